@@ -1,0 +1,119 @@
+use std::fmt;
+use std::net::IpAddr;
+use std::path::PathBuf;
+
+use keymat::cert::{CertificateError, Terms, Timestamp};
+use keymat::revocation::Subject;
+use safefs::{Location, Printable};
+
+use crate::{LineError, Options};
+
+/// Whether someone gets in.
+#[derive(Clone, Debug, Eq, PartialEq)]
+#[must_use]
+pub enum Decision {
+    /// Yes, on these terms.
+    Allowed(Box<Grant>),
+    /// No line admits them.
+    Denied(Denial),
+    /// They are revoked, which outranks any line that would admit them.
+    Revoked(Revoked),
+}
+
+/// Admission, by the first line that names the key and whose conditions hold.
+#[derive(Clone, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub struct Grant {
+    /// The line.
+    pub location: Location,
+    /// What the server must enforce: the line's terms, narrowed by the certificate's.
+    pub terms: Terms,
+    /// The line's options, for a server that forwards ports or sets variables.
+    pub options: Options,
+}
+
+/// Why nobody was admitted.
+#[derive(Clone, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub struct Denial {
+    /// What failed.
+    pub reason: Reason,
+    /// The first line that names the key or its CA, if any does.
+    pub location: Option<Location>,
+}
+
+/// What failed.
+#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Reason {
+    /// No line names the key.
+    #[error("no line lists this key")]
+    NotListed,
+    /// No `cert-authority` line names the certificate's CA.
+    #[error("no cert-authority line lists this certificate's CA")]
+    UnknownAuthority,
+    /// The key is listed only as a CA.
+    #[error("the key is a certificate authority, and cannot log in itself")]
+    OnlyAuthority,
+    /// The line is void.
+    #[error(transparent)]
+    BadLine(LineError),
+    /// The RSA key has this many bits.
+    #[error("the RSA key has {0} bits, but at least 2048 are needed")]
+    WeakKey(usize),
+    /// The line has options, under [`Policy::Strict`](crate::Policy::Strict).
+    #[error("a line with options admits nobody under the strict policy")]
+    StrictOptions,
+    /// A certificate or a CA line is involved, under [`Policy::Strict`](crate::Policy::Strict).
+    #[error("certificates and cert-authority lines do not count under the strict policy")]
+    StrictCertificate,
+    /// The line's `expiry-time` has passed.
+    #[error("the line expired at {0}")]
+    Expired(Timestamp),
+    /// `from=` does not admit this address.
+    #[error("from= does not admit {0}")]
+    WrongSource(IpAddr),
+    /// The line has `from=`, and the client's address was not given.
+    #[error("the line has from=, and the client's address is not known")]
+    UnknownSource,
+    /// The line has `principals=`, but is no CA.
+    #[error("principals= has no meaning without cert-authority")]
+    PrincipalsWithoutAuthority,
+    /// The certificate does not hold.
+    #[error(transparent)]
+    Certificate(#[from] CertificateError),
+    /// The line and the certificate force different commands.
+    #[error("the line and the certificate force different commands")]
+    CommandConflict,
+}
+
+/// A revocation that applies.
+#[derive(Clone, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub struct Revoked {
+    /// What is revoked.
+    pub subject: Subject,
+    /// The authorized_keys file or the revocation list.
+    pub path: PathBuf,
+    /// The line, except in a binary list.
+    pub line: Option<usize>,
+}
+
+impl fmt::Display for Denial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.location {
+            Some(location) => write!(f, "{location}: {}", self.reason),
+            None => self.reason.fmt(f),
+        }
+    }
+}
+
+impl fmt::Display for Revoked {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Printable::path(&self.path).fmt(f)?;
+        if let Some(line) = self.line {
+            write!(f, ":{line}")?;
+        }
+        write!(f, ": {} is revoked", self.subject)
+    }
+}

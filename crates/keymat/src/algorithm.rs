@@ -1,0 +1,162 @@
+use std::fmt;
+
+use safefs::Printable;
+
+use crate::KeyError;
+
+/// The kind of a public key.
+#[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// Ed25519.
+    Ed25519,
+    /// ECDSA on a NIST curve.
+    Ecdsa(Curve),
+    /// Ed25519 on a FIDO security key.
+    SkEd25519,
+    /// ECDSA P-256 on a FIDO security key.
+    SkEcdsa,
+    /// RSA.
+    Rsa,
+}
+
+/// An ECDSA curve.
+#[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
+#[non_exhaustive]
+pub enum Curve {
+    /// NIST P-256.
+    P256,
+    /// NIST P-384.
+    P384,
+    /// NIST P-521.
+    P521,
+}
+
+impl Algorithm {
+    /// Every supported algorithm, the most preferred first. `Ord` agrees.
+    pub const ALL: &[Self] = &[
+        Self::Ed25519,
+        Self::Ecdsa(Curve::P256),
+        Self::Ecdsa(Curve::P384),
+        Self::Ecdsa(Curve::P521),
+        Self::SkEd25519,
+        Self::SkEcdsa,
+        Self::Rsa,
+    ];
+
+    /// The name in files and on the wire, such as `ssh-ed25519`.
+    pub fn name(self) -> &'static str {
+        KeyType::Plain(self).name()
+    }
+
+    /// The name that `ssh-keygen -l` prints, such as `ED25519`.
+    pub fn short_name(self) -> &'static str {
+        match self {
+            Self::Ed25519 => "ED25519",
+            Self::Ecdsa(_) => "ECDSA",
+            Self::SkEd25519 => "ED25519-SK",
+            Self::SkEcdsa => "ECDSA-SK",
+            Self::Rsa => "RSA",
+        }
+    }
+
+    /// Whether the private half lives on a FIDO security key.
+    pub fn is_security_key(self) -> bool {
+        matches!(self, Self::SkEd25519 | Self::SkEcdsa)
+    }
+}
+
+impl fmt::Display for Algorithm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl Curve {
+    /// The size of the curve in bits.
+    pub fn bits(self) -> usize {
+        match self {
+            Self::P256 => 256,
+            Self::P384 => 384,
+            Self::P521 => 521,
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::P256 => "nistp256",
+            Self::P384 => "nistp384",
+            Self::P521 => "nistp521",
+        }
+    }
+}
+
+/// What a type name stands for: a plain key or a certificate, of some algorithm.
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
+pub enum KeyType {
+    /// A key by itself.
+    Plain(Algorithm),
+    /// A certificate for a key.
+    Certificate(Algorithm),
+}
+
+impl KeyType {
+    /// Looks up a name such as `ssh-rsa`, or an alias that OpenSSH accepts for it.
+    pub fn from_name(name: &[u8]) -> Result<Self, KeyError> {
+        Self::find(name).ok_or_else(|| match name {
+            b"ssh-dss" | b"ssh-dss-cert-v01@openssh.com" => KeyError::Dsa,
+            _ => KeyError::UnknownType(Printable::excerpt(name)),
+        })
+    }
+
+    pub(crate) fn is_name(name: &[u8]) -> bool {
+        Self::find(name).is_some()
+    }
+
+    fn find(name: &[u8]) -> Option<Self> {
+        let all = Algorithm::ALL.iter().copied();
+        let mut types = all.clone().map(Self::Plain).chain(all.map(Self::Certificate));
+        types.find(|candidate| candidate.name().as_bytes() == name).or(match name {
+            b"rsa-sha2-256" | b"rsa-sha2-512" => Some(Self::Plain(Algorithm::Rsa)),
+            b"rsa-sha2-256-cert-v01@openssh.com" | b"rsa-sha2-512-cert-v01@openssh.com" => {
+                Some(Self::Certificate(Algorithm::Rsa))
+            }
+            b"webauthn-sk-ecdsa-sha2-nistp256@openssh.com" => Some(Self::Plain(Algorithm::SkEcdsa)),
+            _ => None,
+        })
+    }
+
+    /// The name in files and on the wire.
+    pub fn name(self) -> &'static str {
+        use {Algorithm::*, Curve::*};
+        match self {
+            Self::Plain(Ed25519) => "ssh-ed25519",
+            Self::Plain(Ecdsa(P256)) => "ecdsa-sha2-nistp256",
+            Self::Plain(Ecdsa(P384)) => "ecdsa-sha2-nistp384",
+            Self::Plain(Ecdsa(P521)) => "ecdsa-sha2-nistp521",
+            Self::Plain(SkEd25519) => "sk-ssh-ed25519@openssh.com",
+            Self::Plain(SkEcdsa) => "sk-ecdsa-sha2-nistp256@openssh.com",
+            Self::Plain(Rsa) => "ssh-rsa",
+            Self::Certificate(Ed25519) => "ssh-ed25519-cert-v01@openssh.com",
+            Self::Certificate(Ecdsa(P256)) => "ecdsa-sha2-nistp256-cert-v01@openssh.com",
+            Self::Certificate(Ecdsa(P384)) => "ecdsa-sha2-nistp384-cert-v01@openssh.com",
+            Self::Certificate(Ecdsa(P521)) => "ecdsa-sha2-nistp521-cert-v01@openssh.com",
+            Self::Certificate(SkEd25519) => "sk-ssh-ed25519-cert-v01@openssh.com",
+            Self::Certificate(SkEcdsa) => "sk-ecdsa-sha2-nistp256-cert-v01@openssh.com",
+            Self::Certificate(Rsa) => "ssh-rsa-cert-v01@openssh.com",
+        }
+    }
+
+    /// The algorithm of the key, or of the certified key.
+    pub fn algorithm(self) -> Algorithm {
+        match self {
+            Self::Plain(algorithm) | Self::Certificate(algorithm) => algorithm,
+        }
+    }
+}
+
+impl fmt::Display for KeyType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}

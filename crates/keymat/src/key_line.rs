@@ -1,0 +1,147 @@
+use std::fmt;
+
+use base64::Engine;
+use base64::display::Base64Display;
+use base64::engine::general_purpose::STANDARD;
+use safefs::{Printable, skip_blanks};
+
+use crate::{Credential, KeyError, KeyType};
+
+/// A key or certificate with its comment: `type base64 [comment]`.
+///
+/// This is a whole `.pub` file, and the tail of a known_hosts or authorized_keys line.
+#[derive(Clone, Debug, Eq, PartialEq)]
+pub struct KeyLine {
+    /// The key or certificate.
+    pub credential: Credential,
+    /// Whatever follows it.
+    pub comment: Comment,
+}
+
+impl KeyLine {
+    /// Pairs a key or certificate with a comment.
+    pub fn new(credential: impl Into<Credential>, comment: impl Into<Comment>) -> Self {
+        Self { credential: credential.into(), comment: comment.into() }
+    }
+
+    /// Parses the first line of `text`. Spaces and tabs may lead it and separate its fields.
+    pub fn parse(text: &[u8]) -> Result<Self, KeyError> {
+        // OpenSSH reads C strings, so a NUL ends the line too.
+        let line = &text[..memchr::memchr2(b'\n', 0, text).unwrap_or(text.len())];
+        let (label, rest) = split_word(line);
+        let (encoded, rest) = split_word(rest);
+        if encoded.is_empty() {
+            return Err(KeyError::Incomplete);
+        }
+        let label = KeyType::from_name(label)?;
+        let blob = STANDARD.decode(encoded).map_err(|_| KeyError::Base64)?;
+        let credential = Credential::from_bytes(&blob)?;
+        if credential.key_type() != label {
+            return Err(KeyError::WrongLabel { label, actual: credential.key_type() });
+        }
+        Ok(Self::new(credential, rest.trim_ascii()))
+    }
+
+    /// Parses a line that may have one field before the key, and returns that field too.
+    ///
+    /// The field is a list of options or hosts. It ends at the first space or tab
+    /// outside double quotes, and is empty if the line starts with the key.
+    pub fn parse_prefixed(line: &[u8]) -> Result<(&[u8], Self), KeyError> {
+        let line = &line[..memchr::memchr2(b'\n', 0, line).unwrap_or(line.len())];
+        let line = skip_blanks(line);
+        if KeyType::is_name(split_word(line).0) {
+            return Ok((&[], Self::parse(line)?));
+        }
+        let (mut at, mut quoted) = (0, false);
+        loop {
+            match line[at..] {
+                [] if quoted => return Err(KeyError::OpenQuote),
+                [] => return Err(KeyError::Incomplete),
+                [b' ' | b'\t', ..] if !quoted => break,
+                [b'\\', b'"', ..] => at += 1,
+                [b'"', ..] => quoted = !quoted,
+                _ => {}
+            }
+            at += 1;
+        }
+        let (prefix, rest) = line.split_at(at);
+        match Self::parse(rest) {
+            Ok(key) => Ok((prefix, key)),
+            // Every key's base64 starts so: the first field was a type after all.
+            Err(_) if skip_blanks(rest).starts_with(b"AAAA") => Ok((&[], Self::parse(line)?)),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The line for a file, without a line ending.
+    ///
+    /// The comment keeps its bytes, except that any which would end the line become spaces.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut line = self.credential.to_string().into_bytes();
+        if !self.comment.is_empty() {
+            line.push(b' ');
+            line.extend(self.comment.0.iter().map(|&byte| match byte {
+                b'\n' | b'\r' | 0 => b' ',
+                other => other,
+            }));
+        }
+        line
+    }
+}
+
+/// Writes the line with its comment made safe for a terminal.
+impl fmt::Display for KeyLine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Printable(&self.to_bytes()).fmt(f)
+    }
+}
+
+/// A key's comment: any bytes, in any encoding. `Display` escapes what a terminal would obey.
+#[derive(Clone, Default, Eq, PartialEq)]
+pub struct Comment(Box<[u8]>);
+
+impl Comment {
+    /// The bytes as stored.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// Whether there is no comment.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl From<&[u8]> for Comment {
+    fn from(bytes: &[u8]) -> Self {
+        Self(bytes.into())
+    }
+}
+
+impl From<&str> for Comment {
+    fn from(text: &str) -> Self {
+        text.as_bytes().into()
+    }
+}
+
+impl fmt::Display for Comment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Printable(&self.0).fmt(f)
+    }
+}
+
+impl fmt::Debug for Comment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Comment(\"{self}\")")
+    }
+}
+
+pub(crate) fn write(f: &mut fmt::Formatter<'_>, key_type: KeyType, blob: &[u8]) -> fmt::Result {
+    write!(f, "{key_type} {}", Base64Display::new(blob, &STANDARD))
+}
+
+/// The next word after any spaces and tabs, and what follows it.
+pub(crate) fn split_word(text: &[u8]) -> (&[u8], &[u8]) {
+    let text = skip_blanks(text);
+    text.split_at(memchr::memchr3(b' ', b'\t', b'\r', text).unwrap_or(text.len()))
+}

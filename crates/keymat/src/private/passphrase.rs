@@ -1,0 +1,63 @@
+use std::path::Path;
+use std::{fmt, io};
+
+use safefs::{Input, Limit};
+use zeroize::Zeroizing;
+
+/// A passphrase, wiped on drop.
+#[derive(Clone)]
+pub struct Passphrase(Zeroizing<Vec<u8>>);
+
+/// A source of passphrases, usually a person at a terminal. Closures are prompts too.
+pub trait Prompt {
+    /// Asks once. An error, such as having no terminal, ends the tries.
+    fn ask(&self, question: Question<'_>) -> io::Result<Passphrase>;
+}
+
+/// What a [`Prompt`] is asked.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub struct Question<'a> {
+    /// The key file to unlock.
+    pub path: &'a Path,
+    /// Whether the previous answer was wrong.
+    pub retry: bool,
+}
+
+impl<F: Fn(Question<'_>) -> io::Result<Passphrase>> Prompt for F {
+    fn ask(&self, question: Question<'_>) -> io::Result<Passphrase> {
+        self(question)
+    }
+}
+
+impl Passphrase {
+    /// Takes the first line of a file, without its ending.
+    pub fn read(path: &Path) -> Result<Self, safefs::Error> {
+        let text = Input::open(path, Limit::KEY_FILE)?.read_secret_text()?;
+        let line = safefs::lines(&text).next().map_or(&[][..], |line| line.content);
+        Ok(Self(Zeroizing::new(line.to_vec())))
+    }
+
+    /// The secret bytes.
+    pub fn expose(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl From<Zeroizing<Vec<u8>>> for Passphrase {
+    fn from(bytes: Zeroizing<Vec<u8>>) -> Self {
+        Self(bytes)
+    }
+}
+
+impl From<&str> for Passphrase {
+    fn from(text: &str) -> Self {
+        Self(Zeroizing::new(text.into()))
+    }
+}
+
+impl fmt::Debug for Passphrase {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Passphrase(..)")
+    }
+}
