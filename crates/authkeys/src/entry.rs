@@ -71,6 +71,11 @@ impl<'a> Entry<'a> {
         self.marker.is_some()
     }
 
+    /// The options as written.
+    pub fn options_text(&self) -> &'a [u8] {
+        self.options_text
+    }
+
     /// Parses the options.
     pub fn options(&self) -> Result<Options, OptionError> {
         let mut options = Options::parse(self.options_text)?;

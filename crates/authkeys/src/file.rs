@@ -2,7 +2,7 @@ use std::borrow::Cow;
 use std::path::Path;
 use std::sync::Arc;
 
-use safefs::{ErrorKind, Input, Limit, Location, Owner, Text, Warning};
+use safefs::{Encoding, ErrorKind, Input, Limit, Location, Owner, Text, Warning};
 
 use crate::{Entry, LineError, Policy};
 
@@ -38,6 +38,11 @@ impl AuthorizedKeys {
     /// Where the text came from.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// How the file was saved.
+    pub fn encoding(&self) -> Encoding {
+        self.text.encoding()
     }
 
     /// The file's bytes, in the encoding that it came in.

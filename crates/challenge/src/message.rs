@@ -77,7 +77,7 @@ pub enum Code {
 #[non_exhaustive]
 pub enum MessageError {
     /// The frame would have this many bytes.
-    #[error("a frame of {0} bytes is over the limit of 64 KiB")]
+    #[error("a message of {0} bytes is over the size limit")]
     TooLarge(usize),
     /// No message has this type.
     #[error("unknown message type {0}")]

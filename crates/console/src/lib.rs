@@ -1,1 +1,25 @@
-//! x
+#![doc = include_str!("../README.md")]
+
+mod failure;
+mod output;
+mod prompt;
+mod stream;
+mod terminal;
+
+use std::path::PathBuf;
+
+pub use failure::{Failure, Status, conclude};
+pub use output::{Output, say, warn};
+pub use prompt::{PassphrasePrompt, ask_secret};
+pub use stream::Stream;
+pub use terminal::{RawMode, restore_terminal, window_size};
+
+/// The home folder, from `HOME`.
+pub fn home() -> Result<PathBuf, Failure> {
+    path_variable("HOME").ok_or_else(|| Failure::new("HOME is not set"))
+}
+
+/// An environment variable that names a path, unless it is unset or empty.
+pub fn path_variable(name: &str) -> Option<PathBuf> {
+    std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+}

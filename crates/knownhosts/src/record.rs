@@ -52,6 +52,11 @@ impl<'a> Record<'a> {
         Some(Self { head: &line[..line.len() - rest.len()], hosts, tail })
     }
 
+    /// The line again, byte for byte.
+    pub fn to_line(&self) -> Vec<u8> {
+        [self.head, self.hosts, self.tail].concat()
+    }
+
     /// The hosts field as written: patterns, or one hash.
     pub fn hosts(&self) -> &'a [u8] {
         self.hosts

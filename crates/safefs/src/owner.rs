@@ -22,6 +22,11 @@ impl Owner {
         Self::new(rustix::process::geteuid().as_raw(), home)
     }
 
+    /// The home folder.
+    pub fn home(&self) -> &Path {
+        &self.home
+    }
+
     /// Applies sshd's `StrictModes` to an open file: it must be regular, and
     /// [`Self::violations`] must find nothing.
     pub fn check(&self, input: &Input) -> Result<(), Error> {

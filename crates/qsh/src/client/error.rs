@@ -1,0 +1,72 @@
+use std::fmt;
+use std::path::PathBuf;
+
+use keymat::private::LoadError;
+use keymat::{PublicKey, SignError};
+use knownhosts::{Host, Verdict};
+use safefs::Printable;
+
+use crate::transport::{self, DialError};
+
+/// Why a login failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ConnectError {
+    /// No connection came about.
+    #[error("cannot connect to {0}: {1}")]
+    Dial(Host, DialError),
+    /// The connection or the handshake failed.
+    #[error(transparent)]
+    Transport(#[from] transport::Error),
+    /// A known_hosts file could not be read.
+    #[error(transparent)]
+    KnownHosts(#[from] safefs::Error),
+    /// The server's key is not trusted.
+    #[error("{0}")]
+    Host(Box<HostRefusal>),
+    /// A new host's key could not be saved.
+    #[error("cannot save the host key: {0}")]
+    Save(#[from] knownhosts::EditError),
+    /// A key that was named could not be loaded.
+    #[error(transparent)]
+    Key(#[from] LoadError),
+    /// A key that was named cannot sign.
+    #[error("{}: {}", Printable::path(.0), .1)]
+    Sign(PathBuf, SignError),
+    /// There was no key to offer.
+    #[error("no usable key in ssh-agent, ~/.config/qsh or ~/.ssh")]
+    NoKey,
+    /// The server refused every key.
+    #[error("authentication failed")]
+    Refused,
+}
+
+/// A server that proved a key which known_hosts does not vouch for.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct HostRefusal {
+    /// The host that was meant.
+    pub host: Host,
+    /// The key that was proved.
+    pub key: PublicKey,
+    /// What known_hosts says. Never `Known`.
+    pub verdict: Verdict,
+}
+
+impl fmt::Display for HostRefusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { host, key, verdict } = self;
+        let key = format_args!("{} key {}", key.algorithm().short_name(), key.fingerprint());
+        match verdict {
+            Verdict::Revoked(at) => write!(f, "the {key} of {host} is revoked at {at}"),
+            Verdict::Changed(at) => write!(
+                f,
+                "the host key of {host} has changed: it proved the {key}, but {at} has another. \
+                 Someone may be impersonating it"
+            ),
+            Verdict::Known(_) | Verdict::Unknown => {
+                write!(f, "unknown host {host}, with the {key}")
+            }
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! TLS 1.3 that encrypts and binds, but identifies nobody.
+//!
+//! The server's TLS key is thrown away when it stops, and the client accepts any.
+//! Identity comes afterwards, from SSH keys that sign this connection's exporter value.
+
+use std::io;
+use std::sync::Arc;
+
+use aws_lc_rs::signature::Ed25519KeyPair;
+use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
+use rustls::client::Resumption;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider, kx_group, sign};
+use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::{AlwaysResolvesServerRawPublicKeys, NoServerSessionStorage};
+use rustls::sign::CertifiedKey;
+use rustls::{DigitallySignedStruct, SignatureScheme};
+
+use super::Protocol;
+
+pub(super) fn server(protocol: Protocol) -> io::Result<Arc<QuicServerConfig>> {
+    let pair = Ed25519KeyPair::generate().and_then(|pair| pair.to_pkcs8v1());
+    let pair = pair.map_err(|_| io::Error::other("cannot make a TLS key"))?;
+    let key = sign::any_eddsa_type(&pair.as_ref().into()).map_err(io::Error::other)?;
+    let public = key.public_key().ok_or_else(|| io::Error::other("cannot make a TLS key"))?;
+    let raw = CertifiedKey::new(vec![public.to_vec().into()], key.clone());
+
+    let mut config = rustls::ServerConfig::builder_with_provider(provider())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .map_err(io::Error::other)?
+        .with_no_client_auth()
+        .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(Arc::new(raw))));
+    config.alpn_protocols = vec![protocol.0.into()];
+    // Without tickets there is no resumption, and so no 0-RTT.
+    config.send_tls13_tickets = 0;
+    config.session_storage = Arc::new(NoServerSessionStorage {});
+    config.try_into().map(Arc::new).map_err(io::Error::other)
+}
+
+pub(super) fn client(protocol: Protocol) -> io::Result<Arc<QuicClientConfig>> {
+    let provider = provider();
+    let verifier = AnyKey(provider.signature_verification_algorithms);
+    let mut config = rustls::ClientConfig::builder_with_provider(provider)
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .map_err(io::Error::other)?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(verifier))
+        .with_no_client_auth();
+    config.alpn_protocols = vec![protocol.0.into()];
+    config.resumption = Resumption::disabled();
+    config.enable_sni = false;
+    config.try_into().map(Arc::new).map_err(io::Error::other)
+}
+
+fn provider() -> Arc<CryptoProvider> {
+    Arc::new(CryptoProvider {
+        // The only group, so that nothing can talk either end down to a classical one.
+        kx_groups: vec![kx_group::X25519MLKEM768],
+        cipher_suites: vec![
+            cipher_suite::TLS13_AES_128_GCM_SHA256,
+            cipher_suite::TLS13_AES_256_GCM_SHA384,
+            cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
+        ],
+        ..default_provider()
+    })
+}
+
+/// Accepts any raw public key that signs the TLS handshake.
+#[derive(Debug)]
+struct AnyKey(WebPkiSupportedAlgorithms);
+
+impl ServerCertVerifier for AnyKey {
+    fn verify_server_cert(
+        &self,
+        _: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: &ServerName<'_>,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        _: &[u8],
+        _: &CertificateDer<'_>,
+        _: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        Err(rustls::PeerIncompatible::Tls13RequiredForQuic.into())
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        key: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        let key = key.as_ref().into();
+        rustls::crypto::verify_tls13_signature_with_raw_key(message, &key, signature, &self.0)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.0.supported_schemes()
+    }
+
+    fn requires_raw_public_keys(&self) -> bool {
+        true
+    }
+}
