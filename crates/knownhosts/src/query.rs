@@ -58,19 +58,21 @@ impl Query {
     }
 
     fn match_patterns(&self, record: &Record<'_>) -> [bool; 2] {
+        let revoking = || record.marker() == Ok(Some(Marker::Revoked));
         let (mut matched, mut negated) = ([false; 2], [false; 2]);
         for pattern in record.patterns() {
             let (found, pattern) = match pattern {
                 [b'!', rest @ ..] => (&mut negated, rest),
                 _ => (&mut matched, pattern),
             };
-            for (found, name) in found.iter_mut().zip(self.names()) {
-                *found |= glob_ignoring_case(pattern, name);
-            }
+            found[0] |= glob_ignoring_case(pattern, self.bare.as_bytes());
+            // ssh would not trust `[host]:*` on port 22, so there the port must be spelled out.
+            found[1] |= glob_ignoring_case(pattern, self.bracketed.as_bytes())
+                && (!self.default_port || pattern.ends_with(b"]:22") || revoking());
         }
         // `!host` excludes the host on every port, which OpenSSH overlooks. But where
         // OpenSSH would honour a revocation, so do we.
-        if negated[0] && (self.default_port || record.marker() != Ok(Some(Marker::Revoked))) {
+        if negated[0] && (self.default_port || !revoking()) {
             return [false; 2];
         }
         [matched[0] && !negated[0], matched[1] && !negated[1]]

@@ -1,0 +1,85 @@
+//! The program, run as a user runs it.
+#![cfg(test)]
+
+mod keys;
+mod login;
+mod policy;
+mod real;
+mod session;
+mod terminal;
+mod trust_files;
+
+use std::process::Command;
+
+use testkit::{Daemon, Home, Key, Ran, Run};
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_qsh-auth");
+
+/// The program in `home`, with `words` split at spaces.
+fn qsh(home: &Home, words: &str) -> Command {
+    let mut command = home.command(PROGRAM);
+    command.args(words.split_whitespace());
+    command
+}
+
+/// A server with host key 1 that admits key 2, and a client that holds key 2 and trusts key 1.
+struct Pair {
+    server: Home,
+    client: Home,
+    daemon: Daemon,
+    address: String,
+}
+
+impl Pair {
+    fn start() -> Self {
+        Self::with("", |_| {})
+    }
+
+    /// Passes `options` to `serve`, after `prepare` has had the server's home.
+    fn with(options: &str, prepare: impl FnOnce(&Home)) -> Self {
+        let (server, client) = (Home::new(), Home::new());
+        server.write("host", Key::new(1).private_file());
+        server.write(".ssh/authorized_keys", Key::new(2).to_string());
+        prepare(&server);
+        let daemon = qsh(&server, &format!("serve --port 0 --host-key host {options}"))
+            .env("TOKEN", "secret")
+            .daemon();
+        let address = daemon.expect("listening on ");
+        client.write(".ssh/id_ed25519", Key::new(2).private_file());
+        client.write(".ssh/known_hosts", format!("* {}\n", Key::new(1)));
+        Self { server, client, daemon, address }
+    }
+
+    fn port(&self) -> &str {
+        self.address.rsplit(':').next().unwrap()
+    }
+
+    fn connect(&self, options: &str, command: &str) -> Command {
+        let mut connect = qsh(&self.client, &format!("connect {options} {}", self.address));
+        connect.args(Some(command).filter(|command| !command.is_empty()));
+        connect
+    }
+
+    fn run(&self, options: &str, command: &str) -> Ran {
+        self.connect(options, command).run()
+    }
+
+    #[track_caller]
+    fn gets_in(&self, options: &str) {
+        assert_eq!(self.run(options, "echo in").ok(), "in\n");
+    }
+
+    /// The client learns nothing, and the server's log has `reason`.
+    #[track_caller]
+    fn is_refused(&self, options: &str, reason: &str) {
+        assert_eq!(
+            self.run(options, "echo in").exits(255).stderr,
+            "error: authentication failed\n"
+        );
+        self.daemon.expect(reason);
+    }
+}
+
+fn fingerprint(number: u32) -> String {
+    Key::new(number).to_string().parse::<keymat::PublicKey>().unwrap().fingerprint().to_string()
+}

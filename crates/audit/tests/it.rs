@@ -1,0 +1,137 @@
+//! One healthy folder, and each way of spoiling it.
+#![cfg(test)]
+
+use audit::Audit;
+use authkeys::{Owner, Zone};
+use testkit::{Cert, Home, Key, data, data_text};
+
+fn healthy() -> Home {
+    let (home, [a, b, c]) = (Home::new(), [1, 2, 3].map(Key::new));
+    home.write(".ssh/id_ed25519", a.private_file());
+    home.write(".ssh/id_ed25519.pub", format!("{a} me\n"));
+    home.write(".ssh/id_ed25519-cert.pub", Cert::user("git").sign(&a, &c));
+    home.copy(".ssh/id_rsa", data("keys/rsa.pem-locked"));
+    home.copy(".ssh/work", data("keys/ecdsa.openssh"));
+    home.copy(".ssh/work.ppk", data("keys/ecdsa.ppk3"));
+    home.write(".ssh/config", "Host *\n");
+    home.write(".ssh/known_hosts.old", "anything");
+    home.write(
+        ".ssh/known_hosts",
+        format!("a {a}\nb {a}\n@revoked c {a}\n@cert-authority * {c}\n"),
+    );
+    let text = format!(
+        "# mine\nfrom=\"10.*\" {a}\nno-pty {a}\ncert-authority {c}\n# revoked: {b}\n@revoked {b}\n"
+    );
+    home.write(".ssh/authorized_keys", text);
+    home.sh("chmod 644 .ssh/*.pub .ssh/config .ssh/known_hosts; mkdir .ssh/sockets; ln -s work .ssh/alias");
+    home
+}
+
+/// Each finding as `file:line kind`.
+fn findings(home: &Home) -> Vec<String> {
+    let audit = Audit::new(Owner::current(home.path()), testkit::at(1_704_067_200), Zone::UTC);
+    let found = audit.folder(&home.join(".ssh")).unwrap();
+    assert!(found.iter().all(|finding| !finding.remedy.is_empty()));
+    let name = |path: &std::path::Path| path.file_name().unwrap().to_str().unwrap().to_owned();
+    found
+        .iter()
+        .map(|f| format!("{}:{} {}", name(&f.path), f.line.unwrap_or(0), f.kind.name()))
+        .collect()
+}
+
+#[track_caller]
+fn check(name: &str, text: impl AsRef<[u8]>, expected: &[&str]) {
+    let home = healthy();
+    home.write(&format!(".ssh/{name}"), text);
+    assert_eq!(
+        findings(&home),
+        expected.iter().map(|tail| format!("{name}:{tail}")).collect::<Vec<_>>()
+    );
+}
+
+#[test]
+fn a_healthy_folder_gives_no_findings() {
+    assert_eq!(findings(&healthy()), [""; 0]);
+}
+
+#[test]
+fn unsafe_modes_are_found_once_each() {
+    let home = healthy();
+    home.sh(
+        "chmod 777 .ssh; chmod 644 .ssh/id_ed25519; chmod 664 .ssh/authorized_keys .ssh/config",
+    );
+    assert_eq!(
+        findings(&home),
+        [".ssh:0 mode", "authorized_keys:0 mode", "config:0 mode", "id_ed25519:0 mode"]
+    );
+}
+
+#[test]
+fn a_foreign_owner_is_found() {
+    let home = healthy();
+    _ = std::os::unix::fs::chown(home.join(".ssh/config"), Some(54_321), None);
+    let audit = Audit::new(Owner::new(54_322, home.path()), testkit::at(0), Zone::UTC);
+    let found = audit.folder(&home.join(".ssh")).unwrap();
+    assert!(
+        found.iter().any(|f| f.path.ends_with("config") && f.remedy.starts_with("chown 54322"))
+    );
+}
+
+#[test]
+fn trouble_in_authorized_keys() {
+    let ([a, b], name) = ([1, 2].map(Key::new), "authorized_keys");
+    check(
+        name,
+        format!("future {a}\ngarbage\n@cert-authority {b}\nprincipals=\"x\" {a}"),
+        &["1 ignored", "2 ignored", "3 ignored", "4 ignored"],
+    );
+    check(name, format!("\u{feff}{a}"), &["1 ignored"]);
+    check(
+        name,
+        data_text("keys/refused.rsa1024.pub") + &data_text("keys/refused.dsa.pub"),
+        &["1 weak", "2 weak"],
+    );
+    check(
+        name,
+        format!("{a} one\nrestrict {a} two\nfrom=\"a\" {b}\nfrom=\"a\" {b}"),
+        &["2 duplicate", "4 duplicate"],
+    );
+    check(
+        name,
+        format!("expiry-time=\"20200101\" {a}\nexpiry-time=\"20300101\" {b}"),
+        &["1 expired"],
+    );
+    check(name, format!("{a}\n@revoked {a}"), &["1 conflict"]);
+}
+
+#[test]
+fn trouble_in_known_hosts() {
+    let (a, name) = (Key::new(1), "known_hosts");
+    check(
+        name,
+        format!("@revoked\tx {a}\n[h]:22 {a}\n|1|x {a}\n@Revoked y {a}\nh"),
+        &["1 ignored", "2 ignored", "3 ignored", "4 ignored", "5 ignored"],
+    );
+    check(name, format!("h {a}\nH {a} again"), &["2 duplicate"]);
+    check(name, format!("h {}", data_text("keys/refused.rsa1024.pub")), &["1 weak"]);
+    check(name, format!("a.example {a}\nb.other {a}\n@revoked *.example {a}"), &["1 conflict"]);
+}
+
+#[test]
+fn trouble_with_key_files() {
+    let (a, b) = (Key::new(1), Key::new(2));
+    check("id_ed25519.pub", b.to_string(), &["0 mismatch"]);
+    check("id_ed25519.pub", "", &["0 mismatch"]);
+    check("id_ed25519-cert.pub", Cert::user("git").sign(&b, &b), &["0 mismatch"]);
+    check(
+        "id_ed25519-cert.pub",
+        Cert { validity: 0..9, ..Cert::user("git") }.sign(&a, &b),
+        &["0 expired"],
+    );
+    check("id_ed25519", a.private_file().replace('\n', "\r\n"), &["0 ignored"]);
+    check("id_ed25519", &a.private_file()[..99], &["0 unreadable"]);
+    check("spare", a.private_file(), &["0 duplicate"]);
+    check("old", data_text("keys/refused.rsa1024"), &["0 weak"]);
+    check("older", data_text("keys/refused.dsa"), &["0 weak"]);
+    check("putty", data_text("keys/ed25519.ppk3"), &["0 ignored"]);
+}

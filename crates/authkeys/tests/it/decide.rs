@@ -1,0 +1,246 @@
+use authkeys::{
+    AuthorizedKeys, Decision, Grant, Options, Owner, Permissions, Policy, Request, RevocationList,
+    Tunnel, Zone,
+};
+use proptest::prelude::*;
+use testkit::{Cert, Home, Key, assert_has, at, data, data_text, savings};
+
+use crate::{NOW, decide, expand, generate, parse, word};
+
+#[track_caller]
+fn check(text: &str, expected: &str) {
+    assert_has(word(&decide(&parse(text), Policy::OpenSsh, Key::new(1))), expected);
+}
+
+fn certified(text: &str, cert: &Cert) -> Decision {
+    decide(&parse(text), Policy::OpenSsh, cert.sign(&Key::new(1), &Key::new(9)))
+}
+
+#[track_caller]
+fn granted(decision: Decision) -> Box<Grant> {
+    let Decision::Allowed(grant) = decision else { panic!("{}", word(&decision)) };
+    grant
+}
+
+#[test]
+fn strict_admits_only_plain_lines_and_warns_of_the_rest() {
+    let keys = parse(
+        "# note\nno-pty K1\ncert-authority CA\n@cert-authority CA\ngarbage\nK2 a comment\n@revoked K1x",
+    );
+    let strictly = |presented: String| word(&decide(&keys, Policy::Strict, presented));
+    assert_has(strictly(Key::new(1).to_string()), "denied keys:2: a line with options");
+    assert_has(strictly(Key::new(9).to_string()), "denied keys:3");
+    assert_has(
+        strictly(Cert::user("git").sign(&Key::new(2), &Key::new(9))),
+        "denied keys:3: certificates",
+    );
+    assert_eq!(strictly(Key::new(2).to_string()), "allowed keys:6");
+    let warned =
+        |policy| keys.warnings(policy).map(|warning| warning.location().line()).collect::<Vec<_>>();
+    assert_eq!(
+        (warned(Policy::Strict), warned(Policy::OpenSsh)),
+        (vec![2, 3, 4, 5, 7], vec![5, 7])
+    );
+}
+
+#[test]
+fn a_revocation_wins_wherever_and_however_it_stands() {
+    for policy in [Policy::Strict, Policy::OpenSsh] {
+        for revocation in ["@revoked K1", " @REVOKED\t K1 lost", "@revoked future=1 K1"] {
+            for text in [format!("{revocation}\nK1\n"), format!("K1\nbad \"line\n{revocation}\n")] {
+                for (saving, bytes) in savings(&expand(&text)) {
+                    let decision =
+                        decide(&AuthorizedKeys::parse(bytes, "keys").unwrap(), policy, Key::new(1));
+                    assert!(matches!(decision, Decision::Revoked(_)), "{saving}: {text}");
+                }
+            }
+        }
+    }
+    assert_has(
+        word(&certified("cert-authority CA\n@revoked K1", &Cert::user("git"))),
+        "keys:2: the key is revoked",
+    );
+    assert_has(
+        word(&certified("cert-authority CA\n@revoked CA", &Cert::user("git"))),
+        "keys:2: the certificate's CA",
+    );
+}
+
+#[test]
+fn a_revocation_list_outranks_the_file() {
+    let list = RevocationList::parse(expand("K2\nK1").as_bytes()).unwrap();
+    let presented = Key::new(1).to_string().parse().unwrap();
+    let request =
+        Request::new(&presented, Policy::Strict, at(NOW)).revocations(&list, "list".as_ref());
+    assert_eq!(word(&parse("K1").decide(&request)), "revoked list:2: the key is revoked");
+}
+
+#[test]
+fn a_bad_line_voids_itself_alone() {
+    for (line, cause) in [
+        ("future K1", "unknown option \"future\""),
+        ("command=date K1", "double quotes"),
+        ("command=\"a\",command=\"a\" K1", "repeated"),
+        ("expiry-time=\"2090\" K1", "not valid"),
+        ("principals=\"git\" K1", "no meaning without cert-authority"),
+        ("cert-authority K1", "cannot log in itself"),
+        ("command=\"open K1", "no line lists"),
+        ("@future K1", "no line lists"),
+        ("no-pty\0 K1", "no line lists"),
+    ] {
+        check(line, cause);
+        check(&format!("{line}\nK1"), "allowed keys:2");
+    }
+}
+
+#[test]
+fn the_first_line_whose_conditions_hold_wins_alone() {
+    let text = "from=\"10.*\",command=\"a\" K1\nrestrict,PTY,command=\"say \\\"b\\\" \\n\" K1\nK1";
+    let grant = granted(decide(&parse(text), Policy::OpenSsh, Key::new(1)));
+    assert_eq!(
+        (grant.location.line(), grant.terms.forced_command.unwrap()),
+        (2, br#"say "b" \n"#.to_vec())
+    );
+    let mut only_pty = Permissions::NONE;
+    only_pty.pty = true;
+    assert_eq!(grant.terms.permissions, only_pty);
+}
+
+#[test]
+fn options_for_other_servers_are_typed() {
+    let text =
+        br#"environment="A=1",environment="A=2",permitopen="[::1]:80",permitlisten="*",tunnel="3""#;
+    let options = Options::parse(text).unwrap();
+    assert!(options.environment().eq([("A", &b"1"[..])]));
+    let [open, listen] = [options.permit_open(), options.permit_listen()]
+        .map(|list| (&*list[0].host, list[0].port.map(u16::from)));
+    assert_eq!(
+        (open, listen, options.tunnel()),
+        ((&b"::1"[..], Some(80)), (&b"*"[..], None), Some(Tunnel::Device(3)))
+    );
+}
+
+#[test]
+fn from_needs_a_match_and_no_negated_one() {
+    for list in ["192.0.2.1", "10.*,192.0.2.0/24", "192.0.2.?,!10.0.0.0/8"] {
+        check(&format!("from=\"{list}\" K1"), "allowed");
+    }
+    for list in [
+        "10.*",
+        "!10.*",
+        "*,!192.0.2.0/24",
+        "!192.*,*",
+        "*,",
+        "*,192.0.2.1/24",
+        "*,!192.0.513",
+        "*,!0300.0.2.1",
+    ] {
+        check(&format!("from=\"{list}\" K1"), "denied");
+    }
+    let (keys, presented) =
+        (parse("from=\"192.0.2.*\" K1"), Key::new(1).to_string().parse().unwrap());
+    let request = Request::new(&presented, Policy::OpenSsh, at(NOW));
+    assert_has(word(&keys.decide(&request)), "address is not known");
+    assert_has(word(&keys.decide(&request.from("::ffff:192.0.2.1".parse().unwrap()))), "allowed");
+}
+
+#[test]
+fn a_line_expires_once_the_clock_is_past_its_second() {
+    check("expiry-time=\"20240101\" K1", "allowed");
+    check("expiry-time=\"20231231235959\" K1", "expired at 2023-12-31T23:59:59Z");
+    check(
+        "expiry-time=\"20900101\",expiry-time=\"20010101\",expiry-time=\"20900101\" K1",
+        "expired",
+    );
+    let presented = Key::new(1).to_string().parse().unwrap();
+    let east = Request::new(&presented, Policy::OpenSsh, at(NOW)).zone(Zone::fixed(3600).unwrap());
+    assert_has(word(&parse("expiry-time=\"202401010030\" K1").decide(&east)), "expired");
+    assert_has(word(&parse("expiry-time=\"202401010030Z\" K1").decide(&east)), "allowed");
+}
+
+#[test]
+fn a_certificate_needs_its_ca_and_a_principal() {
+    for (text, name, expected) in [
+        ("cert-authority CA", "git", "allowed"),
+        ("@cert-authority CA", "git", "allowed"),
+        ("@cert-authority principals=\"a,ops\" CA", "ops", "allowed"),
+        ("cert-authority,principals=\"ops\" CA", "git", "principal"),
+        ("cert-authority,principals=\"\" CA", "", "principal"),
+        ("cert-authority CA", "root", "principal"),
+        ("cert-authority,from=\"10.*\" CA", "git", "from="),
+        ("CA\nK1\ncert-authority K1", "git", "no cert-authority line"),
+    ] {
+        assert_has(word(&certified(text, &Cert::user(name))), expected);
+    }
+    let cert = Cert::user("git").sign(&Key::new(1), &Key::new(9));
+    check(&cert, "expected a plain key");
+}
+
+#[test]
+fn the_line_and_the_certificate_both_bind() {
+    let forced = Cert {
+        options: vec![("force-command", "a")],
+        extensions: vec!["no-touch-required"],
+        ..Cert::user("git")
+    };
+    let terms = granted(certified("cert-authority CA", &forced)).terms;
+    assert!(terms.forced_command.is_some() && !terms.permissions.pty && terms.presence.touch);
+    assert!(
+        !granted(certified("cert-authority,no-touch-required,command=\"a\" CA", &forced))
+            .terms
+            .presence
+            .touch
+    );
+    assert_has(word(&certified("cert-authority,command=\"b\" CA", &forced)), "different commands");
+    let terms = granted(certified(
+        "cert-authority,no-pty,no-touch-required,verify-required CA",
+        &Cert::user("git"),
+    ))
+    .terms;
+    assert!(!terms.permissions.pty && terms.presence.touch && terms.presence.verification);
+}
+
+#[test]
+fn a_short_rsa_key_never_gets_in() {
+    let weak = data_text("keys/refused.rsa1024.pub");
+    assert_has(word(&decide(&parse(&weak), Policy::OpenSsh, &weak)), "1024 bits");
+}
+
+#[test]
+fn a_file_that_others_can_write_is_not_trusted() {
+    let home = Home::new();
+    let load =
+        || AuthorizedKeys::load_trusted(&home.join(".ssh/keys"), &Owner::current(home.path()));
+    home.write(".ssh/keys", expand("K1"));
+    assert!(load().is_ok());
+    home.chmod(".ssh", 0o770);
+    assert_has(load().unwrap_err(), "chmod go-w");
+}
+
+#[test]
+fn the_reported_files_give_sshd_s_answer() {
+    for case in testkit::reports("authorized_keys") {
+        let keys =
+            AuthorizedKeys::load(&data("reports").join(case["file"].as_str().unwrap())).unwrap();
+        let presented = data_text(&format!("reports/{}", case["presented"].as_str().unwrap()));
+        assert_has(
+            word(&decide(&keys, Policy::OpenSsh, presented)),
+            case["expect"].as_str().unwrap().to_lowercase(),
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(testkit::seeded(300))]
+
+    #[test]
+    fn adding_a_revocation_never_admits_anyone(seed: u64, revoked in prop::sample::select(&["K1", "K2", "CA"]), first: bool) {
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let text = generate::file(random);
+        let after = if first { format!("@revoked {revoked}\n{text}") } else { format!("{text}\n@revoked {revoked}") };
+        for (presented, hit) in [(expand("K1"), revoked == "K1"), (generate::certificate(random, "git"), revoked != "K2")] {
+            let [before, after] = [&text, &after].map(|text| word(&decide(&parse(text), Policy::OpenSsh, &presented)));
+            prop_assert_eq!(&after[..6], if hit { "revoke" } else { &before[..6] });
+        }
+    }
+}

@@ -1,0 +1,98 @@
+use authkeys::{AuthorizedKeys, KeyLine};
+use proptest::prelude::*;
+use testkit::{Cert, Home, Key, assert_has, data_text, savings};
+
+use crate::{expand, generate, parse};
+
+fn key(line: &str) -> KeyLine {
+    KeyLine::parse(expand(line).as_bytes()).unwrap()
+}
+
+fn text(keys: &AuthorizedKeys) -> String {
+    String::from_utf8(keys.to_bytes().into()).unwrap()
+}
+
+#[test]
+fn adding_twice_adds_once() {
+    let mut keys = parse("# mine \r\nK2");
+    let added = [b"from=\"10.*\"", b"from=\"10.*\"", &b""[..]]
+        .map(|options| keys.add(options, &key("K1 me")).unwrap());
+    assert_eq!(added, [true, false, true]);
+    assert_eq!(
+        text(&keys),
+        expand("# mine \r\nK2 ").trim().to_owned()
+            + &expand("\r\nfrom=\"10.*\" K1 me\r\nK1 me\r\n")
+    );
+}
+
+#[test]
+fn nothing_useless_or_smuggled_is_added() {
+    let mut keys = parse("@revoked K2\nK1\n");
+    let (cert, weak) =
+        (Cert::user("git").sign(&Key::new(3), &Key::new(9)), data_text("keys/refused.rsa1024.pub"));
+    for (options, line, cause) in [
+        ("", "K2", "keys:1: the key is revoked"),
+        ("restrict", "K1", "keys:2 already admits"),
+        ("future", "CA", "unknown option"),
+        ("command=\"a\nb\"", "CA", "line break"),
+        (&expand("K2"), "CA", "unknown option"),
+        ("", &cert, "certificate"),
+        ("", &weak, "1024 bits"),
+    ] {
+        assert_has(keys.add(options.as_bytes(), &key(line)).unwrap_err(), cause);
+    }
+    assert_eq!(text(&keys), expand("@revoked K2\nK1\n"));
+    keys.add(b"", &KeyLine::new(key("CA").credential, &*expand("a\nK2"))).unwrap();
+    assert_eq!(keys.entries().count(), 3);
+}
+
+#[test]
+fn removing_keeps_revocations_and_every_other_byte() {
+    let mut keys = parse("K1\n# K1\nfuture K1\n  K2 \r\n@revoked K1\ngarbage");
+    assert_eq!(keys.remove(key("K1").credential.key()), [1, 3]);
+    assert_eq!(text(&keys), expand("# K1\n  K2 \r\n@revoked K1\ngarbage"));
+}
+
+#[test]
+fn revoking_also_disables_the_lines_that_sshd_would_obey() {
+    let (home, before) = (Home::new(), expand("no-pty K1 a\ncert-authority CA\nK1"));
+    let path = home.write("keys", &before);
+    let revoke = || authkeys::edit(&path, |keys| Ok(keys.revoke(&key("K1 lost")))).unwrap();
+    let (first, second) = (revoke(), revoke());
+    assert_eq!((first.added, first.disabled, first.authorities_remain), (true, vec![1, 3], true));
+    assert_eq!((second.added, second.disabled), (false, vec![]));
+    assert_eq!(
+        home.read("keys"),
+        expand("# revoked: no-pty K1 a\ncert-authority CA\n# revoked: K1\n@revoked K1 lost\n")
+    );
+    assert_eq!(home.read("keys.old"), before);
+}
+
+#[test]
+fn fifty_concurrent_additions_lose_no_line() {
+    let home = Home::new();
+    let path = &home.join("keys");
+    std::thread::scope(|scope| {
+        for n in 0..50 {
+            scope.spawn(move || {
+                authkeys::edit(path, |keys| keys.add(b"", &key(&Key::new(n).to_string()))).unwrap()
+            });
+        }
+    });
+    let text = home.read("keys");
+    assert!(text.lines().count() == 50 && (0..50).all(|n| text.contains(&Key::new(n).to_string())));
+}
+
+proptest! {
+    #![proptest_config(testkit::seeded(200))]
+
+    #[test]
+    fn parsing_then_writing_changes_no_byte(seed: u64) {
+        let absent = key(&Key::new(77).to_string());
+        for (_, bytes) in savings(&generate::file(&mut fastrand::Rng::with_seed(seed))) {
+            let mut keys = AuthorizedKeys::parse(bytes.clone(), "keys").unwrap();
+            prop_assert!(keys.remove(absent.credential.key()).is_empty());
+            prop_assert_eq!(keys.to_bytes(), bytes);
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! Decisions, edits, and the comparison with sshd.
+#![cfg(test)]
+
+mod decide;
+mod edit;
+mod generate;
+mod openssh;
+
+use authkeys::{AuthorizedKeys, Decision, Policy, Request};
+use testkit::Key;
+
+/// 2024-01-01T00:00:00Z.
+const NOW: u64 = 1_704_067_200;
+
+/// In the text, `K1`, `K2` and `CA` stand for keys.
+fn expand(text: &str) -> String {
+    let word = |word: &str| match word {
+        "K1" => Key::new(1).to_string(),
+        "K2" => Key::new(2).to_string(),
+        "CA" => Key::new(9).to_string(),
+        other => other.into(),
+    };
+    let line = |line: &str| line.split(' ').map(word).collect::<Vec<_>>().join(" ");
+    text.split('\n').map(line).collect::<Vec<_>>().join("\n")
+}
+
+fn parse(text: &str) -> AuthorizedKeys {
+    AuthorizedKeys::parse(expand(text), "keys").unwrap()
+}
+
+/// Decides on `git` coming from 192.0.2.1 at [`NOW`].
+fn decide(keys: &AuthorizedKeys, policy: Policy, presented: impl ToString) -> Decision {
+    let presented = presented.to_string().parse().unwrap();
+    keys.decide(
+        &Request::new(&presented, policy, testkit::at(NOW))
+            .from("192.0.2.1".parse().unwrap())
+            .user("git"),
+    )
+}
+
+fn word(decision: &Decision) -> String {
+    match decision {
+        Decision::Allowed(grant) => format!("allowed {}", grant.location),
+        Decision::Denied(denial) => format!("denied {denial}"),
+        Decision::Revoked(revoked) => format!("revoked {revoked}"),
+    }
+}

@@ -1,0 +1,30 @@
+//! Keys, certificates, revocation lists and the agent.
+#![cfg(test)]
+
+mod agent;
+mod certificates;
+mod openssh;
+mod private;
+mod public;
+mod revocation;
+mod vectors;
+
+use keymat::{Passphrase, PrivateKey, PublicKey};
+
+fn public(line: impl ToString) -> PublicKey {
+    line.to_string().parse().unwrap()
+}
+
+fn load(
+    bytes: impl AsRef<[u8]>,
+    passphrase: &str,
+) -> Result<PrivateKey, keymat::private::LoadError> {
+    keymat::KeyFile::parse(bytes.as_ref(), "key")?.unlock(Some(&Passphrase::from(passphrase)))
+}
+
+#[track_caller]
+fn assert_signs(signer: &dyn keymat::Signer, expected: &PublicKey) {
+    let signature = signer.sign(b"message").unwrap();
+    expected.verify(b"message", &signature).unwrap();
+    assert_eq!(expected.verify(b"massage", &signature), Err(keymat::VerifyError::Mismatch));
+}

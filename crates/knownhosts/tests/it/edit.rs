@@ -1,0 +1,127 @@
+use knownhosts::{Document, Host, KeyLine, Marker, Subject};
+use proptest::prelude::*;
+use testkit::{Cert, Home, Key, assert_has, savings};
+
+use crate::generate::{self, hashed};
+use crate::{judge, matches};
+
+fn key(number: u32) -> KeyLine {
+    KeyLine::parse(Key::new(number).to_string().as_bytes()).unwrap()
+}
+
+fn host(text: &str) -> Host {
+    text.parse().unwrap()
+}
+
+#[test]
+fn appending_hashes_with_a_fresh_salt_after_an_unterminated_line() {
+    let home = Home::new();
+    let path = home.write("file", format!("old {}", Key::new(3)));
+    let added = [1, 2, 1]
+        .map(|n| knownhosts::append(&path, &host("H:2222"), key(n).credential.key()).unwrap());
+    let text = home.read("file");
+    let lines: Vec<_> = text.lines().collect();
+    assert_eq!((added, lines.len()), ([true, true, false], 3));
+    assert!(lines[1].starts_with("|1|") && lines[1][..31] != lines[2][..31]);
+    assert_eq!(judge(&matches(&text, "h:2222"), Key::new(2)), "Known 3");
+    assert_eq!(judge(&matches(&text, "old"), Key::new(3)), "Known 1");
+}
+
+#[test]
+fn fifty_concurrent_appends_lose_no_line() {
+    let home = Home::new();
+    let path = &home.join("new/known_hosts");
+    std::thread::scope(|scope| {
+        for n in 0..50 {
+            scope.spawn(move || {
+                knownhosts::append(path, &host(&format!("h{n}")), key(n).credential.key()).unwrap()
+            });
+        }
+    });
+    let text = home.read("new/known_hosts");
+    assert_eq!((text.lines().count(), home.mode("new/known_hosts")), (50, 0o600));
+    assert!(
+        (0..50).all(|n| judge(&matches(&text, &format!("h{n}")), Key::new(n)).starts_with("Known"))
+    );
+}
+
+#[test]
+fn a_revoked_key_or_a_certificate_is_not_added() {
+    let (mut document, all) = (Document::default(), "*".parse().unwrap());
+    let revoke = |document: &mut Document| {
+        document.add(Subject::Marked(Marker::Revoked, &all), &key(1)).unwrap()
+    };
+    assert_eq!([revoke(&mut document), revoke(&mut document)], [true, false]);
+    assert_has(
+        document.add(Subject::Plain(&host("h")), &key(1)).unwrap_err(),
+        "revoked for this host on line 1",
+    );
+    let cert = KeyLine::parse(Cert::host("h").sign(&Key::new(2), &Key::new(9)).as_bytes()).unwrap();
+    assert_has(document.add(Subject::Plain(&host("h")), &cert).unwrap_err(), "certificate");
+}
+
+#[test]
+fn removing_a_name_keeps_everything_else() {
+    let (home, k) = (Home::new(), Key::new(1));
+    let kept = format!("# h\r\n@revoked h {k}\r\nh* {k}\r\n[h]:2222 {k}\r\nbroken line\r\n");
+    let before = format!(
+        "\ta,H,b\t{k} note\r\n{} {k}\r\n[h]:22,!x {k}\r\nh,#c {k}\r\n{kept}h {k}",
+        hashed("h", 1)
+    );
+    let path = home.write("file", &before);
+    let done = knownhosts::edit(&path, |document| Ok(document.remove(&host("h")))).unwrap();
+    assert_eq!(home.read("file"), format!("\ta,b\t{k} note\r\n,#c {k}\r\n{kept}"));
+    assert_eq!(
+        (done.removed, done.remaining, home.read("file.old")),
+        (vec![1, 2, 3, 4, 10], vec![5], before)
+    );
+}
+
+#[test]
+fn hashing_leaves_what_cannot_be_hashed() {
+    let k = Key::new(1);
+    let kept = format!("# a\n@revoked c {k}\n*.d {k}\n{} {k}\nbroken line\n", hashed("e", 1));
+    let mut document = Document::parse(format!("{kept}A,[b]:2222 {k} note")).unwrap();
+    let done = document.hash().unwrap();
+    let text = String::from_utf8(document.to_bytes().into()).unwrap();
+    let added: Vec<_> = text.strip_prefix(&kept).unwrap().split('\n').collect();
+    assert_eq!((done.names, done.left, added.len()), (2, 3, 2));
+    assert!(
+        added.iter().all(|line| line.starts_with("|1|") && line.ends_with(&format!(" {k} note")))
+    );
+    assert_eq!(
+        [judge(&matches(&text, "a"), &k), judge(&matches(&text, "b:2222"), &k)],
+        ["Known 6", "Known 7"]
+    );
+}
+
+proptest! {
+    #![proptest_config(testkit::seeded(200))]
+
+    #[test]
+    fn parsing_then_writing_changes_no_byte(seed: u64) {
+        let text = generate::file(&mut fastrand::Rng::with_seed(seed), &[Key::new(1).to_string()], 12);
+        for (_, bytes) in savings(&text) {
+            let mut document = Document::parse(bytes.clone()).unwrap();
+            prop_assert!(document.remove(&host("absent")).removed.is_empty());
+            prop_assert_eq!(document.to_bytes(), bytes);
+        }
+        let lines: Vec<_> = text.lines().collect();
+        for (number, record) in Document::parse(text.clone()).unwrap().records() {
+            prop_assert_eq!(record.to_line(), lines[number - 1].as_bytes());
+        }
+    }
+
+    #[test]
+    fn hashing_or_removing_another_host_changes_no_verdict(seed: u64) {
+        let (random, keys) = (&mut fastrand::Rng::with_seed(seed), [1, 2].map(|n| Key::new(n).to_string()));
+        let (text, asked, other) = (generate::file(random, &keys, 12), generate::host(random), generate::host(random));
+        let mut document = Document::parse(text.clone()).unwrap();
+        if host(&asked).name() != host(&other).name() {
+            document.remove(&host(&other));
+        }
+        document.hash().unwrap();
+        let [before, after] = [text.as_bytes(), &document.to_bytes()].map(|text| judge(&matches(text, &asked), &keys[0]));
+        prop_assert_eq!(&before[..5], &after[..5]);
+    }
+}

@@ -1,0 +1,213 @@
+use keymat::Algorithm;
+use knownhosts::{Host, KnownHosts};
+use proptest::prelude::*;
+use testkit::{Cert, Home, Key, assert_has, data, data_text, savings};
+
+use crate::generate::{self, hashed};
+use crate::{judge, matches};
+
+/// Judges key 1. In the text, `K1`, `K2` and `CA` stand for keys.
+#[track_caller]
+fn check(text: &str, host: &str, expected: &str) {
+    assert_eq!(judge(&matches(expand(text), host), Key::new(1)), expected, "{host} in {text}");
+}
+
+fn expand(text: &str) -> String {
+    let keys = [(" K1", 1), (" K2", 2), (" CA", 9)];
+    keys.iter()
+        .fold(text.into(), |text, (name, n)| text.replace(name, &format!(" {}", Key::new(*n))))
+}
+
+#[test]
+fn the_four_verdicts_in_their_order() {
+    check("other K1", "h", "Unknown");
+    check("h K2", "h", "Changed 1");
+    check(&format!("h {}", data_text("keys/rsa.pub")), "h", "Changed 1");
+    check(&format!("h {}h K2", data_text("keys/rsa.pub")), "h", "Changed 2");
+    check("h K2\nh K1", "h", "Known 2");
+    check("h K1\n@revoked * K1", "h", "Revoked 2");
+    check("h K1\n@revoked other K1", "h", "Known 1");
+    check("@revoked h K2\n@cert-authority h K1", "h", "Unknown");
+}
+
+#[test]
+fn names_are_matched_whole() {
+    check("x,*.EXAMPLE K1", "A.example", "Known 1");
+    check("*.example,!a.example K1", "a.example", "Unknown");
+    check("!other K1", "h", "Unknown");
+    check("h. K1", "h", "Unknown");
+    check("2001:db8::1 K1", "2001:0DB8:0::1", "Known 1");
+    check("[::1]:2222 K1", "[::1]:2222", "Known 1");
+    check(&format!("{} K1", hashed("[h]:2222", 1)), "H:2222", "Known 1");
+    check(&format!("{},h K1", hashed("h", 1)), "h", "Unknown");
+}
+
+#[test]
+fn another_port_falls_back_to_the_bare_name_only_when_unknown() {
+    check("h K1", "h:2222", "Known 1");
+    check("h K2", "h:2222", "Unknown");
+    check("h K1\n[h]:2222 K2", "h:2222", "Changed 2");
+    check("[h]:2222 K1", "h", "Unknown");
+    check("[h]:* K1", "h", "Unknown");
+}
+
+#[test]
+fn the_departures_from_openssh() {
+    check("[h]:22 K1", "h", "Known 1");
+    check(&format!("{} K2", hashed("[h]:22", 1)), "h", "Changed 1");
+    check("[h]:22 K1\nh K2", "h", "Changed 2");
+    check("h K1\n@revoked [h]:22 K1", "h", "Revoked 2");
+    check("[h]:2222 K1\n@revoked h K1", "h:2222", "Revoked 2");
+    check("*,!h K1", "h:2222", "Unknown");
+    check("[h]:2222 K1\n@revoked *,!h K1", "h:2222", "Revoked 2");
+    check("h K1\n@revoked\th K1", "h", "Revoked 2");
+    assert_has(
+        &matches(expand("@revoked\th K1"), "h").warnings()[0],
+        "known_hosts:1: OpenSSH ignores",
+    );
+}
+
+#[test]
+fn bad_lines_warn_and_never_mean_changed() {
+    let text = expand(&format!(
+        "h ssh-ed25519 AAAA\nh ssh-future AAAA\n@Revoked h K1\nh {}",
+        data_text("keys/refused.dsa.pub")
+    ));
+    let found = matches(&text, "h");
+    assert_eq!((judge(&found, Key::new(1)).as_str(), found.warnings().len()), ("Unknown", 4));
+    check(&format!("{text}h K1"), "h", "Known 5");
+}
+
+#[test]
+fn certificates_hold_through_their_ca_or_else_by_their_key() {
+    let with = |text: &str, host, cert: Cert| {
+        judge(&matches(expand(text), host), cert.sign(&Key::new(1), &Key::new(9)))
+    };
+    let expired = || Cert { validity: 0..1, ..Cert::host("h") };
+    assert_eq!(with("h K2\n@cert-authority * CA", "h", Cert::host("h")), "Known 2");
+    assert_eq!(with("@cert-authority h CA", "h:2222", Cert::host("h")), "Known 1");
+    assert_eq!(with("h CA", "h", Cert::host("h")), "Changed 1");
+    assert_eq!(with("@cert-authority other CA", "h", Cert::host("h")), "Unknown");
+    assert_eq!(with("@cert-authority * CA", "h", Cert::host("other")), "Unknown");
+    assert_eq!(with("@cert-authority * CA", "h", expired()), "Unknown");
+    assert_eq!(with("@cert-authority * CA\nh K1", "h", expired()), "Known 2");
+    assert_eq!(with("@cert-authority * CA\n@revoked * CA", "h", Cert::host("h")), "Revoked 2");
+    assert_eq!(with("@cert-authority * CA\n@revoked * K1", "h", Cert::host("h")), "Revoked 2");
+}
+
+#[test]
+fn the_types_to_ask_for_are_those_usable_on_file() {
+    let text = format!("h K1\n[h]:2222 {}[h]:2222 K2\n@revoked * K2", data_text("keys/rsa.pub"));
+    assert_eq!(matches(expand(&text), "h:2222").algorithms(), [Algorithm::Rsa, Algorithm::Ed25519]);
+}
+
+#[test]
+fn files_are_pooled_however_they_were_saved() {
+    let (home, host) = (Home::new(), "h".parse().unwrap());
+    let first = home.write("first", [expand("h K1 caf").as_bytes(), b"\xe9"].concat());
+    for (saving, bytes) in savings(&expand("@revoked h K1\n")) {
+        let files = [&first, &home.join("missing"), &home.write("second", bytes)];
+        for found in [
+            knownhosts::lookup(files, &host).unwrap(),
+            KnownHosts::load(files).unwrap().lookup(&host),
+        ] {
+            assert!(judge(&found, Key::new(1)).starts_with("Revoked"), "{saving}");
+            assert_eq!(
+                found.warnings().len(),
+                usize::from(saving.contains("BOM") || saving.contains("UTF"))
+            );
+        }
+    }
+    home.sh("ln -s nowhere dangling");
+    assert!(knownhosts::lookup([home.join("dangling")], &host).is_err());
+}
+
+#[test]
+fn a_host_cannot_smuggle_a_pattern_or_a_line() {
+    for bad in [
+        "",
+        "a b",
+        "a\nb",
+        "*",
+        "a,b",
+        "!a",
+        "|1|x",
+        "@revoked",
+        "#a",
+        "a:0",
+        "a:x",
+        "[a]b",
+        "a:1:2",
+        &"a".repeat(256),
+    ] {
+        assert!(bad.parse::<Host>().is_err(), "{bad:?}");
+    }
+    assert_eq!("[FE80::1%eth0]:2222".parse::<Host>().unwrap().to_string(), "[fe80::1%eth0]:2222");
+}
+
+#[test]
+fn the_reported_files_give_openssh_s_answer() {
+    for case in testkit::reports("known_hosts") {
+        let field = |name: &str| case[name].as_str().unwrap();
+        let host = Host::new(field("host"), case["port"].to_string().parse().unwrap()).unwrap();
+        let found = knownhosts::lookup([data("reports").join(field("file"))], &host).unwrap();
+        let verdict = judge(&found, data_text(&format!("reports/{}", field("presented"))));
+        assert!(verdict.starts_with(field("expect")), "{case}: {verdict}");
+    }
+}
+
+#[test]
+#[ignore = "needs KEYMAT_VECTORS"]
+fn every_line_of_openssh_s_sample_finds_its_host_and_key() {
+    let folder = testkit::vectors("openssh/hostkeys");
+    let known = KnownHosts::load([folder.join("known_hosts")]).unwrap();
+    let mut found = std::collections::BTreeSet::new();
+    let hosts = ["sisyphus.example.com", "prometheus.example.com", "192.0.2.1", "2001:db8::1"];
+    for entry in
+        hosts.iter().flat_map(|host| known.lookup(&host.parse().unwrap()).entries().to_vec())
+    {
+        let Some(key) = entry.key() else { continue };
+        // Each comment, such as `ECDSA #4`, names the file of its key.
+        let name = key.comment.to_string().to_lowercase().replace(" #", "_");
+        assert_eq!(
+            keymat::read_public_key(&folder.join(format!("{name}.pub"))).unwrap().credential,
+            key.credential
+        );
+        found.insert(entry.location().line());
+    }
+    let document =
+        knownhosts::Document::parse(std::fs::read(folder.join("known_hosts")).unwrap()).unwrap();
+    assert!(
+        document
+            .records()
+            .filter(|(_, record)| record.key().is_ok())
+            .map(|(line, _)| line)
+            .eq(found.iter().copied())
+    );
+    assert!(found.len() > 20);
+}
+
+proptest! {
+    #![proptest_config(testkit::seeded(300))]
+
+    #[test]
+    fn the_index_and_the_one_shot_lookup_agree(seed: u64) {
+        let (home, random) = (Home::new(), &mut fastrand::Rng::with_seed(seed));
+        let (text, host) = (generate::file(random, &[Key::new(1).to_string()], 30), generate::host(random));
+        let once = knownhosts::lookup([home.write("file", &text)], &host.parse().unwrap()).unwrap();
+        let lines = |found: &knownhosts::Matches| found.entries().iter().map(|e| e.location().line()).collect::<Vec<_>>();
+        prop_assert_eq!(lines(&once), lines(&matches(&text, &host)));
+    }
+
+    #[test]
+    fn adding_a_revocation_never_admits_anyone(seed: u64, revoked in 1..4_u32, first: bool) {
+        let (random, keys) = (&mut fastrand::Rng::with_seed(seed), [1, 2, 3].map(|n| Key::new(n).to_string()));
+        let (text, host) = (generate::file(random, &keys, 12), generate::host(random));
+        let line = format!("@revoked {} {}", if random.bool() { "*".into() } else { generate::host(random) }, Key::new(revoked));
+        let after = if first { format!("{line}\n{text}") } else { format!("{text}\n{line}") };
+        for presented in [keys[0].clone(), Cert::host("*").sign(&Key::new(1), &Key::new(2))] {
+            let [before, after] = [&text, &after].map(|text| judge(&matches(text, &host), &presented));
+            prop_assert!(after.starts_with("Revoked") || after[..5] == before[..5]);
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! Lookups, edits, and the comparison with OpenSSH.
+#![cfg(test)]
+
+mod edit;
+mod generate;
+mod lookup;
+mod openssh;
+
+use knownhosts::{Document, KnownHosts, Matches, Verdict};
+
+fn matches(text: impl AsRef<[u8]>, host: &str) -> Matches {
+    let mut known = KnownHosts::default();
+    known.insert("known_hosts", Document::parse(text.as_ref()).unwrap());
+    known.lookup(&host.parse().unwrap())
+}
+
+/// The verdict's name and line, as in `Known 3`.
+fn judge(matches: &Matches, presented: impl ToString) -> String {
+    match matches.verdict(&presented.to_string().parse().unwrap(), std::time::SystemTime::now()) {
+        Verdict::Known(at) => format!("Known {}", at.line()),
+        Verdict::Changed(at) => format!("Changed {}", at.line()),
+        Verdict::Revoked(at) => format!("Revoked {}", at.line()),
+        Verdict::Unknown => "Unknown".into(),
+    }
+}

@@ -1,0 +1,80 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use keymat::private::Question;
+use qsh::session::Exit;
+use qsh::transport::{self, Close, DialError, Error, Limits};
+use testkit::data;
+use tokio::task::JoinSet;
+
+use crate::{World, run};
+
+/// Each connection has a socket of its own, and each command three pipes.
+fn allow_many_files() {
+    let mut limit = rustix::process::getrlimit(rustix::process::Resource::Nofile);
+    limit.current = Some(limit.maximum.unwrap_or(8192).min(8192));
+    rustix::process::setrlimit(rustix::process::Resource::Nofile, limit).unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn two_hundred_logins_at_once_all_succeed() {
+    allow_many_files();
+    let (world, mut logins) = (World::start(Limits::default()), JoinSet::new());
+    for n in 0..200 {
+        let config = world.config(world.address);
+        logins.spawn(async move {
+            assert_eq!(run(config, &format!("exit {n}")).await.unwrap(), Exit::Status(n))
+        });
+    }
+    assert_eq!(logins.join_all().await.len(), 200);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn five_hundred_silent_connections_lock_nobody_out() {
+    allow_many_files();
+    let (world, mut silent) = (World::start(Limits::default()), Vec::new());
+    for _ in 0..500 {
+        silent.push(world.dial().await);
+    }
+    let garbage = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
+    (0..=255).for_each(|byte| _ = garbage.send_to(&[byte; 1200], world.address));
+    assert_eq!(run(world.config(world.address), "true").await.unwrap(), Exit::Status(0));
+
+    // The cap of 256 for one address made room by dropping the oldest.
+    for channel in &silent[..244] {
+        assert!(matches!(channel.closed().await, Error::Closed(Close::Busy)));
+    }
+    assert!(tokio::time::timeout(Duration::from_millis(50), silent[499].closed()).await.is_err());
+}
+
+#[tokio::test]
+async fn a_slow_typist_gets_in_and_types_once() {
+    let mut limits = Limits::default();
+    limits.deadline = Duration::from_secs(1);
+    // The first answer comes while the server lingers, the second after it has closed.
+    for delay in [1300, 2500] {
+        let (world, asked) = (World::start(limits), Arc::new(AtomicUsize::new(0)));
+        world.home.copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
+        world.home.copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
+        let (mut config, count) = (world.config(world.address), asked.clone());
+        config.prompt = Arc::new(move |_: Question<'_>| {
+            count.fetch_add(1, Ordering::SeqCst);
+            std::thread::sleep(Duration::from_millis(delay));
+            Ok(testkit::PASSPHRASE.into())
+        });
+        assert_eq!(run(config, "true").await.unwrap(), Exit::Status(0));
+        assert_eq!(asked.load(Ordering::SeqCst), 1);
+        testkit::assert_has(world.log(), "timed out");
+    }
+}
+
+#[tokio::test]
+async fn every_address_is_tried_and_silence_is_reported() {
+    let world = World::start(Limits::default());
+    let mute = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
+    let silent = mute.local_addr().unwrap();
+    let channel = transport::dial(&[silent, world.address], qsh::PROTOCOL).await.unwrap();
+    assert_eq!(channel.peer(), world.address);
+    assert!(matches!(transport::dial(&[silent], qsh::PROTOCOL).await, Err(DialError::NoAnswer)));
+}

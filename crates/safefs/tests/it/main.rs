@@ -1,0 +1,5 @@
+//! Reading, writing and checking files.
+#![cfg(test)]
+
+mod read;
+mod write;
