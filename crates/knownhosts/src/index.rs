@@ -70,7 +70,7 @@ impl KnownHosts {
         let names = query.names();
         let mut candidates = self.wildcard.clone();
         candidates.extend(names.iter().filter_map(|&name| self.literal.get(name)).flatten());
-        let hits = self.hashed.iter().filter(|(hashed, _)| hashed.matches(names).contains(&true));
+        let hits = self.hashed.iter().filter(|(hashed, _)| hashed.matches(&query.padded).contains(&true));
         candidates.extend(hits.map(|(_, index)| index));
         candidates.sort_unstable();
         candidates.dedup();

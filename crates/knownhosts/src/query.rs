@@ -2,7 +2,7 @@
 
 use keymat::pattern::glob_ignoring_case;
 
-use crate::hashed::Hashed;
+use crate::hashed::{Hashed, Padded};
 use crate::{Host, Marker, Record};
 
 /// The two names under which a host may be recorded.
@@ -10,6 +10,8 @@ use crate::{Host, Marker, Record};
 pub(crate) struct Query {
     bare: String,
     bracketed: String,
+    /// Both, ready for hashing.
+    pub(crate) padded: [Padded; 2],
     default_port: bool,
 }
 
@@ -26,11 +28,9 @@ pub(crate) enum Via {
 
 impl Query {
     pub(crate) fn new(host: &Host) -> Self {
-        Self {
-            bare: host.name().to_owned(),
-            bracketed: host.bracketed(),
-            default_port: host.port() == Host::DEFAULT_PORT,
-        }
+        let (bare, bracketed) = (host.name().to_owned(), host.bracketed());
+        let padded = [&bare, &bracketed].map(|name| Padded::new(name.as_bytes()));
+        Self { bare, bracketed, padded, default_port: host.port() == Host::DEFAULT_PORT }
     }
 
     pub(crate) fn names(&self) -> [&[u8]; 2] {
@@ -45,7 +45,7 @@ impl Query {
 
     pub(crate) fn via(&self, record: &Record<'_>) -> Option<Via> {
         let [bare, bracketed] = if record.is_hashed() {
-            Hashed::parse(record.hosts)?.matches(self.names())
+            Hashed::parse(record.hosts)?.matches(&self.padded)
         } else {
             self.match_patterns(record)
         };

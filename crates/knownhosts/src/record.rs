@@ -80,7 +80,7 @@ impl<'a> Record<'a> {
     /// Checks the whole line, and decodes its key.
     pub fn key(&self) -> Result<KeyLine, LineError> {
         self.marker()?;
-        if self.is_hashed() && Hashed::parse(self.hosts).is_none() {
+        if self.is_hashed() && !Hashed::parse(self.hosts).is_some_and(|hash| hash.is_sound()) {
             return Err(LineError::Hash);
         }
         Ok(KeyLine::parse(self.tail)?)

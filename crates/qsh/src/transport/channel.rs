@@ -169,13 +169,15 @@ pub(crate) async fn close_and_flush(connection: &Connection, why: Close) {
     if connection.close_reason().is_some() {
         return;
     }
+    let sent = || connection.stats().udp_tx.datagrams;
+    let before = sent();
     close(connection, why);
     for pause in 0..50 {
         match pause {
             0..10 => tokio::task::yield_now().await,
             _ => tokio::time::sleep(Duration::from_millis(1)).await,
         }
-        if connection.stats().frame_tx.connection_close > 0 {
+        if sent() > before {
             break;
         }
     }
