@@ -53,6 +53,24 @@ pub(crate) fn any_signal(
     }))
 }
 
+/// Completes when a server should stop.
+///
+/// Under nohup, SIGHUP is caught but not obeyed. Left ignored, it would be ignored
+/// by every command too, and hanging up on a lost client's session would do nothing.
+pub(crate) fn stop_signal() -> Result<impl Future<Output = ()>, Failure> {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let mut kinds = vec![SignalKind::terminate(), SignalKind::interrupt(), SignalKind::quit()];
+    if ignored.is_some_and(|mask| mask & 1 != 0) {
+        drop(signal(SignalKind::hangup())?);
+    } else {
+        kinds.push(SignalKind::hangup());
+    }
+    any_signal(&kinds)
+}
+
 /// The files that were named, which must exist, or else the defaults that do.
 pub(crate) fn existing(
     named: &[PathBuf],

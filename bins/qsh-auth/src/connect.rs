@@ -133,15 +133,16 @@ impl Connect {
 
     fn settle(mut self) -> Result<(Config, Hello), Failure> {
         let mut hello = Hello::default();
-        let mut batch = false;
+        // As in ssh, the first value of a setting counts.
+        let (mut batch, mut accept_new) = (None, None);
         for option in std::mem::take(&mut self.options) {
             match option {
                 SshOption::Port(port) => _ = self.port.get_or_insert(port),
                 SshOption::User(user) => _ = self.user.get_or_insert(user),
                 SshOption::IdentityFile(path) => self.key.push(path),
-                SshOption::KnownHosts(path) => self.known_hosts.push(path),
-                SshOption::BatchMode(on) => batch = on,
-                SshOption::AcceptNew(on) => self.accept_unknown_host = on,
+                SshOption::KnownHosts(paths) => self.known_hosts.extend(paths),
+                SshOption::BatchMode(on) => _ = batch.get_or_insert(on),
+                SshOption::AcceptNew(on) => _ = accept_new.get_or_insert(on),
                 SshOption::SendGitProtocol => {
                     let value = std::env::var("GIT_PROTOCOL").ok();
                     hello.environment.extend(value.map(|value| ("GIT_PROTOCOL".into(), value)));
@@ -169,14 +170,14 @@ impl Connect {
         if !self.known_hosts.is_empty() {
             config.known_hosts = self.known_hosts;
         }
-        config.accept_unknown_host = self.accept_unknown_host;
+        config.accept_unknown_host = accept_new.unwrap_or(self.accept_unknown_host);
         config.policy = self.policy.into();
         config.keys = self.key;
         config.agent =
             console::path_variable("SSH_AUTH_SOCK").filter(|_| !self.no_agent).map(Agent::new);
         config.agent_key =
             self.agent_key.as_deref().map(|text| fingerprint_of(text.as_ref())).transpose()?;
-        if !batch {
+        if batch != Some(true) {
             config.prompt = Arc::new(PassphrasePrompt);
         }
         config.notify = Arc::new(move |level, text| match level {

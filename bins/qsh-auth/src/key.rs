@@ -135,6 +135,11 @@ impl Generate {
             Some(path) => Some(Passphrase::read(path)?),
             None => self.ask_passphrase.then(ask_new_passphrase).transpose()?,
         };
+        if passphrase.as_ref().is_some_and(|passphrase| passphrase.expose().is_empty()) {
+            return Err(
+                Failure::new("the passphrase is empty").hint("for an unencrypted key, give none")
+            );
+        }
         let key = PrivateKey::generate(spec)?.with_comment(&*comment);
         self.path.parent().map(safefs::create_private_dir).transpose()?;
         key.save_pair(&self.path, passphrase.as_ref())?;
@@ -195,6 +200,9 @@ impl Convert {
             }
             file => {
                 let (key, passphrase) = unlock(&file?, self.passphrase_file.as_deref())?;
+                if passphrase.is_none() && self.passphrase_file.is_some() {
+                    console::warn("the key has no passphrase, and the new file gets none");
+                }
                 key.save(&self.out, passphrase.filter(|_| !self.no_passphrase).as_ref())?;
             }
         }

@@ -1,9 +1,9 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use clap::{Args, Subcommand};
 use console::{Failure, Output, Status};
-use keymat::read_public_key;
+use keymat::{KeyLine, read_public_key};
 use knownhosts::{EditError, Host, Marker, Matches, Subject, Verdict};
 use qsh::client::Config;
 use safefs::Printable;
@@ -240,10 +240,21 @@ impl Check {
 
 impl Add {
     fn run(self) -> Result<Status, Failure> {
-        let path = one_file(self.file.as_deref(), Config::default_known_hosts)?;
-        let (key, name) = (read_public_key(&self.key)?, Printable::path(&path));
+        let mut paths = vec![one_file(self.file.as_deref(), Config::default_known_hosts)?];
+        // ssh reads only ~/.ssh, and must hear of a revocation too.
+        if self.revoked && self.file.is_none() {
+            let [_, ssh] = Config::default_known_hosts(&console::home()?);
+            paths.push(ssh);
+            paths.dedup();
+        }
+        let key = read_public_key(&self.key)?;
+        paths.iter().try_for_each(|path| self.add_to(path, &key)).map(|()| Status::YES)
+    }
+
+    fn add_to(&self, path: &Path, key: &KeyLine) -> Result<(), Failure> {
+        let name = Printable::path(path);
         let add = |subject: Subject<'_>| {
-            knownhosts::edit(&path, |text| text.add(subject, &key)).map_err(|error| match error {
+            knownhosts::edit(path, |text| text.add(subject, key)).map_err(|error| match error {
                 EditError::Revoked(_) => {
                     Failure::new(format_args!("{name}: {error}")).status(Status::NO)
                 }
@@ -263,7 +274,7 @@ impl Add {
         } else {
             let host = self.target.host()?;
             let before =
-                knownhosts::lookup([&path], &host)?.verdict(&key.credential, SystemTime::now());
+                knownhosts::lookup([path], &host)?.verdict(&key.credential, SystemTime::now());
             let added =
                 add(if self.plain { Subject::Plain(&host) } else { Subject::Hashed(&host) })?;
             if let Verdict::Changed(at) = before {
@@ -273,7 +284,7 @@ impl Add {
         };
         let verb = if added { "added" } else { "already has" };
         console::say(format_args!("{name}: {verb} the {}", describe(key.credential.key())));
-        Ok(Status::YES)
+        Ok(())
     }
 }
 

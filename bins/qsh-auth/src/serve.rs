@@ -6,9 +6,8 @@ use console::{Failure, PassphrasePrompt, Status};
 use qsh::server::{Account, Config, HostKeyError, HostKeyKind, HostKeySearch, Server};
 use qsh::transport::{Limits, Listener};
 use safefs::Printable;
-use tokio::signal::unix::SignalKind;
 
-use crate::common::{KeyKind, Policy, any_signal, block_on, describe};
+use crate::common::{KeyKind, Policy, block_on, describe, stop_signal};
 
 /// Admit the keys in authorized_keys, and run their commands as this user
 #[derive(Args)]
@@ -68,7 +67,7 @@ impl Serve {
         let server = Server::new(config, |event| console::say(event));
 
         block_on(async {
-            let stop = any_signal(&[SignalKind::terminate(), SignalKind::interrupt()])?;
+            let stop = stop_signal()?;
             let address = SocketAddr::new(self.bind, self.port);
             let listener = Listener::bind(address, qsh::PROTOCOL, host_keys, Limits::default())
                 .map_err(|error| {

@@ -8,7 +8,7 @@ pub(crate) enum SshOption {
     Port(u16),
     User(String),
     IdentityFile(PathBuf),
-    KnownHosts(PathBuf),
+    KnownHosts(Vec<PathBuf>),
     BatchMode(bool),
     AcceptNew(bool),
     SendGitProtocol,
@@ -22,11 +22,16 @@ impl FromStr for SshOption {
     fn from_str(text: &str) -> Result<Self, String> {
         let (name, value) = text.trim().split_once(['=', ' ']).ok_or("expected NAME=VALUE")?;
         let value = value.trim_start_matches(['=', ' ']);
+        if value.is_empty() {
+            return Err("expected NAME=VALUE".into());
+        }
         Ok(match (&*name.to_ascii_lowercase(), &*value.to_ascii_lowercase()) {
             ("port", port) => Self::Port(port.parse().map_err(|_| "the port is not a number")?),
             ("user", _) => Self::User(value.into()),
-            ("identityfile", _) => Self::IdentityFile(value.into()),
-            ("userknownhostsfile", _) => Self::KnownHosts(value.into()),
+            ("identityfile", _) => Self::IdentityFile(path(value)?),
+            ("userknownhostsfile", _) => {
+                Self::KnownHosts(value.split_whitespace().map(path).collect::<Result<_, _>>()?)
+            }
             ("batchmode", answer @ ("yes" | "no")) => Self::BatchMode(answer == "yes"),
             ("stricthostkeychecking", "yes") => Self::AcceptNew(false),
             ("stricthostkeychecking", "accept-new") => Self::AcceptNew(true),
@@ -37,5 +42,17 @@ impl FromStr for SshOption {
             // Ignoring a setting could leave someone less safe than they think.
             _ => return Err("this ssh setting is not supported".into()),
         })
+    }
+}
+
+/// Misreading a path would find no file there, and so none of its revocations.
+fn path(word: &str) -> Result<PathBuf, String> {
+    if word.contains(['%', '$', '"', '\'', '\\']) || word.eq_ignore_ascii_case("none") {
+        return Err("ssh's tokens, quotes and \"none\" are not supported in a path".into());
+    }
+    match word.strip_prefix("~/") {
+        Some(rest) => Ok(console::home().map_err(|failure| failure.message)?.join(rest)),
+        None if word.starts_with('~') => Err("only ~/ is expanded in a path".into()),
+        None => Ok(word.into()),
     }
 }

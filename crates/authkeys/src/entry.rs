@@ -1,5 +1,5 @@
 use keymat::{KeyError, KeyLine, PublicKey};
-use safefs::{Printable, skip_blanks};
+use safefs::{Printable, skip_to_marker};
 
 use crate::{OptionError, Options, Policy, Reason};
 
@@ -43,7 +43,7 @@ impl<'a> Entry<'a> {
     ///
     /// The options are only set aside, so that nothing wrong with them can void a revocation.
     pub fn parse(line: &'a [u8]) -> Option<Result<Self, LineError>> {
-        let line = skip_blanks(line);
+        let line = skip_to_marker(line);
         (!matches!(line, [] | [b'#' | 0, ..] | [b'\r'])).then(|| Self::parse_content(line))
     }
 

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use keymat::pattern::{Network, NetworkError, glob_ignoring_case};
+use keymat::pattern::{Network, NetworkError, glob_ignoring_case, is_loose_address};
 use safefs::Printable;
 
 use crate::OptionError;
@@ -54,10 +54,6 @@ impl Sources {
 ///
 /// sshd reads those as addresses. Read as a wildcard, a negated one would exclude nobody.
 fn is_odd_address(text: &[u8]) -> bool {
-    let is_number = |part: &[u8]| match part {
-        [b'0', b'x' | b'X', digits @ ..] => digits.iter().all(u8::is_ascii_hexdigit),
-        digits => digits.iter().all(u8::is_ascii_digit),
-    };
     let address = text.split(|&byte| byte == b'/').next().unwrap_or(text);
-    address.split(|&byte| byte == b'.').all(is_number) || address.contains(&b'%')
+    address.is_empty() || is_loose_address(address) || address.contains(&b'%')
 }

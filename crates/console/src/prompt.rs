@@ -5,24 +5,28 @@ use keymat::Passphrase;
 use keymat::private::{Prompt, Question};
 use rustix::process::{Signal, getpid, kill_process};
 use rustix::termios::{LocalModes, SpecialCodeIndex};
-use safefs::{Limit, Printable};
+use safefs::Limit;
 use zeroize::Zeroizing;
 
 use crate::RawMode;
 
-/// Asks for a key's passphrase with [`ask_secret`].
+/// Asks for a key's passphrase with [`ask_secret`]. Ctrl-C raises SIGINT, as it would elsewhere.
 #[derive(Clone, Copy, Debug)]
 pub struct PassphrasePrompt;
 
 impl Prompt for PassphrasePrompt {
     fn ask(&self, question: Question<'_>) -> io::Result<Passphrase> {
-        let lead = if question.retry { "Wrong passphrase. Enter" } else { "Enter" };
-        let text = format!("{lead} passphrase for {}: ", Printable::path(question.path));
-        ask_secret(&text).map(Passphrase::from)
+        let answer = ask_secret(&question.to_string());
+        if answer.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
+            kill_process(getpid(), Signal::INT)?;
+        }
+        answer.map(Passphrase::from)
     }
 }
 
 /// Reads a line from the controlling terminal without echo. With none, it fails at once.
+///
+/// Ctrl-C gives an error of the kind `Interrupted`.
 pub fn ask_secret(question: &str) -> io::Result<Zeroizing<Vec<u8>>> {
     let terminal = File::options().read(true).write(true).open("/dev/tty");
     let mut terminal = terminal.map_err(|_| io::Error::other("there is no terminal to ask on"))?;
@@ -36,9 +40,6 @@ pub fn ask_secret(question: &str) -> io::Result<Zeroizing<Vec<u8>>> {
     let answer = read_line(&terminal);
     drop(hidden);
     terminal.write_all(b"\n")?;
-    if answer.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
-        kill_process(getpid(), Signal::INT)?;
-    }
     answer
 }
 

@@ -34,7 +34,13 @@ impl KeyLine {
             return Err(KeyError::Incomplete);
         }
         let label = KeyType::from_name(label)?;
-        let blob = STANDARD.decode(encoded).map_err(|_| KeyError::Base64)?;
+        // OpenSSH skips the other white space, so a line that has some still admits its key.
+        let without_spaces = |_| {
+            let letters = encoded.iter().filter(|byte| !b"\r\x0b\x0c".contains(byte));
+            STANDARD.decode(letters.copied().collect::<Vec<_>>())
+        };
+        let blob =
+            STANDARD.decode(encoded).or_else(without_spaces).map_err(|_| KeyError::Base64)?;
         let credential = Credential::from_bytes(&blob)?;
         if credential.key_type() != label {
             return Err(KeyError::WrongLabel { label, actual: credential.key_type() });
@@ -143,5 +149,5 @@ pub(crate) fn write(f: &mut fmt::Formatter<'_>, key_type: KeyType, blob: &[u8]) 
 /// The next word after any spaces and tabs, and what follows it.
 pub(crate) fn split_word(text: &[u8]) -> (&[u8], &[u8]) {
     let text = skip_blanks(text);
-    text.split_at(memchr::memchr3(b' ', b'\t', b'\r', text).unwrap_or(text.len()))
+    text.split_at(memchr::memchr2(b' ', b'\t', text).unwrap_or(text.len()))
 }

@@ -77,6 +77,14 @@ impl Network {
     }
 }
 
+/// Whether the C library would read `text` as IPv4, as it does `127.1`, `0177.0.0.1` and `0x7f.1`.
+pub fn is_loose_address(text: &[u8]) -> bool {
+    text.split(|&byte| byte == b'.').all(|part| match part {
+        [b'0', b'x' | b'X', digits @ ..] => digits.iter().all(u8::is_ascii_hexdigit),
+        digits => !digits.is_empty() && digits.iter().all(u8::is_ascii_digit),
+    })
+}
+
 fn bits(address: IpAddr) -> u128 {
     match address {
         IpAddr::V4(address) => address.to_bits().into(),

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use keymat::{KeyLine, PublicKey};
 use safefs::{Backup, Editor, Input, Limit, Location, Missing, Warning};
@@ -20,8 +22,17 @@ pub fn lookup(
     let mut matches = Matches::new(host);
     for path in files {
         let path: Arc<Path> = path.as_ref().into();
-        let Some(input) = open(&path)? else { continue };
-        let scan = input.scan(|line| Some((query.via(&Record::split(line)?)?, line.into())))?;
+        let Some(input) = Input::open_if_present(&path, Limit::TRUST_FILE)? else { continue };
+        let found = AtomicUsize::new(0);
+        let scan = input.scan(|line| {
+            let via = query.via(&Record::split(line)?)?;
+            (found.fetch_add(1, Relaxed) < MAX_MATCHES).then(|| (via, line.into()))
+        })?;
+        // Any of the lines left out could be a revocation.
+        if found.into_inner() > MAX_MATCHES {
+            let why = format!("more lines match {host} than the limit of {MAX_MATCHES}");
+            return Err(safefs::Error::reading(&path)(std::io::Error::other(why)));
+        }
         matches.warn(Warning::about_encoding(&path, scan.encoding));
         for (number, (via, line)) in scan.picked {
             matches.push(Location::new(path.clone(), number), line, via);
@@ -60,10 +71,5 @@ pub fn edit<T>(
     })
 }
 
-pub(crate) fn open(path: &Path) -> Result<Option<Input>, safefs::Error> {
-    match Input::open(path, Limit::TRUST_FILE) {
-        // A dangling link may have led to revocations, so it is not taken for empty.
-        Err(error) if error.is_not_found() && !safefs::exists(path) => Ok(None),
-        other => other.map(Some),
-    }
-}
+/// Keeps a lookup's memory small whatever the file holds.
+const MAX_MATCHES: usize = 50_000;

@@ -2,6 +2,7 @@ use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
 use std::str::FromStr;
 
+use keymat::pattern::is_loose_address;
 use safefs::Printable;
 
 /// A server as the user named it: a lowercase name or a canonical address, and a port.
@@ -23,6 +24,9 @@ pub enum HostError {
     /// The name holds this character.
     #[error("a host name cannot contain {0:?}")]
     Character(char),
+    /// The name would be dialled as an address, but found under no line for that address.
+    #[error("write an IPv4 address as four decimal numbers")]
+    Address,
     /// The port is not a number from 1 to 65535. Holds a printable excerpt.
     #[error("\"{0}\" is not a port from 1 to 65535")]
     Port(String),
@@ -44,6 +48,7 @@ impl Host {
         check_characters(name, if is_ipv6 { ",*?![]" } else { ",*?![]:" })?;
         let name = match name.parse::<IpAddr>() {
             Ok(address) => address.to_string(),
+            Err(_) if is_loose_address(name.as_bytes()) => return Err(HostError::Address),
             Err(_) => name.to_ascii_lowercase(),
         };
         Ok(Self { name, port })

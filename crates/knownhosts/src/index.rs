@@ -3,11 +3,11 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use safefs::{Location, Text, Warning};
+use safefs::{Input, Limit, Location, Text, Warning};
 
 use crate::hashed::Hashed;
 use crate::query::Query;
-use crate::{Document, Host, Matches, Record, file};
+use crate::{Document, Host, Matches, Record};
 
 /// Files held in memory and indexed, for many lookups. For one, [`crate::lookup`] is faster.
 ///
@@ -35,7 +35,7 @@ impl KnownHosts {
     pub fn load(files: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, safefs::Error> {
         let mut known = Self::default();
         for path in files {
-            if let Some(input) = file::open(path.as_ref())? {
+            if let Some(input) = Input::open_if_present(path.as_ref(), Limit::TRUST_FILE)? {
                 known.insert(path, input.read_text()?.into());
             }
         }
@@ -70,7 +70,8 @@ impl KnownHosts {
         let names = query.names();
         let mut candidates = self.wildcard.clone();
         candidates.extend(names.iter().filter_map(|&name| self.literal.get(name)).flatten());
-        let hits = self.hashed.iter().filter(|(hashed, _)| hashed.matches(&query.padded).contains(&true));
+        let hits =
+            self.hashed.iter().filter(|(hashed, _)| hashed.matches(&query.padded).contains(&true));
         candidates.extend(hits.map(|(_, index)| index));
         candidates.sort_unstable();
         candidates.dedup();

@@ -1,7 +1,7 @@
 use std::fmt;
 
 use keymat::{KeyError, KeyLine};
-use safefs::{Printable, skip_blanks};
+use safefs::{Printable, skip_blanks, skip_to_marker};
 
 use crate::hashed::Hashed;
 
@@ -42,7 +42,7 @@ pub enum LineError {
 impl<'a> Record<'a> {
     /// Splits a line. A blank line or a comment gives `None`.
     pub fn split(line: &'a [u8]) -> Option<Self> {
-        let mut rest = skip_blanks(line);
+        let mut rest = skip_to_marker(line);
         match rest {
             [] | [b'#' | 0, ..] | [b'\r'] => return None,
             [b'@', ..] => rest = skip_blanks(split_field(rest).1),
@@ -69,7 +69,7 @@ impl<'a> Record<'a> {
 
     /// The marker, if there is one.
     pub fn marker(&self) -> Result<Option<Marker>, LineError> {
-        match split_field(skip_blanks(self.head)).0 {
+        match split_field(skip_to_marker(self.head)).0 {
             b"" => Ok(None),
             b"@cert-authority" => Ok(Some(Marker::CertAuthority)),
             b"@revoked" => Ok(Some(Marker::Revoked)),
@@ -89,6 +89,9 @@ impl<'a> Record<'a> {
     /// Why OpenSSH would ignore this line though it counts here, and the remedy.
     pub fn openssh_trouble(&self) -> Option<&'static str> {
         let head = skip_blanks(self.head);
+        if !head.is_empty() && !head.starts_with(b"@") {
+            return Some("OpenSSH ignores this line because of its byte-order mark; delete that");
+        }
         let after_marker = split_field(head).1;
         (after_marker.starts_with(b"\t") && [head, self.tail].iter().any(|p| p.contains(&b' ')))
             .then_some("OpenSSH ignores this line because a tab follows the marker; use a space")

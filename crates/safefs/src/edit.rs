@@ -1,14 +1,10 @@
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
-use std::thread;
-use std::time::{Duration, Instant};
 
-use rustix::fs::OFlags;
-
+use crate::lock::{LOCK_WAIT, open_locked};
 use crate::write::{parent, replace_like, sync_parent};
-use crate::{Encoding, Error, ErrorKind, Input, Limit, PRIVATE, Text, lines, with_suffix};
+use crate::{Encoding, Error, ErrorKind, Input, Limit, Text, lines, with_suffix};
 
 /// A text file, locked against other editors until this is dropped.
 #[derive(Debug)]
@@ -41,7 +37,7 @@ impl Editor {
         if missing == Missing::Create {
             crate::create_private_dir(parent(path))?;
         }
-        let input = Input::new(open_locked(path, missing)?, path, limit)?;
+        let input = Input::new(open_locked(path, missing, LOCK_WAIT)?, path, limit)?;
         let text = input.read_text()?;
         Ok(Self { input, text })
     }
@@ -62,12 +58,12 @@ impl Editor {
     }
 
     /// Replaces the text in one step, unless it is unchanged.
-    pub fn replace(self, text: &[u8], backup: Backup) -> Result<(), Error> {
-        if text == self.text() {
+    pub fn replace(self, text: &Text, backup: Backup) -> Result<(), Error> {
+        if text.as_bytes() == self.text() {
             return Ok(());
         }
         let Input { path, metadata, .. } = &self.input;
-        let bytes = self.encoding().encode(text);
+        let bytes = text.to_file_bytes();
         self.check_size(bytes.len() as u64)?;
         if backup == Backup::Keep && metadata.len() > 0 {
             let old = with_suffix(path, ".old");
@@ -121,7 +117,7 @@ pub fn edit<T, E: From<Error>>(
     let editor = Editor::open(path, limit, Missing::Create)?;
     let mut text = editor.to_text();
     let outcome = change(&mut text)?;
-    editor.replace(text.as_bytes(), backup)?;
+    editor.replace(&text, backup)?;
     Ok(outcome)
 }
 
@@ -133,38 +129,3 @@ fn append_whole(mut file: &File, bytes: &[u8]) -> io::Result<()> {
     }
     file.sync_all()
 }
-
-fn open_locked(path: &Path, missing: Missing) -> Result<File, Error> {
-    let deadline = Instant::now() + LOCK_WAIT;
-    while Instant::now() < deadline {
-        let file = OpenOptions::new()
-            .read(true)
-            .append(true)
-            .create(missing == Missing::Create)
-            .mode(PRIVATE)
-            .custom_flags((OFlags::NONBLOCK | OFlags::NOCTTY).bits().cast_signed())
-            .open(path)
-            .map_err(|error| match (missing, error.kind()) {
-                (Missing::Fail, io::ErrorKind::NotFound) => Error::reading(path)(error),
-                _ => Error::writing(path)(error),
-            })?;
-        let opened = file.metadata().map_err(Error::reading(path))?;
-        if !opened.is_file() {
-            return Err(Error::new(path, ErrorKind::NotRegular));
-        }
-        match file.try_lock() {
-            // The last holder may have renamed a new file over the one locked here.
-            Ok(()) => match fs::metadata(path) {
-                Ok(now) if (now.dev(), now.ino()) == (opened.dev(), opened.ino()) => {
-                    return Ok(file);
-                }
-                _ => {}
-            },
-            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(2)),
-            Err(TryLockError::Error(error)) => return Err(Error::writing(path)(error)),
-        }
-    }
-    Err(Error::new(path, ErrorKind::Locked))
-}
-
-const LOCK_WAIT: Duration = Duration::from_secs(30);

@@ -62,11 +62,13 @@ impl Error {
         matches!(&self.kind, ErrorKind::Read(e) if is_absence(e))
     }
 
-    pub(crate) fn reading(path: &Path) -> impl Fn(io::Error) -> Self {
+    /// Makes a function for `map_err` that blames `path` for a failed read.
+    pub fn reading(path: &Path) -> impl Fn(io::Error) -> Self {
         move |error| Self::new(path, ErrorKind::Read(error))
     }
 
-    pub(crate) fn writing(path: &Path) -> impl Fn(io::Error) -> Self {
+    /// Makes a function for `map_err` that blames `path` for a failed write.
+    pub fn writing(path: &Path) -> impl Fn(io::Error) -> Self {
         move |error| Self::new(path, ErrorKind::Write(error))
     }
 }

@@ -3,6 +3,7 @@
 mod edit;
 mod error;
 mod lines;
+mod lock;
 mod owner;
 mod printable;
 mod read;
@@ -12,7 +13,10 @@ mod write;
 
 pub use edit::{Backup, Editor, Missing, edit};
 pub use error::{Error, ErrorKind};
-pub use lines::{Line, Location, Warning, is_blank_or_comment, lines, skip_blanks, with_line};
+pub use lines::{
+    Line, Location, Warning, is_blank_or_comment, lines, skip_blanks, skip_to_marker, with_line,
+};
+pub use lock::Lock;
 pub use owner::{Owner, check_private};
 pub use printable::Printable;
 pub use read::{Input, Limit, exists};

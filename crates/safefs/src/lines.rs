@@ -40,6 +40,16 @@ pub fn skip_blanks(mut text: &[u8]) -> &[u8] {
     text
 }
 
+/// A line without its leading blanks, and without a byte-order mark before a marker.
+///
+/// Joining two files leaves such a mark in the middle, where it must not void a revocation.
+pub fn skip_to_marker(line: &[u8]) -> &[u8] {
+    match line.strip_prefix(b"\xef\xbb\xbf").map(skip_blanks) {
+        Some(rest) if rest.starts_with(b"@revoked") => rest,
+        _ => skip_blanks(line),
+    }
+}
+
 /// Whether a line holds only white space, or is a `#` comment.
 pub fn is_blank_or_comment(line: &[u8]) -> bool {
     matches!(line.trim_ascii_start(), [] | [b'#', ..])

@@ -67,6 +67,14 @@ impl Input {
         Self::new(open().map_err(Error::reading(path))?, path, limit)
     }
 
+    /// Like [`Self::open`], but gives `None` if nothing is at `path`. A dangling link is an error.
+    pub fn open_if_present(path: &Path, limit: Limit) -> Result<Option<Self>, Error> {
+        match Self::open(path, limit) {
+            Err(error) if error.is_not_found() && !exists(path) => Ok(None),
+            other => other.map(Some),
+        }
+    }
+
     /// Reads from a handle that is already open, calling it `name` in errors.
     pub fn new(file: File, name: &Path, limit: Limit) -> Result<Self, Error> {
         let metadata = file.metadata().map_err(Error::reading(name))?;

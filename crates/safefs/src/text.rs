@@ -67,8 +67,19 @@ impl Text {
         &self.bytes
     }
 
-    /// Replaces the text, and keeps the encoding.
-    pub fn set(&mut self, text: Vec<u8>) {
+    /// Replaces the text, so that its file reads back as the same lines.
+    ///
+    /// The encoding stays. Only a UTF-8 byte-order mark goes when the first line does,
+    /// since OpenSSH would ignore whichever line came to stand behind it.
+    pub fn set(&mut self, mut text: Vec<u8>) {
+        let first = |text| crate::lines(text).next().map(|line| line.content);
+        if self.encoding == Encoding::Utf8Bom && first(&self.bytes) != first(&text) {
+            self.encoding = Encoding::Plain;
+        }
+        let misread = text != self.bytes && Encoding::detect(&text) != Ok(Encoding::Plain);
+        if misread || has_only_bare_returns(&text) {
+            text.insert(0, b'\n');
+        }
         self.bytes = text;
     }
 
@@ -125,7 +136,7 @@ impl Encoding {
 
     pub(crate) fn detect(start: &[u8]) -> Result<Self, TextError> {
         match start {
-            [0xff, 0xfe, 0, 0, ..] | [0, _, ..] | [_, 0, ..] => Err(TextError::Binary),
+            [0xff, 0xfe, 0, 0, ..] | [0, ..] | [_, 0, ..] => Err(TextError::Binary),
             [0xef, 0xbb, 0xbf, ..] => Ok(Self::Utf8Bom),
             [0xff, 0xfe, ..] => Ok(Self::Utf16Le),
             [0xfe, 0xff, ..] => Ok(Self::Utf16Be),

@@ -12,7 +12,13 @@ fn generate_writes_a_pair_once() {
     qsh(&home, "key generate new/id").run().fails(2, "already exists");
     assert_eq!(qsh(&home, "key public new/id").run().ok(), home.read("new/id.pub"));
     assert_eq!(qsh(&home, "key fingerprint new/id new/id.pub").run().ok(), printed.repeat(2));
-    for bad in ["--type rsa --bits 1024", "--type ecdsa --bits 512", "--bits 4096", "--type dsa"] {
+    for bad in [
+        "--type rsa --bits 1024",
+        "--type ecdsa --bits 512",
+        "--bits 4096",
+        "--type dsa",
+        "--passphrase-file /dev/null",
+    ] {
         qsh(&home, &format!("key generate other {bad}")).run().exits(2);
     }
     assert!(!home.join("other").exists());

@@ -196,3 +196,18 @@ fn a_closed_port_is_reported() {
         .run()
         .fails(255, "nothing answers");
 }
+
+#[test]
+fn ssh_s_settings_are_read_as_ssh_reads_them() {
+    let pair = Pair::start();
+    pair.client.write("revoked", format!("@revoked * {}", Key::new(1)));
+    let with = |settings: &[&str]| {
+        let options = settings.iter().map(|setting| format!("-o{setting}"));
+        qsh(&pair.client, "connect").args(options).args([&pair.address, "true"]).run()
+    };
+    let lenient = "StrictHostKeyChecking=accept-new";
+    with(&["UserKnownHostsFile=none.txt ~/revoked", lenient]).fails(255, "is revoked");
+    with(&["UserKnownHostsFile=%d/revoked", lenient]).fails(255, "not supported");
+    with(&["UserKnownHostsFile=new", "StrictHostKeyChecking=yes", lenient])
+        .fails(255, "unknown host");
+}

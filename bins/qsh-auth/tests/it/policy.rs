@@ -93,3 +93,9 @@ fn the_revocation_list_is_read_for_each_login_and_fails_closed() {
     pair.server.write("revoked", Key::new(2).to_string());
     pair.is_refused("", "revoked:1: the key is revoked");
 }
+
+#[test]
+fn a_pipe_is_no_revocation_list() {
+    let pair = Pair::with("--revoked-keys pipe", |home| _ = home.sh("mkfifo pipe"));
+    pair.is_refused("", "pipe is not a regular file");
+}

@@ -78,11 +78,27 @@ fn keep_alives_outlast_the_idle_timeout() {
 
 #[test]
 fn a_stopped_server_ends_its_sessions() {
+    for signal in [Signal::TERM, Signal::QUIT] {
+        let mut pair = Pair::start();
+        let mut client = pair.connect("", STUBBORN).daemon();
+        let pids = client.expect("pids ");
+        pair.daemon.signal(signal);
+        assert_eq!((pair.daemon.wait(), client.wait()), (0, 255));
+        assert_has(client.expect("error: "), "shutting down");
+        assert!(pids.split(' ').all(|pid| is_gone(pid).is_some()));
+    }
+}
+
+#[test]
+fn under_nohup_the_server_stays_and_input_that_is_cut_off_never_looks_complete() {
     let mut pair = Pair::start();
-    let mut client = pair.connect("", STUBBORN).daemon();
-    let pids = client.expect("pids ");
-    pair.daemon.signal(Signal::TERM);
-    assert_eq!((pair.daemon.wait(), client.wait()), (0, 255));
-    assert_has(client.expect("error: "), "shutting down");
-    assert!(pids.split(' ').all(|pid| is_gone(pid).is_some()));
+    let serve = [PROGRAM, "serve", "--port", "0", "--host-key", "host"];
+    pair.daemon = pair.server.command("nohup").args(serve).daemon();
+    pair.address = pair.daemon.expect("listening on ");
+    pair.daemon.signal(Signal::HUP);
+    let client = pair.connect("", "echo pid $$; cat; touch complete").daemon();
+    let pid = client.expect("pid ");
+    client.signal(Signal::TERM);
+    wait_for("the command's end", || is_gone(&pid));
+    assert!(!pair.server.join("complete").exists());
 }

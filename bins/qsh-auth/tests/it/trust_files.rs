@@ -132,3 +132,15 @@ fn audit_prints_each_finding_with_its_remedy() {
     assert_has(qsh(&home, "audit keys").run().exits(1).stdout, "remedy: chmod 600 keys/id");
     assert_eq!(qsh(&home, "audit keys --json").run().json()[0]["kind"], "mode");
 }
+
+#[test]
+fn a_host_key_is_revoked_where_ssh_looks_too() {
+    let home = home();
+    home.write(".config/qsh/known_hosts", "");
+    qsh(&home, "known-hosts add * --key 1.pub --revoked").run().ok();
+    let expected = format!("@revoked * {}\n", Key::new(1));
+    assert_eq!(
+        [home.read(".config/qsh/known_hosts"), home.read(".ssh/known_hosts")],
+        [&*expected; 2]
+    );
+}

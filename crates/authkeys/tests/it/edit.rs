@@ -96,3 +96,12 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn revoking_finds_every_spelling_that_sshd_reads() {
+    let line = expand("K1");
+    let mut keys =
+        parse(&format!("{line}\x0c\n{}\r{}\n\u{feff}@revoked {line}", &line[..30], &line[30..]));
+    let done = keys.revoke(&key("K1"));
+    assert_eq!((done.disabled, done.added), (vec![1, 2], false));
+}

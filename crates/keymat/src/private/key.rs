@@ -45,6 +45,11 @@ impl PrivateKey {
         KeyLine::new(self.public.clone(), self.comment.clone())
     }
 
+    /// The secret seed of an Ed25519 key, for deriving other keys from it.
+    pub fn expose_ed25519_seed(&self) -> Option<&[u8; 32]> {
+        self.data.ed25519().map(|pair| pair.private.as_ref())
+    }
+
     /// Says why this key cannot sign in process, if it cannot.
     pub fn check_can_sign(&self) -> Result<(), SignError> {
         let bits = self.public.bits();

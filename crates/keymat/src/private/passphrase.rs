@@ -1,7 +1,7 @@
 use std::path::Path;
 use std::{fmt, io};
 
-use safefs::{Input, Limit};
+use safefs::{Input, Limit, Printable};
 use zeroize::Zeroizing;
 
 /// A passphrase, wiped on drop.
@@ -22,6 +22,14 @@ pub struct Question<'a> {
     pub path: &'a Path,
     /// Whether the previous answer was wrong.
     pub retry: bool,
+}
+
+/// Writes the text to prompt with.
+impl fmt::Display for Question<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lead = if self.retry { "Wrong passphrase. Enter" } else { "Enter" };
+        write!(f, "{lead} passphrase for {}: ", Printable::path(self.path))
+    }
 }
 
 impl<F: Fn(Question<'_>) -> io::Result<Passphrase>> Prompt for F {

@@ -92,9 +92,15 @@ pub enum LoadError {
 }
 
 impl RevocationList {
-    /// Reads a list from a file of at most 256 MiB.
+    /// Reads a list from a regular file of at most 256 MiB.
+    ///
+    /// A pipe is refused, because one that was read before would pass for an empty list.
     pub fn load(path: &Path) -> Result<Self, LoadError> {
-        let bytes = Input::open(path, Limit::TRUST_FILE)?.read()?;
+        let input = Input::open(path, Limit::TRUST_FILE)?;
+        if input.size().is_none() {
+            return Err(safefs::Error::new(path, safefs::ErrorKind::NotRegular).into());
+        }
+        let bytes = input.read()?;
         Self::parse(&bytes).map_err(|error| LoadError::List { path: path.to_owned(), error })
     }
 

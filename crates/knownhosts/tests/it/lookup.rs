@@ -211,3 +211,20 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn odd_bytes_do_not_void_a_revocation() {
+    check("h K1\n\u{feff}@revoked h K1", "h", "Revoked 2");
+    check("h K1\n@revoked h K1\x0c", "h", "Revoked 2");
+    for spelling in ["127.1", "0x7f.0.0.1", "2130706433", "0177.0.0.1"] {
+        assert!(spelling.parse::<Host>().is_err(), "{spelling}");
+    }
+}
+
+#[test]
+fn a_flood_of_matching_lines_is_refused() {
+    let home = Home::new();
+    let error =
+        knownhosts::lookup([home.write("file", "*\n".repeat(50_001))], &"h".parse().unwrap());
+    assert_has(error.unwrap_err(), "limit of 50000");
+}

@@ -153,7 +153,7 @@ impl Login {
 }
 
 fn report(config: &Config, known: &Matches) {
-    known.warnings().iter().for_each(|warning| config.warn(warning));
+    known.warnings().iter().take(20).for_each(|warning| config.warn(warning));
     if config.policy == Policy::Strict {
         for at in known.authorities().map(|entry| entry.location()) {
             config.warn(format_args!("{at}: @cert-authority is skipped under the strict policy"));
