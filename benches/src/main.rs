@@ -3,11 +3,16 @@
 #![expect(clippy::unwrap_used, clippy::print_stdout, reason = "a failed set-up ends the run")]
 
 mod files;
+mod keyrack;
 mod login;
 mod measure;
 
-const GROUPS: [(&str, fn()); 3] =
-    [("login", login::connect), ("stream", login::stream), ("files", files::run)];
+const GROUPS: [(&str, fn()); 4] = [
+    ("login", login::connect),
+    ("stream", login::stream),
+    ("files", files::run),
+    ("keyrack", keyrack::run),
+];
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).collect();

@@ -63,7 +63,7 @@ fn what_is_no_recipient_says_why_without_repeating_itself() {
         ("hunter2 hunter2", "expected a recipient"),
     ] {
         let error = text.parse::<Recipient>().unwrap_err().to_string();
-        assert!(error.contains(cause) && !error.contains(&text[..12]), "{error}");
+        assert!(error.contains(cause) && !error.contains(&text[text.len() - 12..]), "{error}");
     }
     assert_eq!(
         format!(" {}\r\n", good.to_uppercase()).parse::<Recipient>().unwrap().to_string(),

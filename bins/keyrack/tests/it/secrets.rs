@@ -165,7 +165,7 @@ fn extends_allows_diamonds_but_not_cycles() {
             let attempts = user.run("get --for repo --env prod --json").exits(2).json();
             assert_eq!(
                 each(&attempts, "slug"),
-                ["acme.prod.BASE", "acme.prod.OPTIONAL", "acme.prod.LEFT"],
+                ["acme.prod.LEFT", "acme.prod.BASE", "acme.prod.OPTIONAL"],
                 "{saving}"
             );
             assert_eq!(user.run("get --key KEY_7 --json").json()["slug"], "acme.camp.KEY_7");
@@ -178,7 +178,7 @@ fn extends_allows_diamonds_but_not_cycles() {
     };
     assert_eq!(
         (source("").exits(2).stdout, source("yes").ok()),
-        (String::new(), "export BASE='b'\nexport LEFT='l'\n".into())
+        (String::new(), "export LEFT='l'\nexport BASE='b'\n".into())
     );
     user.set("ROLE --env test --at right.yml", "r");
     assert_eq!(user.stored("ROLE"), "r");

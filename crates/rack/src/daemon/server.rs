@@ -53,9 +53,8 @@ pub fn serve(context: &Context, timing: Timing) -> Result<(), Error> {
     let (path, pid_path) = (socket.path(), socket.file("pid"));
     // The wait is for a daemon that is on its way out.
     let pid_file = Lock::acquire_within(&pid_path, Duration::from_secs(3))?;
-    let write_pid =
-        pid_file.file().set_len(0).and_then(|()| write!(pid_file.file(), "{}", std::process::id()));
-    write_pid.map_err(safefs::Error::writing(&pid_path))?;
+    // Only the original tool reads this, and a full disk must not keep the daemon from starting.
+    _ = pid_file.file().set_len(0).and_then(|()| write!(pid_file.file(), "{}", std::process::id()));
     _ = fs::remove_file(&path);
     // The socket is private from the moment it exists.
     rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o177));

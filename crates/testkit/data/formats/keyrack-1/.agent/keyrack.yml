@@ -1,0 +1,5 @@
+org: acme
+env.prod:
+  - SEALED
+  - PLAIN
+  - LATE
