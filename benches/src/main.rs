@@ -4,14 +4,16 @@
 
 mod files;
 mod keyrack;
+mod lace;
 mod login;
 mod measure;
 
-const GROUPS: [(&str, fn()); 4] = [
+const GROUPS: [(&str, fn()); 5] = [
     ("login", login::connect),
     ("stream", login::stream),
     ("files", files::run),
     ("keyrack", keyrack::run),
+    ("lace", lace::run),
 ];
 
 fn main() {

@@ -1,0 +1,185 @@
+use manifest::Error;
+use manifest::bottle::{Bottle, migrate};
+use proptest::prelude::*;
+use serde_json::{Value, json};
+use testkit::{assert_has, savings};
+
+const YAML: &str = "git:
+  remotes:
+    repo: ssh://git@192.0.2.10:30009/owner/repo.git
+ssh:
+  known_hosts:
+    - [192.0.2.10]:30009 ssh-ed25519 AAAA
+  config:
+    - Host: gitea
+      Hostname: 192.0.2.10
+      Port: 30009
+      User: git
+      IdentityFile: ~/.ssh/gitea
+";
+
+fn parse(text: impl AsRef<[u8]>, name: &str) -> Result<Bottle, Error> {
+    Bottle::parse(text.as_ref(), name.as_ref())
+}
+
+fn stanza() -> Value {
+    json!({ "Host": "gitea", "Hostname": "192.0.2.10", "Port": 30009, "User": "git", "IdentityFile": "~/.ssh/gitea" })
+}
+
+fn with(field: &str, value: Value) -> Result<Bottle, Error> {
+    let mut stanza = stanza();
+    stanza[field] = value;
+    parse(json!({ "ssh": { "config": [stanza] } }).to_string(), "b.json")
+}
+
+fn render(bottle: &Bottle) -> String {
+    let git = bottle.git_config(&"git://gate".parse().unwrap());
+    bottle.ssh_config(|_| "/key".into()) + &git + &bottle.known_hosts().concat()
+}
+
+#[test]
+fn every_syntax_and_saving_gives_one_bottle() {
+    let expected = render(&parse(YAML, "b.yml").unwrap());
+    assert!(expected.starts_with(
+        "Host gitea\n    Hostname 192.0.2.10\n    Port 30009\n    User git\n    IdentityFile /key\n"
+    ));
+    let json = format!(
+        "// A note\n{{\"git\": {{\"remotes\": {{\"repo\": \"ssh://git@192.0.2.10:30009/owner/repo.git\",}}}},\n\
+         \"ssh\": {{\"known_hosts\": [\"[192.0.2.10]:30009 ssh-ed25519 AAAA\"], \"config\": [{}]}}}}\n",
+        stanza()
+    );
+    for (text, name) in
+        [(YAML.into(), "b.yml"), (format!("---\n{YAML}---\nProse.\n"), "b.md"), (json, "b.json")]
+    {
+        for (how, bytes) in savings(&text) {
+            match parse(bytes, name) {
+                Ok(bottle) => assert_eq!(render(&bottle), expected, "{name}, {how}"),
+                // The indentation has a tab, which YAML forbids.
+                Err(error) => {
+                    assert!(how == "indented" && error.to_string().contains("YAML"), "{error}")
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_fault_is_named_with_its_line_and_field() {
+    for (from, to, message) in [
+        (
+            "Port: 30009",
+            "Port: 70000",
+            "b.yml:10: ssh.config[0].Port: expected an integer from 1 to 65535",
+        ),
+        ("Port: 30009", "Port: 0", "b.yml:10: ssh.config[0].Port"),
+        ("Port: 30009", "Port: \"22\"", "expected an integer"),
+        ("Port: 30009", "Port: true", "expected an integer"),
+        (
+            "User: git",
+            "User: ''",
+            "b.yml:11: ssh.config[0].User: expected a string that is not empty",
+        ),
+        ("      User: git\n", "", "b.yml:8: ssh.config[0]: User is missing"),
+        ("User: git", "ProxyCommand: nc", "ProxyCommand: this directive is not allowed"),
+        ("User: git", "Include: x", "Include: this directive is not allowed"),
+        ("User: git", "Match: all", "Match: this directive is not allowed"),
+        (
+            "known_hosts",
+            "known_host",
+            "b.yml:5: ssh.known_host: unknown field; did you mean \"known_hosts\"?",
+        ),
+        ("ssh:\n", "shh:\n", "did you mean \"ssh\"?"),
+        (
+            "[192.0.2.10]:30009 ssh-ed25519 AAAA",
+            "''",
+            "ssh.known_hosts[0]: expected a string that is not empty",
+        ),
+        (
+            "~/.ssh/gitea",
+            "'-----BEGIN OPENSSH PRIVATE KEY-----'",
+            "b.yml:12: a private key does not belong",
+        ),
+        ("~/.ssh/gitea", "~other/key", "only ~/ is expanded"),
+        ("ssh://git@192.0.2.10:30009/owner/repo.git", "7", "git.remotes.repo: expected a string"),
+        ("ssh://git@192.0.2.10:30009/owner/repo.git", "nowhere", "expected an upstream URL"),
+        (
+            "ssh://git@192.0.2.10:30009/owner/repo.git",
+            "{ Name: x }",
+            "lace-ssh bottle migrate b.yml",
+        ),
+    ] {
+        let text = YAML.replacen(from, to, 1);
+        assert_has(parse(text, "b.yml").unwrap_err(), message);
+    }
+    assert_has(parse("---\nssh: {}\n", "b.md").unwrap_err(), "no closing ---");
+}
+
+#[test]
+fn the_limits_are_refused() {
+    let deep = "[".repeat(100_000);
+    assert_has(
+        parse(format!("{{\"env\": {}{}}}", &deep[..70], "]".repeat(70)), "b.json").unwrap_err(),
+        "64 levels",
+    );
+    assert!(parse(format!("{{\"env\": {deep}"), "b.json").is_err());
+    assert!(parse(format!("env: {deep}"), "b.yml").is_err());
+    assert_has(parse(" ".repeat((4 << 20) + 1), "b.yml").unwrap_err(), "4 MiB");
+    let laughs = (1..30).fold("a0: &a0 [x, x]\n".to_owned(), |text, n| {
+        format!("{text}a{n}: &a{n} [*a{0}, *a{0}]\n", n - 1)
+    });
+    assert!(parse(laughs, "b.yml").is_err());
+}
+
+#[test]
+fn a_child_overrides_adds_or_clears() {
+    let parent =
+        || parse(format!("{YAML}env: {{ A: a, B: b }}\negress: {{ x: 1 }}\n"), "p.yml").unwrap();
+    let child = |text: &str| parse(text, "c.yml").unwrap().inherit(parent());
+    assert_eq!(render(&child("")), render(&parent()));
+    assert_eq!(
+        child(&YAML.replace("Port: 30009", "Port: 22"))
+            .stanzas()
+            .iter()
+            .map(|s| s.port)
+            .collect::<Vec<_>>(),
+        [22]
+    );
+    let cleared =
+        child("git: { remotes: {} }\nssh: { config: [] }\nenv: { B: c }\negress: { y: 2 }");
+    assert!(cleared.remotes().is_empty() && cleared.stanzas().is_empty());
+    assert_eq!(cleared.known_hosts().len(), 1);
+    assert_eq!(
+        json!(cleared.other),
+        json!({ "env": { "A": "a", "B": "c" }, "egress": { "y": 2 } })
+    );
+}
+
+#[test]
+fn migration_keeps_every_other_line() {
+    let old = "---\n# Mine.\nenv:\n  TOKEN: ? prompt\n\ngit:\n  remotes:\n    gitea:\n      Name: repo\n      \
+               Upstream: ssh://git@192.0.2.10:30009/owner/repo.git\n      IdentityFile: ~/.ssh/gitea\n      \
+               KnownHostKey: ssh-ed25519 AAAA\n\n# Routes.\negress: {}\n---\nProse.\n";
+    let new = migrate(old.as_bytes(), "b.md".as_ref(), None).unwrap().text;
+    assert!(new.starts_with("---\n# Mine.\nenv:\n  TOKEN: ? prompt\n\ngit:\n"), "{new}");
+    assert!(new.ends_with("\n\n# Routes.\negress: {}\n---\nProse.\n"), "{new}");
+    let (bottle, modern) = (parse(&new, "b.md").unwrap(), parse(YAML, "b.yml").unwrap());
+    assert_eq!((bottle.remotes(), bottle.known_hosts()), (modern.remotes(), modern.known_hosts()));
+    assert_eq!(
+        bottle.stanzas().iter().map(|s| &*s.host).collect::<Vec<_>>(),
+        ["gitea", "192.0.2.10"]
+    );
+    assert_eq!(migrate(new.as_bytes(), "b.md".as_ref(), None).unwrap().text, new);
+}
+
+proptest! {
+    #![proptest_config(testkit::seeded(500))]
+
+    #[test]
+    fn no_value_adds_a_directive(field in "Host|Hostname|User", value in "[a-c \n\r\t\"'#%=$`\\\\-]{1,4}") {
+        if let Ok(bottle) = with(&field, value.into()) {
+            let config = bottle.ssh_config(|_| "/key".into());
+            prop_assert_eq!(config.lines().count(), 7);
+            prop_assert!(!config.contains(|c| "\r\t\"'#%=$`\\".contains(c)) && !config.contains(" -"));
+        }
+    }
+}

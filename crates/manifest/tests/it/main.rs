@@ -1,0 +1,6 @@
+//! Manifests from text to text.
+
+#![cfg(test)]
+
+mod bottle;
+mod lace;

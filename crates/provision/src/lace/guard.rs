@@ -1,0 +1,91 @@
+//! What a feature may not mount, unless the user's settings name it.
+
+use std::fs;
+use std::path::{Component, Path, PathBuf};
+
+use keymat::KeyFile;
+use keymat::private::{FormatError, LoadError};
+use safefs::{Input, Limit};
+
+use crate::Context;
+
+/// Why `source` is not for a feature to ask for, if it is not.
+pub(super) fn objection(context: &Context, source: &Path) -> Option<&'static str> {
+    let real = resolve(source);
+    let lace = context.lace_folder();
+    let is_public_key = real.extension() == Some("pub".as_ref())
+        && (!real.exists() || keymat::read_public_key(&real).is_ok());
+    let guarded = [
+        (context.home.join(".ssh"), "that would expose ~/.ssh"),
+        (lace.join("ssh"), "that would expose the managed key"),
+        // Whoever can write these can grant themselves anything else.
+        (lace.join("settings.json"), "that would expose lace's settings"),
+        (lace.join("user.json"), "that would expose lace's settings"),
+        (lace.join("cache"), "that would expose lace's cache"),
+        (context.home.join(".config/lace-ssh"), "that would expose the pinned host keys"),
+    ];
+    for (path, why) in guarded {
+        // A key in ~/.ssh may itself be a link into another folder.
+        let inside = fs::read_dir(&path)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+            .filter(|entry| entry.is_symlink());
+        let holds_it = [resolve(&path), path.clone()]
+            .into_iter()
+            .chain(inside.map(|link| resolve(&link)).filter(|key| is_private_key(key)));
+        if holds_it.into_iter().any(|held| held.starts_with(&real))
+            || (real.starts_with(resolve(&path)) && !is_public_key)
+        {
+            return Some(why);
+        }
+    }
+    let mut inside = fs::read_dir(&real).into_iter().flatten().flatten().take(MAX_EXAMINED);
+    if is_private_key(&real) {
+        Some("it is a private key")
+    } else if inside.any(|entry| !entry.path().is_symlink() && is_private_key(&entry.path())) {
+        Some("it holds a private key")
+    } else {
+        None
+    }
+}
+
+/// Whether a file is a private key, even a damaged one or one of an unsupported type.
+pub(crate) fn is_private_key(path: &Path) -> bool {
+    let small = fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() <= 64 << 10);
+    let input = small.then(|| Input::open(path, Limit::KEY_FILE).ok()).flatten();
+    input.is_some_and(|input| {
+        !matches!(
+            KeyFile::read(&input),
+            Err(LoadError::File(_)
+                | LoadError::Format {
+                    error: FormatError::NotPrivateKey
+                        | FormatError::PublicKey
+                        | FormatError::Text(_),
+                    ..
+                })
+        )
+    })
+}
+
+/// The path that the system would reach, even if its end is still to be made.
+pub(super) fn resolve(path: &Path) -> PathBuf {
+    let mut real = PathBuf::new();
+    for part in path.components() {
+        match part {
+            Component::ParentDir => _ = real.pop(),
+            other => real.push(other),
+        }
+        // A dangling link is followed too, since making the folder would make its target.
+        for _ in 0..40 {
+            let Ok(link) = fs::read_link(&real) else { break };
+            real.pop();
+            real.push(link);
+            real = fs::canonicalize(&real).unwrap_or(real);
+        }
+    }
+    real
+}
+
+const MAX_EXAMINED: usize = 64;
