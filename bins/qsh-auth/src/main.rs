@@ -4,6 +4,8 @@ mod audit;
 mod authorized_keys;
 mod common;
 mod connect;
+#[cfg(feature = "fleet")]
+mod fleet;
 mod key;
 mod known_hosts;
 mod serve;
@@ -48,6 +50,10 @@ enum Command {
     #[command(subcommand)]
     AuthorizedKeys(authorized_keys::Command),
     Audit(audit::Audit),
+    #[cfg(feature = "fleet")]
+    Hub(fleet::hub::Command),
+    #[cfg(feature = "fleet")]
+    Host(fleet::host::Command),
 }
 
 fn main() -> ExitCode {
@@ -74,5 +80,9 @@ fn main() -> ExitCode {
         Command::KnownHosts(command) => command.run(),
         Command::AuthorizedKeys(command) => command.run(),
         Command::Audit(command) => command.run(),
+        #[cfg(feature = "fleet")]
+        Command::Hub(command) => command.run(),
+        #[cfg(feature = "fleet")]
+        Command::Host(command) => command.run(),
     })
 }

@@ -14,6 +14,7 @@ mod home;
 mod keys;
 mod openssh;
 mod podman;
+mod postgres;
 mod process;
 mod terminal;
 mod text;
@@ -26,6 +27,7 @@ pub use home::Home;
 pub use keys::{Cert, Key, line, string};
 pub use openssh::{SshAgent, Sshd, ssh_options};
 pub use podman::Podman;
+pub use postgres::Postgres;
 pub use process::{Daemon, Ran, Run};
 use proptest::test_runner::{Config, RngSeed};
 pub use rustix::process::Signal;
@@ -76,6 +78,11 @@ pub fn at(seconds: u64) -> SystemTime {
 pub fn user() -> String {
     let uid = nix::unistd::Uid::effective();
     nix::unistd::User::from_uid(uid).unwrap().map_or(uid.to_string(), |user| user.name)
+}
+
+/// A TCP port on loopback that was free a moment ago.
+pub fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
 
 /// Polls until `find` gives something, and fails the test after a minute.

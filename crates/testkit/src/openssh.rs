@@ -1,6 +1,5 @@
 //! The real OpenSSH programs, kept away from the real `~/.ssh`.
 
-use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 
 use crate::{Daemon, Home, Run, wait_for};
@@ -24,7 +23,7 @@ pub struct SshAgent {
 impl Sshd {
     /// Starts one with `host_key` in `home`, and any further lines of configuration.
     pub fn start(home: &Home, host_key: &str, settings: &str) -> Self {
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let port = crate::free_port();
         let command =
             Self::command(home, host_key, &format!("ListenAddress 127.0.0.1:{port}\n{settings}"));
         let daemon = home.command("sh").args(["-c", &format!("exec {command} -D -e")]).daemon();

@@ -1,6 +1,8 @@
 //! The program, run as a user runs it.
 #![cfg(test)]
 
+#[cfg(feature = "fleet")]
+mod fleet;
 mod keys;
 mod login;
 mod policy;

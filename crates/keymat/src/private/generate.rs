@@ -56,4 +56,10 @@ impl PrivateKey {
         let key = data.ok().and_then(|data| Self::new(data, Comment::default()).ok());
         key.ok_or(GenerateError::Failed)
     }
+
+    /// The Ed25519 key that grows from `seed`, which must be secret and random.
+    pub fn from_ed25519_seed(seed: &[u8; 32]) -> Result<Self, GenerateError> {
+        let data = Ed25519Keypair::from_seed(seed).into();
+        Self::new(data, Comment::default()).map_err(|_| GenerateError::Failed)
+    }
 }

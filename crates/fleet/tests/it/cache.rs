@@ -1,0 +1,139 @@
+use std::time::Duration;
+
+use fleet::host::{Cache, Folder, Peers};
+use fleet::{Error, HostId, Keys, Page, Record, Trust};
+use testkit::{Home, assert_has};
+
+use crate::key;
+
+struct View {
+    cache: Cache,
+    folder: Folder,
+    home: Home,
+}
+
+fn record(number: u8, trust: Trust) -> Record {
+    let [host_to_host, ingress] =
+        [1, 2].map(|offset| vec![key(number + offset).public_key().clone()]);
+    Record::new(
+        HostId::random(),
+        trust,
+        Some(format!("host-{number}:2222").parse().unwrap()),
+        Keys { host_to_host, ingress },
+    )
+}
+
+fn revoked(record: &Record) -> Record {
+    let (mut record, seal) = (record.clone(), crate::wire::SIGNATURE);
+    record.revoked = Some(seal.parse().unwrap());
+    record
+}
+
+impl View {
+    fn new() -> Self {
+        let home = Home::new();
+        let folder = Folder::new(&home.join("state")).unwrap();
+        let mut cache = Cache::create(&folder).unwrap();
+        cache.set_limit(Duration::from_secs(3600)).unwrap();
+        Self { cache, folder, home }
+    }
+
+    fn apply(&mut self, records: &[&Record], reset: bool, complete: bool) {
+        let mut page = Page::default();
+        (page.records, page.reset, page.complete) =
+            (records.iter().copied().cloned().collect(), reset, complete);
+        self.cache.apply(&page).unwrap();
+    }
+
+    fn peers(&self) -> Peers {
+        Peers::open(&self.folder, None).unwrap()
+    }
+
+    fn admits(&self, record: &Record) -> bool {
+        let lines = self.peers().authorized_keys(record.id).unwrap();
+        assert_eq!(
+            self.peers().authorized_keys_by(record.keys.host_to_host[0].fingerprint()).unwrap(),
+            lines
+        );
+        !lines.is_empty()
+    }
+
+    fn pins(&self, name: &str) -> String {
+        self.peers().known_hosts(&name.parse().unwrap()).unwrap()
+    }
+}
+
+#[test]
+fn each_name_gives_one_peer_s_keys() {
+    let (mut view, one, untrusted) =
+        (View::new(), record(10, Trust::Trusted), record(20, Trust::Untrusted));
+    view.apply(&[&one, &untrusted], false, true);
+    let (id, ingress) = (one.id, &one.keys.ingress[0]);
+    assert_eq!(
+        view.peers().authorized_keys(id).unwrap(),
+        format!("{} project-host-{id}\n", one.keys.host_to_host[0])
+    );
+    assert_eq!(view.peers().authorized_keys_by(ingress.fingerprint()).unwrap(), "");
+    for name in [id.to_string(), id.user(), format!("[{id}]:2222"), "[host-10]:2222".into()] {
+        assert_eq!(view.pins(&name), format!("{name} {ingress}\n"));
+    }
+    assert_eq!(view.pins("HOST-10:2222"), view.pins("[host-10]:2222"));
+    assert_eq!(view.pins("host-10"), "");
+    assert!(!view.admits(&untrusted) && !view.pins("host-20:2222").is_empty());
+}
+
+#[test]
+fn an_address_follows_its_latest_owner() {
+    let (mut view, mut first, second) =
+        (View::new(), record(10, Trust::Trusted), record(20, Trust::Trusted));
+    view.apply(&[&first], false, true);
+    let mut taker = second.clone();
+    taker.address = first.address.take();
+    view.apply(&[&taker, &first], false, true);
+    assert_has(view.pins("host-10:2222"), second.keys.ingress[0].to_string());
+}
+
+#[test]
+fn a_reset_drops_the_unnamed_only_at_its_end_and_undoes_no_revocation() {
+    let (mut view, [kept, lost, gone]) =
+        (View::new(), [10, 20, 30].map(|n| record(n, Trust::Trusted)));
+    view.apply(&[&kept, &lost, &gone, &revoked(&gone)], false, true);
+    view.apply(&[&gone], true, false);
+    assert_eq!([&kept, &lost, &gone].map(|record| view.admits(record)), [true, true, false]);
+    view.apply(&[&kept], false, true);
+    assert_eq!([&kept, &lost, &gone].map(|record| view.admits(record)), [true, false, false]);
+    assert_eq!(view.pins(&gone.id.to_string()), "");
+}
+
+#[test]
+fn only_a_complete_feed_makes_it_fresh() {
+    let (mut view, peer) = (View::new(), record(10, Trust::Trusted));
+    view.apply(&[&peer], false, false);
+    assert!(matches!(view.peers().authorized_keys(peer.id), Err(Error::Stale(_))));
+    view.apply(&[], false, true);
+    assert!(view.admits(&peer));
+    std::thread::sleep(Duration::from_millis(5));
+    let strict = Peers::open(&view.folder, Some(Duration::from_millis(1))).unwrap();
+    assert!(matches!(strict.known_hosts(&"host-10:2222".parse().unwrap()), Err(Error::Stale(_))));
+    assert_eq!(strict.authorized_keys(HostId::random()).unwrap(), "");
+}
+
+#[test]
+fn a_reader_that_never_lets_go_holds_up_no_revocation() {
+    let (mut view, peer) = (View::new(), record(10, Trust::Trusted));
+    view.apply(&[&peer], false, true);
+    let reader = rusqlite::Connection::open(view.home.join("state/peers.db")).unwrap();
+    reader.execute_batch("BEGIN; SELECT COUNT(*) FROM peers").unwrap();
+    view.apply(&[&revoked(&peer)], false, true);
+    assert!(!view.admits(&peer));
+    assert_eq!(view.home.mode("state/peers.db"), 0o644);
+}
+
+#[test]
+fn a_cache_that_others_can_write_is_refused() {
+    for name in ["state", "state/peers.db"] {
+        let view = View::new();
+        view.home.chmod(name, 0o775);
+        assert_has(Peers::open(&view.folder, None).unwrap_err(), "chmod");
+    }
+}
