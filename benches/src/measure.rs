@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use testkit::{Home, Run};
 
-/// One of the workspace's programs, built beside this one.
+/// One of the workspace's programs, built in the folder above this one's.
 pub(crate) fn program(name: &str) -> PathBuf {
-    std::env::current_exe().unwrap().with_file_name(name)
+    std::env::current_exe().unwrap().parent().unwrap().with_file_name(name)
 }
 
 /// The median times of several tasks. They take turns, so that a busy machine slows all alike.

@@ -15,6 +15,8 @@ pub(crate) const BROKEN: Status = Status(1);
 /// Something that the caller can put right.
 pub(crate) const UNMET: Status = Status(2);
 
+pub(crate) const WORKING: &str = "working on the store";
+
 pub(crate) type Outcome = Result<Status, Stop>;
 
 /// Why a command ended early.
@@ -24,6 +26,12 @@ impl From<rack::Error> for Stop {
     fn from(error: rack::Error) -> Self {
         let status = if error.fault() == Fault::Precondition { UNMET } else { BROKEN };
         Self(Failure { message: error.to_string(), hint: error.remedy().map(Into::into), status })
+    }
+}
+
+impl From<Failure> for Stop {
+    fn from(failure: Failure) -> Self {
+        Self(failure.status(BROKEN))
     }
 }
 
@@ -93,7 +101,7 @@ impl App {
     pub(crate) fn context_of(&self, owner: Owner) -> Result<Context, Stop> {
         let folder = std::env::current_dir()
             .map_err(|error| Stop::new(BROKEN, format_args!("no working folder: {error}")))?;
-        let home = console::home().map_err(|failure| Stop(failure.status(BROKEN)))?;
+        let home = console::home()?;
         let mut context = Context::new(&folder.join(home), &folder);
         context.owner = owner;
         context.runtime = console::path_variable("XDG_RUNTIME_DIR");

@@ -1,4 +1,4 @@
-//! Credentials encrypted to your SSH keys, unlocked for a limited time.
+#![doc = include_str!("../README.md")]
 
 mod common;
 mod daemon;
@@ -10,9 +10,10 @@ mod write;
 
 use std::process::ExitCode;
 
-use clap::error::{ContextKind, ContextValue};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
-use common::{App, Outcome, OwnerFlag};
+use common::{App, Outcome, OwnerFlag, WORKING};
+use console::{Manual, Progress};
 
 /// Credentials encrypted to your SSH keys, unlocked for a limited time
 #[derive(Parser)]
@@ -62,17 +63,15 @@ enum Command {
     /// Print the JSON Schema of keyrack.yml
     Schema,
     Daemon(daemon::Daemon),
+    #[command(flatten)]
+    Manual(Manual),
 }
 
 fn main() -> ExitCode {
     let arguments = match Arguments::try_parse() {
         Ok(arguments) => arguments,
         Err(mut error) => {
-            // A stray word is likely a value, which must not be echoed into a CI log.
-            if matches!(error.get(ContextKind::InvalidArg), Some(ContextValue::String(word)) if !word.starts_with(['-', '<']))
-            {
-                error.insert(ContextKind::InvalidArg, ContextValue::String("(not shown)".into()));
-            }
+            redact(&mut error);
             _ = error.print();
             return u8::from(error.use_stderr()).into();
         }
@@ -82,8 +81,33 @@ fn main() -> ExitCode {
     console::conclude(app.finish(outcome))
 }
 
+/// A word that is out of place is likely a value or a key, which must not be echoed into a CI log.
+fn redact(error: &mut clap::Error) {
+    let is_plain = |word: &str| {
+        word.len() <= 32 && word.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'-')
+    };
+    for kind in [ContextKind::InvalidArg, ContextKind::InvalidValue, ContextKind::InvalidSubcommand]
+    {
+        let Some(ContextValue::String(word)) = error.get(kind) else { continue };
+        let is_safe = match kind {
+            ContextKind::InvalidArg => {
+                error.kind() != ErrorKind::UnknownArgument
+                    || (word.starts_with('-') && is_plain(word))
+            }
+            _ => error.kind() != ErrorKind::TooManyValues && is_plain(word),
+        };
+        if !is_safe {
+            error.insert(kind, ContextValue::String("(not shown)".into()));
+            error.remove(ContextKind::Suggested);
+        }
+    }
+}
+
 fn dispatch(command: Command, app: &mut App) -> Outcome {
+    let _progress = (!matches!(command, Command::Run(_) | Command::Daemon(_)))
+        .then(|| Progress::start(WORKING));
     match command {
+        Command::Manual(command) => Ok(command.run::<Arguments>()?),
         Command::Init(command) => command.run(app),
         Command::Recipient(command) => command.run(app),
         Command::Set(command) => command.run(app),

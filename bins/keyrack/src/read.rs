@@ -34,6 +34,7 @@ impl Access {
         owner: &OwnerFlag,
         place: &Place,
         keys: Vec<String>,
+        exact: bool,
     ) -> Result<Variables, Stop> {
         if place.env.is_none() {
             return Err(Stop::new(BROKEN, "--env is required"));
@@ -42,7 +43,9 @@ impl Access {
         if selectors.is_empty() {
             selectors.push(place.select(None));
         }
-        let variables = app.rack(owner)?.variables(&selectors, self.reading())?;
+        let mut reading = self.reading();
+        reading.exact = exact;
+        let variables = app.rack(owner)?.variables(&selectors, reading)?;
         variables.missing.iter().for_each(console::say);
         Ok(variables)
     }
@@ -159,7 +162,7 @@ impl Get {
 impl Source {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let Variables { granted, missing, .. } =
-            self.access.variables(app, &self.owner, &self.place, self.key)?;
+            self.access.variables(app, &self.owner, &self.place, self.key, false)?;
         let exports = granted.iter().map(|(name, value)| {
             shell::export(name, value).inspect_err(|error| console::say(error))
         });
@@ -174,8 +177,10 @@ impl Source {
 
 impl Run {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
+        let progress = console::Progress::start(crate::common::WORKING);
         let Variables { granted, missing, .. } =
-            self.access.variables(app, &self.owner, &self.place, self.key)?;
+            self.access.variables(app, &self.owner, &self.place, self.key, true)?;
+        drop(progress);
         if !missing.is_empty() {
             return Err(Stop::new(UNMET, "the command was not run"));
         }

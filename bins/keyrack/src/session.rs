@@ -88,7 +88,14 @@ impl Unlock {
 
 impl Relock {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
-        let relocked = app.rack(&self.owner)?.relock(&self.place.select(self.key))?;
+        let (mut rack, is_env) =
+            (app.rack(&self.owner)?, self.key.is_none() && self.place.env.is_some());
+        let relocked = rack.relock(&self.place.select(self.key))?;
+        if is_env && let Some(left @ 1..) = rack.status(None)?.map(|status| status.keys.len()) {
+            console::say(format_args!(
+                "note: keys of other envs stay unlocked ({left}); `keyrack relock` locks all"
+            ));
+        }
         let lines = relocked.iter().map(|slug| format!("locked {}", Printable(slug.as_bytes())));
         app.report(
             &json!({ "relocked": relocked }),

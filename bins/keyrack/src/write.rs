@@ -209,14 +209,15 @@ impl Import {
             return Err(Stop::new(BROKEN, "import needs --env, and a vault that stores values"));
         }
         let path = if self.file == *"-" { "/dev/stdin".into() } else { self.file };
-        let (names, values): (Vec<_>, Vec<_>) = dotenv::read(&path)?.into_iter().unzip();
-        if names.is_empty() {
+        let values = dotenv::read(&path)?;
+        if values.is_empty() {
             return Err(Stop::new(UNMET, "the file has no assignments"));
         }
-        let selectors: Vec<_> =
-            names.iter().map(|name| self.place.select(Some(name.to_string()))).collect();
-        let slugs = rack.check_set_all(&selectors, &setting)?;
-        let entries = rack.set(slugs.into_iter().zip(values).collect(), &setting)?;
+        // Only the org and the env are wanted. A name with dots in it could pass for a slug.
+        let place = rack.check_set(&self.place.select(Some("NAME".into())), &setting)?;
+        let values =
+            values.into_iter().map(|(name, value)| (Slug { name, ..place.clone() }, value));
+        let entries = rack.import(values.collect(), &setting)?;
         app.report(&entries, entries.iter().map(stored));
         Ok(Status::YES)
     }

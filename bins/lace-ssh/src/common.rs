@@ -51,10 +51,6 @@ impl App {
         value: &serde_json::Value,
         lines: impl IntoIterator<Item = impl std::fmt::Display>,
     ) {
-        if self.json {
-            self.output.json(value);
-        } else {
-            lines.into_iter().for_each(|line| self.output.line(line));
-        }
+        self.output.report(self.json, value, lines);
     }
 }

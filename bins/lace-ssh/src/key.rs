@@ -38,6 +38,7 @@ impl Rotate {
             console::say("nothing was changed");
             return Ok(Status::NO);
         }
+        let _progress = console::Progress::start("checking the running containers");
         let (ensured, stale) = lace::rotate(&app.context)?;
         let kept = (!ensured.generated)
             .then(|| format!("the old one is {}.old; open sessions go on", Printable::path(&path)));

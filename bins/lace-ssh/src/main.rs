@@ -1,4 +1,4 @@
-//! SSH set up with no manual step for devcontainers and agent sandboxes.
+#![doc = include_str!("../README.md")]
 
 mod bottle;
 mod common;
@@ -10,6 +10,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use common::App;
+use console::{Manual, Progress};
 
 /// SSH set up with no manual step for devcontainers and agent sandboxes (bottles)
 #[derive(Parser)]
@@ -47,12 +48,19 @@ enum Command {
     /// Check, plan and apply a bottle's SSH and git settings
     #[command(subcommand)]
     Bottle(bottle::Command),
+    #[command(flatten)]
+    Manual(Manual),
 }
 
 fn main() -> ExitCode {
     let Arguments { json, command } = Arguments::parse();
     console::conclude(App::new(json).and_then(|mut app| {
+        // `up` shows the devcontainer CLI's own progress.
+        let is_quiet =
+            matches!(command, Command::Status(_) | Command::Doctor(_) | Command::Bottle(_));
+        let _progress = is_quiet.then(|| Progress::start("waiting for the container"));
         let outcome = match command {
+            Command::Manual(command) => command.run::<Arguments>().map_err(Into::into),
             Command::Up(command) => command.run(&mut app),
             Command::Ensure(workspace) => key::ensure(&workspace, &mut app),
             Command::Connect(command) => command.run(&app),

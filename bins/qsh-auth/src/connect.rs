@@ -117,6 +117,7 @@ impl Connect {
             let mut stop = pin!(session::interruption()?);
             let wanted_terminal = hello.terminal.is_some();
             let start = async {
+                let _progress = (!quiet).then(|| console::Progress::start("connecting"));
                 let client = qsh::client::connect(config).await.map_err(explain)?;
                 Ok::<_, Failure>(client.start(hello).await?)
             };

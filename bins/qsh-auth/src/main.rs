@@ -1,4 +1,4 @@
-//! Mutual SSH-key login over QUIC, and tools for SSH keys and trust files.
+#![doc = include_str!("../README.md")]
 
 mod audit;
 mod authorized_keys;
@@ -16,6 +16,7 @@ mod trial;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use console::{Manual, Progress};
 
 /// Mutual SSH-key login over QUIC, and tools for SSH keys and trust files
 #[derive(Parser)]
@@ -54,6 +55,8 @@ enum Command {
     Hub(fleet::hub::Command),
     #[cfg(feature = "fleet")]
     Host(fleet::host::Command),
+    #[command(flatten)]
+    Manual(Manual),
 }
 
 fn main() -> ExitCode {
@@ -70,7 +73,15 @@ fn main() -> ExitCode {
             };
         }
     };
+    let _progress = match arguments.command {
+        Command::Key(_) => Some(Progress::start("working on the key")),
+        Command::KnownHosts(_) | Command::AuthorizedKeys(_) | Command::Audit(_) => {
+            Some(Progress::start("going through the files"))
+        }
+        _ => None,
+    };
     console::conclude(match arguments.command {
+        Command::Manual(command) => command.run::<Arguments>(),
         Command::Try(command) => command.run(),
         Command::Serve(command) => command.run(),
         Command::Connect(command) => {

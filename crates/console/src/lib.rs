@@ -1,7 +1,9 @@
 #![doc = include_str!("../README.md")]
 
 mod failure;
+mod manual;
 mod output;
+mod progress;
 mod prompt;
 mod stream;
 mod terminal;
@@ -9,7 +11,9 @@ mod terminal;
 use std::path::PathBuf;
 
 pub use failure::{Failure, Status, conclude};
+pub use manual::Manual;
 pub use output::{Output, say, warn};
+pub use progress::Progress;
 pub use prompt::{PassphrasePrompt, ask_secret};
 pub use stream::Stream;
 pub use terminal::{RawMode, restore_terminal, window_size};

@@ -46,8 +46,19 @@ impl Output {
         self.line(format_args!("{value:#}"));
     }
 
+    /// Writes `value` if `json` is set, and otherwise `lines`.
+    pub fn report(
+        &mut self,
+        json: bool,
+        value: &serde_json::Value,
+        lines: impl IntoIterator<Item = impl Display>,
+    ) {
+        if json { self.json(value) } else { lines.into_iter().for_each(|line| self.line(line)) }
+    }
+
     /// Flushes, and reports a failed write.
     pub fn finish(mut self) -> Result<(), Failure> {
+        crate::progress::erase();
         match self.state.and_then(|()| self.writer.flush()) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
                 Err(Failure::new(format_args!("cannot write the output: {error}")))
@@ -65,6 +76,7 @@ impl Default for Output {
 
 /// Writes a line to stderr in one piece. If that fails there is nowhere left to say so.
 pub fn say(text: impl Display) {
+    crate::progress::erase();
     _ = Stream(io::stderr()).write_all(format!("{text}\n").as_bytes());
 }
 

@@ -30,6 +30,7 @@ impl Prompt for PassphrasePrompt {
 pub fn ask_secret(question: &str) -> io::Result<Zeroizing<Vec<u8>>> {
     let terminal = File::options().read(true).write(true).open("/dev/tty");
     let mut terminal = terminal.map_err(|_| io::Error::other("there is no terminal to ask on"))?;
+    let _quiet = crate::progress::suspend();
     // Ctrl-C arrives as a byte, so that the echo is back on before it takes effect.
     let hidden = RawMode::change(&terminal, |mode| {
         mode.local_modes -= LocalModes::ECHO | LocalModes::ICANON | LocalModes::ISIG;

@@ -61,6 +61,30 @@ impl Rack {
             report(b"keyrack.yml", error.to_string(), error.remedy().unwrap_or("correct the file"));
         }
 
+        for path in self.layout.strays(&store.manifest) {
+            let problem = "the manifest has no entry for this value".into();
+            report(
+                path.as_os_str().as_encoded_bytes(),
+                problem,
+                "read it with age -d and set it again, or delete it",
+            );
+        }
+        for holder in store
+            .manifest
+            .holders
+            .iter()
+            .filter(|holder| holder.enrolled_key(&store.sidecar).is_some())
+        {
+            if !store.sidecar.enrolments.iter().any(|enrolment| holder.is(enrolment.recipient())) {
+                let remedy = "remove this recipient, and run: keyrack recipient set --via agent";
+                report(
+                    holder.label().as_bytes(),
+                    "the salt of this enrolment is lost".into(),
+                    remedy,
+                );
+            }
+        }
+
         let recipients: Vec<_> =
             store.manifest.holders.iter().flat_map(Holder::recipient).collect();
         // A value that lives only in the daemon or a variable is meant to come and go.

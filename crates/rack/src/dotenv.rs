@@ -40,7 +40,15 @@ pub fn parse(text: &[u8], path: &Path) -> Result<Vec<(Name, Secret)>, Error> {
             }
             _ => {
                 let comment = rest.windows(2).position(|pair| matches!(pair, [b' ' | b'\t', b'#']));
-                rest[..comment.unwrap_or(rest.len())].trim_ascii().into()
+                match rest[..comment.unwrap_or(rest.len())].trim_ascii() {
+                    // The "name" would be a piece of the secret, and be written to keyrack.yml.
+                    padding @ (b"" | b"=") if !padding.is_empty() || is_base64(name.as_str()) => {
+                        return Err(fail(
+                            "this looks like the end of a value that spans lines; quote it",
+                        ));
+                    }
+                    value => value.into(),
+                }
             }
         };
         match *places.entry(name.clone()).or_insert(found.len()) {
@@ -58,6 +66,15 @@ fn name(text: &[u8]) -> Option<Name> {
     };
     let plain = text.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(byte));
     str::from_utf8(text).ok().filter(|_| plain)?.parse().ok()
+}
+
+/// Whether `NAME=` is more likely padded base64 than a variable with no value.
+fn is_base64(name: &str) -> bool {
+    let kinds = [u8::is_ascii_lowercase, u8::is_ascii_uppercase, u8::is_ascii_digit];
+    name.len() > 8
+        && name.len() % 4 == 3
+        && !name.contains('_')
+        && kinds.iter().all(|is| name.as_bytes().iter().any(is))
 }
 
 fn quoted<'a>(

@@ -20,6 +20,8 @@ pub struct Reading {
     pub allow_dangerous: bool,
     /// Unlock what is locked.
     pub unlock: bool,
+    /// Let neither env `all` nor a variable stand in for a key that is stored, but locked.
+    pub exact: bool,
 }
 
 /// The keys for a shell or a command.
@@ -101,16 +103,19 @@ impl Rack {
     /// A bare name is locked in every env and org, unless `selector` narrows that.
     pub fn relock(&self, selector: &Selector) -> Result<Vec<String>, Error> {
         let slugs = match selector.key.as_deref() {
-            None => None,
+            None if selector.org.is_none() => None,
             Some(slug) if selector.is_full_slug() => Some(vec![slug.to_owned()]),
-            Some(name) => {
+            name => {
                 let is_meant = |slug: Slug| {
-                    let other_org =
-                        matches!(&selector.org, Some(OrgChoice::Named(org)) if *org != slug.org);
-                    // `get --env E` falls back on env `all`, so that one must go too.
-                    slug.name.as_str() == name
-                        && !other_org
-                        && selector.env.is_none_or(|env| [env, Env::All].contains(&slug.env))
+                    let is_org = match &selector.org {
+                        Some(OrgChoice::Named(org)) => *org == slug.org,
+                        _ => name.is_some() || !slug.org.is_all(),
+                    };
+                    // `get --env E` falls back on env `all`, so a named key must go there too.
+                    let is_env = |env| env == slug.env || (name.is_some() && slug.env == Env::All);
+                    is_org
+                        && name.is_none_or(|name| slug.name.as_str() == name)
+                        && selector.env.is_none_or(is_env)
                 };
                 let held =
                     self.socket.status()?.unwrap_or_default().into_iter().map(|key| key.slug);
@@ -140,21 +145,31 @@ impl Rack {
     ) -> Result<Vec<(Slug, Option<Declared>, Attempt)>, Error> {
         let wanted = selector.declared(self.repo_for(selector)?.as_ref())?;
         let slugs: Vec<_> = wanted.iter().map(|(slug, _)| slug.clone()).collect();
-        let mut held = self.held(&slugs)?;
+        let mut direct = None;
+        let exact = reading.exact || reading.unlock;
+        let may_fall_back: Vec<_> =
+            slugs.iter().map(|slug| !(exact && self.is_stocked(slug, &mut direct))).collect();
+        let mut held = self.held(&slugs, &may_fall_back)?;
         if reading.unlock && held.iter().any(Option::is_none) && self.require_store().is_ok() {
             let locked = slugs.iter().zip(&held).filter(|(_, grant)| grant.is_none());
             self.unlock_slugs(locked.map(|(slug, _)| slug.clone()).collect())?;
-            held = self.held(&slugs)?;
+            held = self.held(&slugs, &may_fall_back)?;
         }
-        let mut direct = None;
         let attempts = wanted.into_iter().zip(held).map(|((slug, declared), grant)| {
-            let from_variable = || {
-                let value = self.variable(slug.name.as_str())?;
-                Some(Grant::new(&slug, value, Vault::Variable, Mech::Replica, None))
-            };
-            let attempt = match grant.or_else(from_variable) {
+            let attempt = match grant {
                 Some(grant) => vet(&slug, grant, reading),
-                None => self.explain_miss(&slug, &mut direct),
+                None => {
+                    match (self.explain_miss(&slug, &mut direct), self.variable(slug.name.as_str()))
+                    {
+                        (locked @ Attempt::Locked { .. }, _) if reading.exact => locked,
+                        (_, Some(value)) => vet(
+                            &slug,
+                            Grant::new(&slug, value, Vault::Variable, Mech::Replica, None),
+                            reading,
+                        ),
+                        (miss, None) => miss,
+                    }
+                }
             };
             (slug, declared, attempt)
         });
@@ -162,16 +177,16 @@ impl Rack {
     }
 
     /// Fallbacks are asked for only where they are needed, so that the log shows what was used.
-    fn held(&self, slugs: &[Slug]) -> Result<Vec<Option<Grant>>, Error> {
+    fn held(&self, slugs: &[Slug], may_fall_back: &[bool]) -> Result<Vec<Option<Grant>>, Error> {
         let mut held = vec![None; slugs.len()];
         for round in 0..2 {
-            let wanted = |(slug, found): (&Slug, &Option<Grant>)| {
+            let wanted = |((slug, found), &may): ((&Slug, &Option<Grant>), &bool)| {
                 slug.with_fallback()
                     .nth(round)
-                    .filter(|_| found.is_none())
+                    .filter(|_| found.is_none() && (may || round == 0))
                     .map(|slug| slug.to_string())
             };
-            let names: Vec<_> = slugs.iter().zip(&held).map(wanted).collect();
+            let names: Vec<_> = slugs.iter().zip(&held).zip(may_fall_back).map(wanted).collect();
             let grants = self.socket.get(names.iter().flatten().cloned().collect())?;
             let grants: HashMap<_, _> =
                 grants.into_iter().map(|grant| (grant.slug.clone(), grant)).collect();
@@ -182,16 +197,19 @@ impl Rack {
         Ok(held)
     }
 
+    fn is_stocked(&self, slug: &Slug, direct: &mut Option<Direct>) -> bool {
+        let slug = slug.to_string();
+        safefs::exists(&self.layout.marker(&slug))
+            || self.layout.secure_existing(&slug).is_some()
+            || {
+                let direct =
+                    direct.get_or_insert_with(|| Direct::read(&self.layout).unwrap_or_default());
+                direct.get(&slug, Moment::now()).is_some()
+            }
+    }
+
     fn explain_miss(&self, slug: &Slug, direct: &mut Option<Direct>) -> Attempt {
-        let stocked = slug.with_fallback().map(|slug| slug.to_string()).any(|slug| {
-            safefs::exists(&self.layout.marker(&slug))
-                || self.layout.secure_existing(&slug).is_some()
-                || {
-                    let direct = direct
-                        .get_or_insert_with(|| Direct::read(&self.layout).unwrap_or_default());
-                    direct.get(&slug, Moment::now()).is_some()
-                }
-        });
+        let stocked = slug.with_fallback().any(|slug| self.is_stocked(&slug, direct));
         let (flags, slug) = (slug.flags() + &self.context.owner.flag(), slug.clone());
         if stocked {
             Attempt::Locked {

@@ -1,7 +1,5 @@
 //! Making a store, and changing whom it is encrypted to.
 
-use std::collections::HashSet;
-use std::fs;
 use std::path::PathBuf;
 
 use safefs::{Input, Limit, Printable};
@@ -10,7 +8,7 @@ use vault::Recipient;
 use crate::choice::Chosen;
 use crate::log::Action;
 use crate::store::{Changes, Manifest, Sidecar, Store, read_sealed};
-use crate::{Error, Holder, KeyChoice, Rack, Vault, Via};
+use crate::{Entry, Error, Holder, KeyChoice, Rack, Vault, Via};
 
 /// What [`Rack::init`] made or found.
 #[derive(Clone, Debug)]
@@ -41,18 +39,16 @@ impl Rack {
                 (_, false) => None,
             };
             let mut holders = vec![Holder::new(&chosen.recipient, label)];
-            holders.extend(
-                enrolment
-                    .as_ref()
-                    .map(|found| Holder::new(found.recipient(), &format!("{label}-agent"))),
-            );
+            holders.extend(enrolment.as_ref().map(|found| {
+                Holder::new(found.recipient(), &format!("{label}-agent")).enrolling(found.key())
+            }));
 
             let (lock, _) = self.lock()?;
             if !safefs::exists(&path) {
                 let manifest =
                     Manifest::new(self.layout.uri(), &self.context.owner, holders.clone());
                 let mut store =
-                    Store { manifest, sidecar: Sidecar::default(), recovered: false, _lock: lock };
+                    Store { manifest, sidecar: Sidecar::default(), recovered: None, _lock: lock };
                 store.sidecar.enrolments.extend(enrolment);
                 self.commit(&mut store, self.keep_stub(&chosen)?)?;
                 return Ok(Initialised { created: true, path, holders });
@@ -74,11 +70,11 @@ impl Rack {
     ) -> Result<Holder, Error> {
         check_label(label)?;
         let mut store = self.open()?;
+        let purpose = Some(format!("add {label} {}", crate::short_hash(format!("{choice:?}"), 16)));
         let known: Vec<_> = store.manifest.holders.iter().flat_map(Holder::recipient).collect();
         if let Some(taken) = store.manifest.holders.iter().find(|holder| holder.label() == label) {
             // The same command may be run again after it was cut off.
-            let again = store.recovered && store.manifest.holders.last() == Some(taken);
-            return if again {
+            return if store.recovered == purpose {
                 Ok(taken.clone())
             } else {
                 Err(Error::request(format_args!("there is already a recipient {taken}")))
@@ -86,62 +82,71 @@ impl Rack {
         }
         let chosen =
             self.choose(choice, |key| known.iter().any(|recipient| recipient.is_key(key)))?;
-        let mut recipient = chosen.recipient.clone();
+        let mut holder = Holder::new(&chosen.recipient, label);
         if choice.via == Some(Via::Agent) {
             let enrolment = self.enrol(&chosen)?;
-            if !known.iter().any(|other| other.shares_key_with(&recipient)) {
+            if !known.iter().any(|other| other.shares_key_with(&chosen.recipient)) {
                 let label = (1..)
                     .map(|n| format!("{label}-key{n}"))
                     .find(|free| store.manifest.holders.iter().all(|h| h.label() != free));
-                store.manifest.holders.push(Holder::new(&recipient, &label.unwrap_or_default()));
+                store
+                    .manifest
+                    .holders
+                    .push(Holder::new(&chosen.recipient, &label.unwrap_or_default()));
             }
-            recipient = enrolment.recipient().clone();
+            holder = Holder::new(enrolment.recipient(), label).enrolling(enrolment.key());
             store.sidecar.enrolments.push(enrolment);
         }
-        let holder = Holder::new(&recipient, label);
         store.manifest.holders.push(holder.clone());
-        self.reseal(&mut store, self.keep_stub(&chosen)?, force)?;
+        let mut changes = self.keep_stub(&chosen)?;
+        changes.purpose = purpose;
+        self.reseal(&mut store, changes, force)?;
         self.record(Action::AddRecipient, &[label.into()]);
         Ok(holder)
     }
 
     /// Removes a recipient, and re-encrypts the manifest and every secret. Returns the labels removed.
     ///
-    /// A key's enrolment goes with it, or the key would still open everything through the agent.
+    /// The key's other forms and its enrolment go with it, or it would still open everything.
     /// Without `force`, this machine must be able to open the result.
     pub fn remove_holder(&mut self, label: &str, force: bool) -> Result<Vec<String>, Error> {
         let mut store = self.open()?;
-        let holders = &mut store.manifest.holders;
+        let (holders, purpose) = (&mut store.manifest.holders, Some(format!("remove {label}")));
         let mut gone: Vec<_> = holders.extract_if(.., |holder| holder.label() == label).collect();
         if gone.is_empty() {
             // The same command may be run again after it was cut off.
             let missing =
                 Error::request(format_args!("there is no recipient with the label {label}"));
-            return if store.recovered { Ok(vec![label.into()]) } else { Err(missing) };
+            return if store.recovered == purpose { Ok(vec![label.into()]) } else { Err(missing) };
         }
-        let is_enrolled = |recipient: &Recipient| {
-            store.sidecar.enrolments.iter().any(|e| e.recipient() == recipient)
-        };
-        let staying: Vec<_> =
-            holders.iter().flat_map(Holder::recipient).filter(|r| !is_enrolled(r)).collect();
-        for enrolment in store
-            .sidecar
-            .enrolments
-            .iter()
-            .filter(|enrolment| !staying.iter().any(|r| r.is_key(enrolment.key())))
-        {
-            gone.extend(holders.extract_if(.., |holder| holder.is(enrolment.recipient())));
-        }
+        let removed: Vec<_> = gone.iter().flat_map(Holder::recipient).collect();
+        let is_removed = |other: Recipient| removed.iter().any(|own| own.shares_key_with(&other));
+        gone.extend(holders.extract_if(.., |holder| holder.recipient().is_ok_and(is_removed)));
+        let ordinary =
+            holders.iter().filter(|holder| holder.enrolled_key(&store.sidecar).is_none());
+        let staying: Vec<_> = ordinary.flat_map(Holder::recipient).collect();
+        gone.extend(holders.extract_if(.., |holder| {
+            holder
+                .enrolled_key(&store.sidecar)
+                .is_some_and(|key| !staying.iter().any(|r| r.is_key(&key)))
+        }));
         if staying.is_empty() {
             let error = Error::request(format_args!(
                 "{label} is the last recipient, and without it nothing would open"
             ));
             return Err(error.remedied_by("add another first, with: keyrack recipient set"));
         }
+        let is_pinned = |entry: &Entry| {
+            entry.vault_recipient().is_some_and(|text| text.parse().is_ok_and(is_removed))
+        };
+        let pinned: Vec<_> = store.manifest.entries().filter(is_pinned).collect();
         if !force {
-            self.check_removal(&store, &gone)?;
+            self.check_removal(&store, pinned.first())?;
         }
-        self.reseal(&mut store, Changes::default(), force)?;
+        pinned.iter().for_each(|entry| store.manifest.distrust_recipient(entry));
+        let mut changes = Changes::default();
+        changes.purpose = purpose;
+        self.reseal(&mut store, changes, force)?;
         let labels: Vec<_> = gone.iter().map(|holder| holder.label().to_owned()).collect();
         self.record(Action::RemoveRecipient, &labels);
         Ok(labels)
@@ -156,27 +161,16 @@ impl Rack {
     ) -> Result<(), Error> {
         let sealer = self.sealer(&store.manifest)?;
         let mut files = Vec::new();
-        let mut listed = HashSet::new();
         for entry in store.manifest.entries() {
             let (slug, target) = (entry.slug().to_owned(), self.layout.secure(entry.slug()));
-            listed.insert(target.clone());
             let shared = entry.vault() != Vault::Secure || entry.vault_recipient().is_none();
             if let Some(source) = self.layout.secure_existing(&slug).filter(|_| shared) {
                 files.extend(read_sealed(&source)?.map(|sealed| (Some(slug), target, sealed)));
             }
         }
         // A race in the original loses entries but leaves their files, which must not stay open to a removed key.
-        let strays = fs::read_dir(self.layout.secure_folder())
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path());
-        for path in
-            strays.filter(|path| path.extension() == Some("age".as_ref()) && !listed.contains(path))
-        {
-            if self.layout.twin().is_none() {
-                files.extend(read_sealed(&path)?.map(|sealed| (None, path, sealed)));
-            }
+        for path in self.layout.strays(&store.manifest) {
+            files.extend(read_sealed(&path)?.map(|sealed| (None, path, sealed)));
         }
 
         let opened = self
@@ -186,7 +180,7 @@ impl Rack {
             match (plain, &slug) {
                 (Ok(plain), _) => {
                     changes.put(target, sealer.seal(&plain)?);
-                    changes.delete(slug.and_then(|slug| self.layout.secure_superseded(&slug)));
+                    changes.delete(slug.and_then(|slug| self.superseded(&slug)));
                 }
                 (Err(error), Some(slug)) if !force => {
                     let remedy = "name its key with --prikey, set or delete it, or pass --force to leave it as it is";
@@ -204,7 +198,20 @@ impl Rack {
         self.commit(store, changes)
     }
 
-    fn check_removal(&mut self, store: &Store, gone: &[Holder]) -> Result<(), Error> {
+    /// A value's file from before stores had a folder for each owner, if it can only be this owner's.
+    pub(crate) fn superseded(&self, slug: &str) -> Option<PathBuf> {
+        let path = Some(self.layout.secure_legacy(slug)).filter(|path| safefs::exists(path))?;
+        if self.layout.is_shared() {
+            let name = Printable::path(&path);
+            self.context.warn(format_args!(
+                "{name} has an older copy of {slug}; delete it unless another owner uses it"
+            ));
+            return None;
+        }
+        Some(path)
+    }
+
+    fn check_removal(&mut self, store: &Store, pinned: Option<&Entry>) -> Result<(), Error> {
         let keyring = self.keyring()?;
         if !store
             .manifest
@@ -220,14 +227,7 @@ impl Rack {
                 "show one with --prikey, or pass --force if the store is meant for elsewhere",
             ));
         }
-        let is_gone = |pinned: Recipient| {
-            gone.iter().flat_map(Holder::recipient).any(|r| r.shares_key_with(&pinned))
-        };
-        match store
-            .manifest
-            .entries()
-            .find(|e| e.vault_recipient().is_some_and(|text| text.parse().is_ok_and(is_gone)))
-        {
+        match pinned {
             None => Ok(()),
             Some(entry) => Err(Error::precondition(format_args!(
                 "{} is encrypted to that key alone",

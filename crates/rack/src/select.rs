@@ -97,6 +97,10 @@ impl Selector {
                 repo.and_then(|repo| repo.keys(slug.env).into_iter().find(|(own, _)| *own == slug));
             return Ok(vec![(slug, declared.map(|(_, declared)| declared.clone()))]);
         }
+        if matches!(&self.org, Some(OrgChoice::Named(org)) if org.is_all()) {
+            return Err(Error::request("keys of @all are in no keyrack.yml; name each with --key"));
+        }
+        self.org(repo)?;
         let (env, repo) = (self.required_env(repo)?, repo.ok_or_else(Repo::absent)?);
         Ok(repo
             .keys(env)

@@ -86,25 +86,13 @@ impl Setting {
 impl Rack {
     /// The slug that [`Self::set`] would store, and any objection that can be raised before the value is typed.
     pub fn check_set(&self, selector: &Selector, setting: &Setting) -> Result<Slug, Error> {
-        Ok(self.check_set_all(std::slice::from_ref(selector), setting)?.swap_remove(0))
-    }
-
-    /// The same for many keys.
-    pub fn check_set_all(
-        &self,
-        selectors: &[Selector],
-        setting: &Setting,
-    ) -> Result<Vec<Slug>, Error> {
         setting.mech()?;
         let repo = self.repo_to_edit(setting)?;
-        let slugs = selectors
-            .iter()
-            .map(|selector| selector.slug(repo.as_ref()))
-            .collect::<Result<Vec<_>, _>>()?;
-        if repo.is_none() && slugs.iter().any(is_declared) {
+        let slug = selector.slug(repo.as_ref())?;
+        if repo.is_none() && is_declared(&slug) {
             return Err(Repo::absent());
         }
-        self.require_store().map(|()| slugs)
+        self.require_store().map(|()| slug)
     }
 
     /// Stores keys, all or none, declares them in `keyrack.yml`, and locks their old values.
@@ -134,6 +122,9 @@ impl Rack {
         let (sealer, mut direct) = (self.sealer(&store.manifest)?, Direct::read(&self.layout)?);
         let (mut changes, mut entries, mut grants) = (Changes::default(), Vec::new(), Vec::new());
         for (slug, value) in values {
+            if setting.vault == Vault::Secure && setting.vault_recipient.is_none() {
+                store.manifest.get(&slug).map(|old| self.check_kept_recipient(&old)).transpose()?;
+            }
             let exid = match (&setting.vault, &setting.exid) {
                 (Vault::OnePassword, Some(exid)) => {
                     onepassword::check(exid).map(|()| Some(exid.clone()))?
@@ -143,7 +134,7 @@ impl Rack {
             };
             let (entry, text) = (store.manifest.set(&slug, setting, &mech, exid), slug.to_string());
             // Whatever another vault held of this key goes, above all a plain copy.
-            changes.delete(self.layout.secure_superseded(&text));
+            changes.delete(self.superseded(&text));
             changes.delete((setting.vault != Vault::Secure).then(|| self.layout.secure(&text)));
             if setting.vault != Vault::Direct {
                 direct.remove(&text);
@@ -176,6 +167,23 @@ impl Rack {
         Ok(entries)
     }
 
+    /// Like [`Self::set`], but a blank, as a `.env.example` has, replaces no stored value.
+    pub fn import(
+        &mut self,
+        mut values: Vec<(Slug, Secret)>,
+        setting: &Setting,
+    ) -> Result<Vec<Entry>, Error> {
+        let store = self.open()?;
+        for (slug, _) in values
+            .extract_if(.., |(slug, value)| value.expose().is_empty() && store.manifest.has(slug))
+        {
+            self.context
+                .warn(format_args!("{slug} keeps its value, since the file has none for it"));
+        }
+        drop(store);
+        self.set(values, setting)
+    }
+
     /// Deletes a key from the store, the daemon and `keyrack.yml`. Returns its slug, and whether it was stored.
     ///
     /// Without an env, `all` is meant. A 1Password item stays where it is.
@@ -196,7 +204,7 @@ impl Rack {
         if stored {
             direct.stage(&self.layout, &mut changes)?;
             changes.delete([self.layout.secure(&text), self.layout.marker(&text)]);
-            changes.delete(self.layout.secure_superseded(&text));
+            changes.delete(self.superseded(&text));
             self.commit(&mut store, changes)?;
             self.record(Action::Delete, &[text]);
             repo.map(|repo| repo.edit(&edits)).transpose()?;
@@ -238,6 +246,23 @@ impl Rack {
                 .extend((again && entry.vault() != Vault::Variable).then(|| (slug, entry.vault())));
         }
         Ok(unfilled)
+    }
+
+    fn check_kept_recipient(&self, old: &Entry) -> Result<(), Error> {
+        let slug = old.slug();
+        if old.has_removed_recipient() {
+            let error = Error::precondition(format_args!(
+                "{slug} would be encrypted to a removed recipient alone"
+            ));
+            return Err(
+                error.remedied_by("give another --vault-recipient, or delete the key first")
+            );
+        } else if old.vault_recipient().is_some() {
+            self.context.warn(format_args!(
+                "{slug} keeps its --vault-recipient; to drop that, delete the key first"
+            ));
+        }
+        Ok(())
     }
 
     fn seal(&self, entry: &Entry, sealer: &Sealer, value: &Secret) -> Result<Vec<u8>, Error> {

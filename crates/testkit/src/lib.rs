@@ -12,6 +12,7 @@
 mod agent;
 mod home;
 mod keys;
+mod manual;
 mod openssh;
 mod podman;
 mod postgres;
@@ -25,6 +26,7 @@ use std::time::{Duration, Instant, SystemTime};
 pub use agent::MockAgent;
 pub use home::Home;
 pub use keys::{Cert, Key, line, string};
+pub use manual::{check_manual, quick_start};
 pub use openssh::{SshAgent, Sshd, ssh_options};
 pub use podman::Podman;
 pub use postgres::Postgres;

@@ -6,6 +6,7 @@ mod daemon;
 mod original;
 mod recipients;
 mod secrets;
+mod slips;
 mod vaults;
 
 use std::process::Command;
@@ -87,4 +88,20 @@ impl Drop for User {
 /// One field of each object in an array.
 fn each(array: &Value, field: &str) -> Vec<String> {
     array.as_array().unwrap().iter().map(|item| item[field].as_str().unwrap().into()).collect()
+}
+
+#[test]
+fn it_describes_itself() {
+    testkit::check_manual(PROGRAM, "unlock");
+}
+
+#[test]
+#[ignore = "needs bash"]
+fn the_quick_start_works_as_written() {
+    let user = User::bare();
+    user.0.write(".ssh/id_ed25519", Key::new(1).private_file());
+    assert!(
+        testkit::quick_start("keyrack", PROGRAM, &mut user.program("bash"))
+            .ends_with("\nan-example\n")
+    );
 }

@@ -62,7 +62,9 @@ fn a_plan_is_applied_once_and_shows_no_secret() {
     shown += &rendered;
     assert!(home.read(".ssh/deploy").lines().all(|line| !shown.contains(line)));
     assert_eq!(home.sh("cd out; find . -type f | wc -l").trim(), "4");
+    home.chmod("out/.ssh/config", 0o666);
     assert_eq!(lace(&home, "bottle apply dev --into out").ok(), "nothing to change\n");
+    assert_eq!(home.mode("out/.ssh/config"), 0o600);
     assert_eq!(
         lace(&home, "bottle plan dev --json").json()["other"],
         json!({ "egress": { "routes": [] } })
@@ -81,7 +83,7 @@ fn what_is_dropped_goes_and_what_is_not_ours_stays() {
     theirs.iter().for_each(|(name, text)| _ = home.write(&format!("out/{name}"), text));
     let key = format!("out/{}", staged(&home));
     lace(&home, "bottle apply dev --into out --git-gate git://gate").ok();
-    assert!(home.join(&key).exists());
+    assert!(home.join(&key).exists() && home.mode("out/.gitconfig") == 0o600);
 
     home.write(".bot-bottle/bottles/dev.md", "---\n---\n");
     lace(&home, "bottle apply dev --into out").ok();
@@ -201,6 +203,7 @@ fn ssh_and_git_agree_with_the_manifest() {
         "ssh://gitea:30009/owner/repo.git",
         "git@gitea:owner/repo.git",
         "git@gitea:/owner/repo",
+        "git+ssh://git@gitea/~/owner/repo.git",
         "gitea.example:owner/repo.git",
     ] {
         assert_eq!(

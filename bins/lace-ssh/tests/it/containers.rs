@@ -27,9 +27,13 @@ fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
     }));
     home.chmod("", 0o711);
     let run = |words: &str| lace(&podman, &home, words);
+    let mut shell = podman.command(&home, "bash");
+    assert_has(
+        testkit::quick_start("lace-ssh", PROGRAM, shell.current_dir(home.join("app"))),
+        "uid=1000(node)",
+    );
     let first = run("up --json --docker-path podman").exits(0).json();
     let container = first["container"].as_str().unwrap();
-    assert_has(run("connect -- id").ok(), "uid=1000(node)");
     run("connect -- touch .ssh/known_hosts").ok();
     run("connect -- exit 7").exits(7);
     run("doctor").ok();

@@ -12,14 +12,16 @@ fn declaring(mount: Value) -> Home {
 /// A home's secrets, and other ways to them.
 fn furnish(home: &Home) {
     lace(home, "ensure").ok();
-    for name in [".ssh/id_ed25519", "keys/deploy", "keys/disguised.pub"] {
+    for name in [".ssh/id_ed25519", "keys/deploy", "keys/disguised.pub", "deep/a/b/key"] {
         home.write(name, Key::new(1).private_file());
     }
     home.write("dotfiles/ssh/linked", Key::new(2).private_file());
     home.sh("ln -s ../.ssh app/link; ln -s ../dotfiles/ssh/linked .ssh/linked");
 }
 
-const SECRETS: [(&str, &str); 13] = [
+const SECRETS: [(&str, &str); 15] = [
+    ("~/deep", "directory"),
+    ("~/.ssh/authorized_keys/a.pub", "directory"),
     ("~/.ssh/id_ed25519", "file"),
     ("~/.config/lace/ssh/id_ed25519", "file"),
     ("~/keys/deploy", "file"),
@@ -85,6 +87,7 @@ fn metadata_generates_nothing() {
         "hint": "touch ran",
     }));
     let ran = up(&home, "").fails(2, "generateIfMissing: ignored").fails(2, "generator: ignored");
+    assert_has(&ran.stderr, "not the managed key");
     assert_has(ran.stderr, "hint: touch ran");
     assert!(["chosen", "ran", KEY].iter().all(|name| !home.join(name).exists()));
 }
@@ -143,4 +146,43 @@ fn a_first_party_name_from_another_publisher_is_not_believed() {
     let home = project(json!({ "features": { "registry.example/other/wezterm-server:1": {} } }));
     home.write("reply", "{}");
     up(&home, "").fails(2, "cannot fetch the metadata");
+}
+
+#[test]
+fn no_spelling_of_a_mount_slips_past() {
+    let ssh = "${localEnv:HOME}/.ssh";
+    for mount in [
+        json!({ "type": "bind", "source": ssh, "src": "/absent", "target": "/x" }),
+        json!({ "type": format!("bind,src={ssh}"), "target": "/x" }),
+        json!({ "type": "bind", "source": "/absent", "target": format!("/x,src={ssh}") }),
+        json!(format!("type=volume,source=v,target=/x,volume-opt=o=bind,volume-opt=device={ssh}")),
+        json!(format!("type=bind,\"source={ssh}\",target=/x")),
+        json!("type=bind,source=${localEnv:UNSET:../.ssh:x},target=/x"),
+        json!("type=bind,source=/${containerEnv:X},target=/x"),
+        json!(format!("type=bind,source=${{localEnv:HOME}}/{KEY}.pub,target=/x")),
+    ] {
+        up(&with_feature(json!({ "mounts": [mount] })), "").fails(2, "may not mount");
+    }
+    let usual = json!({ "type": "volume", "source": "cache-${devcontainerId}", "target": "/x" });
+    up(&with_feature(json!({ "mounts": [usual] })), "").ok();
+}
+
+#[test]
+fn nor_does_a_dependency_or_a_faulty_declaration() {
+    let mounts = json!(["type=bind,source=${localEnv:HOME}/.ssh,target=/x"]);
+    let home = with_feature(json!({ "dependsOn": { "./inner": {} } }));
+    let inner = json!({ "mounts": mounts, "dependsOn": { "./tool": {} } });
+    home.write("app/.devcontainer/inner/devcontainer-feature.json", inner.to_string());
+    up(&home, "").fails(2, "may not mount");
+
+    let faulty =
+        json!({ "mounts": mounts, "customizations": { "lace": { "ports": { "absent": {} } } } });
+    up(&with_feature(faulty), "--skip-metadata-validation").fails(2, "may not mount");
+
+    let home = declaring(
+        json!({ "target": "/x", "sourceMustBe": "directory", "recommendedSource": "~/own" }),
+    );
+    let mut command = crate::command(&home, "up --no-start --workspace-folder app");
+    testkit::Run::run(command.env("LACE_SETTINGS", home.write("own/lace.json", "{}")))
+        .fails(2, "lace's settings");
 }

@@ -84,6 +84,12 @@ fn nothing_is_generated_for_an_override() {
     home.copy(".ssh/corp.pub", data("reports/keys/user.pub"));
     lace(&home, "ensure").fails(0, "none is generated");
     assert!(!home.join(KEY).exists() && !home.join(".ssh/corp").exists());
+
+    home.write(
+        ".devcontainer/devcontainer.json",
+        format!(r#"{{"features": {{"{}": {{}}}}}}"#, crate::FUNDAMENTALS),
+    );
+    lace(&home, "ensure").fails(0, "generated the key");
 }
 
 #[test]
@@ -149,4 +155,18 @@ fn ssh_keygen_accepts_the_key() {
     let home = Home::new();
     lace(&home, "ensure").ok();
     assert_has(home.sh(&format!("ssh-keygen -y -f {KEY}")), home.read(PUBLIC));
+}
+
+#[test]
+fn rotation_writes_through_no_link() {
+    let home = Home::new();
+    home.write(".ssh/own", testkit::Key::new(1).private_file());
+    home.write(".ssh/own.pub", testkit::Key::new(1).to_string());
+    let before = pair(&home, ".ssh/own");
+    home.sh(&format!(
+        "mkdir -p .config/lace/ssh; ln -s ~/.ssh/own {KEY}; ln -s ~/.ssh/own.pub {PUBLIC}"
+    ));
+    lace(&home, "rotate --force").ok();
+    assert_eq!(pair(&home, ".ssh/own"), before);
+    assert_ne!(pair(&home, KEY), before);
 }

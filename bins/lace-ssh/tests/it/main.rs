@@ -74,3 +74,8 @@ fn the_schemas_in_the_docs_are_current() {
         assert_eq!(std::fs::read_to_string(path).unwrap(), printed, "run: lace-ssh schema {kind}");
     }
 }
+
+#[test]
+fn it_describes_itself() {
+    testkit::check_manual(PROGRAM, "connect");
+}

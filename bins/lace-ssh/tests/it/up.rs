@@ -80,7 +80,12 @@ fn a_port_is_stable_and_no_two_projects_share_one() {
 
 #[test]
 fn sshd_is_never_published_beyond_loopback() {
-    let ports = json!(["${lace.port(wezterm-server/hostSshPort)}:2222", "2200:2222", 3000]);
+    let ports = json!([
+        "${lace.port(wezterm-server/hostSshPort)}:2222",
+        "2200:2222",
+        "2220-2225:2220-2225",
+        3000
+    ]);
     let home = project(json!({ "features": { WEZTERM: {} }, "appPort": ports }));
     let ran = up(&home, "").fails(0, "2200:2222 is dropped");
     assert_eq!(
@@ -222,4 +227,18 @@ fn ssh_reads_the_snippet() {
     ] {
         assert_has(&seen, line + "\n");
     }
+}
+
+#[test]
+fn nor_do_run_arguments_publish_it() {
+    let with = |arguments| up(&project(json!({ "runArgs": arguments })), "");
+    for arguments in [
+        json!(["-p", "2200:2222"]),
+        json!(["--publish=2222/tcp"]),
+        json!(["-p0.0.0.0:1-3:2221-2223"]),
+    ] {
+        with(arguments).fails(2, "beyond this machine");
+    }
+    with(json!(["--network", "host"])).fails(0, "may be able to reach sshd");
+    with(json!(["-p", "127.0.0.1:2200:2222", "-p", "2222:80"])).ok();
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{Args, Subcommand, ValueEnum};
-use console::{Failure, Output, Status};
+use console::{Failure, Output, Progress, Status};
 use fleet::host::{self, Config, Folder, Pace, Settings};
 use fleet::{Address, Purpose, Token};
 use knownhosts::Host;
@@ -106,14 +106,14 @@ impl Command {
             (Folder::new(&state_folder(self.state, "host")?)?, Output::new());
         match self.action {
             Action::Join { hubs, address } => {
-                let token = read_token()?;
+                let (token, _progress) = (read_token()?, Progress::start("joining"));
                 output.line(block_on(async {
                     host::join(&folder, &hubs, address, &token).await.map_err(explain)
                 })?);
             }
             Action::Run(command) => command.run(&folder)?,
             Action::Rotate { key, deadline, grace } => {
-                let mut pace = Pace::default();
+                let (mut pace, _progress) = (Pace::default(), Progress::start("rotating"));
                 (pace.deadline, pace.grace) = (deadline, grace);
                 let purpose = match key {
                     Key::HostToHost => Purpose::HostToHost,

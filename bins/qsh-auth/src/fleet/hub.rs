@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand};
-use console::{Failure, Output, Status};
+use console::{Failure, Output, Progress, Status};
 use fleet::hub::{Database, Entry, Hub, Listed, Store};
 use fleet::{HostId, Trust};
 use safefs::Printable;
@@ -87,6 +87,8 @@ impl Command {
             None => Database::sqlite(&state_folder(self.state, "hub")?),
         };
         let mut output = Output::new();
+        let _progress = (!matches!(self.action, Action::Serve { .. }))
+            .then(|| Progress::start("waiting for the database"));
         match self.action {
             Action::Serve { port, bind } => {
                 block_on(serve(&database, SocketAddr::new(bind, port)))?

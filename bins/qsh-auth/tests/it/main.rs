@@ -85,3 +85,34 @@ impl Pair {
 fn fingerprint(number: u32) -> String {
     Key::new(number).to_string().parse::<keymat::PublicKey>().unwrap().fingerprint().to_string()
 }
+
+#[test]
+fn it_describes_itself() {
+    testkit::check_manual(PROGRAM, "connect");
+}
+
+#[test]
+#[cfg(feature = "fleet")]
+#[ignore = "needs bash, and the UDP ports 4433 and 4434"]
+fn the_quick_starts_work_as_written() {
+    let home = Home::new();
+    qsh(&home, "key generate .ssh/id_ed25519").run().ok();
+    testkit::assert_has(
+        testkit::quick_start("qsh-auth", PROGRAM, &mut home.command("bash")),
+        "hello\n",
+    );
+    testkit::assert_has(
+        testkit::quick_start("A fleet", PROGRAM, &mut home.command("bash")),
+        "retired host-to-host",
+    );
+}
+
+#[test]
+fn a_long_wait_shows_on_a_terminal_and_nowhere_else() {
+    let (home, silent) = (Home::new(), std::net::UdpSocket::bind("127.0.0.1:0").unwrap());
+    let connect = || qsh(&home, &format!("connect {} true", silent.local_addr().unwrap()));
+    let piped = connect().daemon();
+    let mut terminal = testkit::Terminal::start(&connect());
+    terminal.expect("connecting... 2s").type_keys("\x03").expect("\r\x1b[Kerror: interrupted");
+    assert_eq!(piped.log(), "");
+}

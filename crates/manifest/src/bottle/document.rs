@@ -19,6 +19,7 @@ impl Document {
         let text = tree::decode(bytes, file)?;
         let extension = file.extension().unwrap_or_default().to_ascii_lowercase();
         let is_markdown = extension == "md" || extension == "markdown";
+        let is_yaml = extension == "yml" || extension == "yaml";
         let lines: Vec<_> = text.lines().collect();
         let first = lines.iter().position(|line| !line.trim().is_empty()).unwrap_or(0);
         let opening = lines.get(first).map_or("", |line| line.trim());
@@ -28,6 +29,19 @@ impl Document {
             match (first + 1..lines.len())
                 .find(|&index| lines[index].trim() == "---" && lines[index].find('-') == depth)
             {
+                Some(end)
+                    if is_yaml
+                        && lines[end + 1..]
+                            .iter()
+                            .any(|line| !safefs::is_blank_or_comment(line.as_bytes())) =>
+                {
+                    return Err(Error::new(
+                        file,
+                        end + 1,
+                        "",
+                        "a bottle is one YAML document, and a second starts here",
+                    ));
+                }
                 Some(end) => Some(first + 1..end),
                 None if is_markdown => {
                     return Err(Error::new(
@@ -40,6 +54,17 @@ impl Document {
                 None => Some(first + 1..lines.len()),
             }
         } else if is_markdown && !opening.starts_with('{') {
+            // Read as empty, it would have `apply` remove every key.
+            if let Some(index) =
+                lines.iter().position(|line| ["ssh:", "git:"].contains(&line.trim_end()))
+            {
+                return Err(Error::new(
+                    file,
+                    index + 1,
+                    "",
+                    "in Markdown, settings stand between two --- lines at the top",
+                ));
+            }
             Some(0..0)
         } else {
             Some(0..lines.len()).filter(|_| !opening.starts_with(['{', '/']))

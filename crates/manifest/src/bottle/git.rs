@@ -132,8 +132,12 @@ pub(super) fn render(remotes: &[Remote], stanzas: &[Stanza], gate: &Gate) -> Str
             let stem = upstream.path.strip_suffix(".git").unwrap_or(&upstream.path);
             for user in [format!("{}@", upstream.user), format!("{user}@"), String::new()] {
                 let scp = [":", ":/", ":~/"].map(|joint| format!("{user}{host}{joint}"));
-                let urls = [format!("ssh://{user}{host}/"), format!("ssh://{user}{host}:{port}/")];
-                for start in scp.iter().chain(&urls) {
+                let urls = ["ssh", "git+ssh", "ssh+git"].into_iter().flat_map(|scheme| {
+                    let start = format!("{scheme}://{user}{host}");
+                    ["/".into(), "/~/".into(), format!(":{port}/"), format!(":{port}/~/")]
+                        .map(|joint: String| format!("{start}{joint}"))
+                });
+                for start in scp.into_iter().chain(urls) {
                     rule(format!("{start}{stem}.git"));
                     rule(format!("{start}{stem}"));
                 }

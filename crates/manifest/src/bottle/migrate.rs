@@ -46,6 +46,11 @@ pub fn migrate(bytes: &[u8], file: &Path, name: Option<&str>) -> Result<Migratio
                 .map(|(_, field)| field.node.line.saturating_sub(1))
                 .chain([range.end])
                 .collect();
+            if starts.windows(2).any(|pair| pair[0] == pair[1]) {
+                return Err(
+                    root.error("put each top-level block on lines of its own, and run this again")
+                );
+            }
             let mut yaml = Some(to_yaml(&blocks, ""));
             for ((key, _), bounds) in fields.iter().zip(starts.windows(2)) {
                 // Blank lines and comments at the margin lead in to the next block.
@@ -125,14 +130,17 @@ struct Blocks {
     config: Vec<Value>,
     notes: Vec<Error>,
     changed: bool,
+    /// Without any list of remotes the parent's are inherited, which an empty list would clear.
+    lists_remotes: bool,
 }
 
 impl Blocks {
     fn read(&mut self, block: &Field<'_>) -> Result<(), Error> {
         if let Ok(entries) = block.items() {
-            self.changed = true;
+            (self.changed, self.lists_remotes) = (true, true);
             return entries.iter().try_for_each(|entry| self.legacy(None, entry));
         }
+        self.lists_remotes |= block.get("remotes")?.or(block.get("repos")?).is_some();
         self.user = block.get("user")?.map(|user| user.node.to_json()).or(self.user.take());
         self.notes.extend(
             block
@@ -210,7 +218,10 @@ impl Blocks {
         let user = self.user.take().map(|user| ("user".to_owned(), user));
         let git: Map<_, _> = user
             .into_iter()
-            .chain([("remotes".into(), std::mem::take(&mut self.remotes).into())])
+            .chain(
+                self.lists_remotes
+                    .then(|| ("remotes".into(), std::mem::take(&mut self.remotes).into())),
+            )
             .collect();
         let mut ssh = Map::new();
         for (key, added) in [("known_hosts", &mut self.known_hosts), ("config", &mut self.config)] {

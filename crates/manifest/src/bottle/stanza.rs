@@ -40,11 +40,12 @@ pub(super) fn read_all(list: &Field<'_>) -> Result<Vec<Stanza>, Error> {
         let stanza = Stanza::read(&item)?;
         // A host may be listed again to give it another key, but ssh would ignore anything else.
         let endpoint = (stanza.hostname.clone(), stanza.port, stanza.user.clone());
-        if *endpoints.entry(stanza.host.clone()).or_insert(endpoint.clone()) != endpoint {
-            return Err(item.error(format_args!(
-                "the Host {} is already listed with other settings",
-                stanza.host
-            )));
+        for alias in stanza.host.split(' ').filter(|alias| !alias.starts_with('!')) {
+            if *endpoints.entry(alias.to_lowercase()).or_insert(endpoint.clone()) != endpoint {
+                return Err(item.error(format_args!(
+                    "the Host {alias} is already listed with other settings"
+                )));
+            }
         }
         stanzas.push(stanza);
     }

@@ -3,7 +3,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::{Declaration, Label, Mount};
+use super::{Declaration, Label, Use};
 use crate::Error;
 use crate::tree::{self, Field};
 
@@ -19,8 +19,10 @@ pub struct Feature {
     pub mounts: Vec<(Label, Declaration)>,
     /// The options that are ports, each with the option's default.
     pub ports: Vec<(Label, Option<u16>)>,
-    /// The mounts that the devcontainer CLI would make for it by itself.
-    pub own_mounts: Vec<Mount>,
+    /// The mount strings that the devcontainer CLI would pass on for it, before variables are replaced.
+    pub own_mounts: Vec<String>,
+    /// The features that the CLI would install with it.
+    pub depends_on: Vec<Reference>,
     /// What is odd in it.
     pub warnings: Vec<Error>,
 }
@@ -64,8 +66,33 @@ impl Feature {
         Self::read(&node.root(file), namespace)
     }
 
+    /// Parses only what the devcontainer CLI acts on, and so passes over a faulty `customizations.lace`.
+    pub fn parse_standard(bytes: &[u8], file: &Path) -> Result<Self, Error> {
+        Self::read_standard(&tree::parse_json(&tree::decode(bytes, file)?, file)?.root(file))
+    }
+
+    fn read_standard(root: &Field<'_>) -> Result<Self, Error> {
+        // The CLI joins an object's fields with no escaping.
+        let spec = |entry: &Field<'_>| {
+            if let Ok(text) = entry.string() {
+                return Ok(text.to_owned());
+            }
+            let source = entry.get("source")?.map(|source| source.string()).transpose()?;
+            let source = source.map(|source| format!("src={source},")).unwrap_or_default();
+            let kind = entry.get("type")?.map_or(Ok("bind"), |kind| kind.string())?;
+            Ok(format!("type={kind},{source}dst={}", entry.require("target")?.string()?))
+        };
+        let own = root.get("mounts")?.map_or(Ok(Vec::new()), |list| list.items())?;
+        let depends_on = Use::read_all(root.get("dependsOn")?, false)?;
+        Ok(Self {
+            own_mounts: own.iter().map(spec).collect::<Result<_, Error>>()?,
+            depends_on: depends_on.into_iter().map(|(found, _)| found.reference).collect(),
+            ..Self::default()
+        })
+    }
+
     fn read(root: &Field<'_>, namespace: &str) -> Result<Self, Error> {
-        let mut feature = Self::default();
+        let mut feature = Self::read_standard(root)?;
         let mounts = root.find(&["customizations", "lace", "mounts"])?;
         feature.mounts = Declaration::read_all(mounts, namespace, true, &mut feature.warnings)?;
         for (name, field) in root
@@ -81,8 +108,6 @@ impl Feature {
                 default,
             ));
         }
-        let own = root.get("mounts")?.map_or(Ok(Vec::new()), |list| list.items())?;
-        feature.own_mounts = own.iter().map(|entry| Mount::read(&entry.node.to_json())).collect();
         Ok(feature)
     }
 }

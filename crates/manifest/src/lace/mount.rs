@@ -67,6 +67,31 @@ impl Mount {
         mount
     }
 
+    /// Reads a mount string that nobody vouches for.
+    ///
+    /// Gives `None` if the runtime might read more from it than this does: a quote, an unknown
+    /// type, or an option that is unknown or repeated.
+    pub fn read_strictly(spec: &str) -> Option<Self> {
+        let mut seen = [false; 5];
+        for option in spec.split(',') {
+            let (key, value) = option.trim_start().split_once('=').unwrap_or((option.trim(), ""));
+            let index = match key {
+                "type" if MountType::NAMES.iter().any(|kind| kind.0 == value) => 0,
+                "source" | "src" => 1,
+                "target" | "dst" | "destination" => 2,
+                "readonly" | "ro" => 3,
+                "consistency" => 4,
+                _ => return None,
+            };
+            if std::mem::replace(&mut seen[index], true)
+                || value.contains(|c: char| c == '"' || c.is_control())
+            {
+                return None;
+            }
+        }
+        Some(Self::read(&spec.into()))
+    }
+
     /// Whether it is some user's `~/.ssh/authorized_keys`.
     pub fn is_authorized_keys(&self) -> bool {
         self.target.ends_with("/.ssh/authorized_keys")

@@ -112,6 +112,13 @@ fn a_fault_is_named_with_its_line_and_field() {
         assert_has(parse(text, "b.yml").unwrap_err(), message);
     }
     assert_has(parse("---\nssh: {}\n", "b.md").unwrap_err(), "no closing ---");
+    assert_has(parse(YAML, "b.md").unwrap_err(), "between two --- lines");
+    assert_has(
+        parse(format!("---\nenv: {{}}\n---\n{YAML}"), "b.yml").unwrap_err(),
+        "one YAML document",
+    );
+    let other = "    - { Host: a GITEA, Hostname: b, Port: 1, User: c, IdentityFile: d }";
+    assert_has(parse(format!("{YAML}{other}"), "b.yml").unwrap_err(), "GITEA is already listed");
 }
 
 #[test]
@@ -169,6 +176,13 @@ fn migration_keeps_every_other_line() {
         ["gitea", "192.0.2.10"]
     );
     assert_eq!(migrate(new.as_bytes(), "b.md".as_ref(), None).unwrap().text, new);
+}
+
+#[test]
+fn migration_loses_no_block_and_clears_no_parent() {
+    let run = |text: &str| migrate(text.as_bytes(), "b.md".as_ref(), None);
+    assert!(!run("---\ngit-gate:\n  user: { name: a }\n---\n").unwrap().text.contains("remotes"));
+    assert_has(run("---\n{ env: { A: b }, git-gate: {} }\n---\n").unwrap_err(), "lines of its own");
 }
 
 proptest! {

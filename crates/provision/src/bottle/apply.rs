@@ -49,9 +49,7 @@ pub fn apply(context: &Context, plan: &Plan, backend: &Backend) -> Result<Applie
         ..State::default()
     };
     let mut files = Vec::new();
-    for (path, part, mode) in
-        [(SSH_CONFIG, &plan.ssh_config, 0o600), (GIT_CONFIG, &plan.git_config, 0o644)]
-    {
+    for (path, part) in [(SSH_CONFIG, &plan.ssh_config), (GIT_CONFIG, &plan.git_config)] {
         let before = home.read(path)?;
         let (ours, theirs) = split(&before)
             .ok_or_else(|| Error::new(format_args!("{path} has our BEGIN line but no END line")))?;
@@ -60,22 +58,17 @@ pub fn apply(context: &Context, plan: &Plan, backend: &Backend) -> Result<Applie
             context.warn(format_args!(
                 "our part of {path} was edited; the file as it was is now {copy}"
             ));
-            files.push((copy, Vec::new(), before.clone(), mode));
+            files.push((copy, Vec::new(), before.clone()));
         }
         // ssh takes the first value that it finds, so ours goes on top; `Host *` gives the rest its scope back.
         let reset = if path == SSH_CONFIG && !theirs.is_empty() { "Host *\n" } else { "" };
         let block =
             if part.is_empty() { String::new() } else { format!("{BEGIN}\n{part}{reset}{END}\n") };
         new.blocks.extend((!block.is_empty()).then(|| short_hash(&block)));
-        files.push((path.into(), before.clone(), [block.as_bytes(), &theirs].concat(), mode));
+        files.push((path.into(), before.clone(), [block.as_bytes(), &theirs].concat()));
     }
     let before = home.read(KNOWN_HOSTS)?;
-    files.push((
-        KNOWN_HOSTS.into(),
-        before.clone(),
-        known_hosts(&before, plan, &old, &mut new),
-        0o600,
-    ));
+    files.push((KNOWN_HOSTS.into(), before.clone(), known_hosts(&before, plan, &old, &mut new)));
 
     // Until the end the state claims both the old and the new, so that nothing is ever orphaned.
     let mut both = new.clone();
@@ -97,13 +90,18 @@ pub fn apply(context: &Context, plan: &Plan, backend: &Backend) -> Result<Applie
             applied.written.push(key.path.clone());
         }
     }
-    for (path, _, after, mode) in files.into_iter().filter(|(_, before, after, _)| before != after)
-    {
-        if after.is_empty() {
+    let planned = plan.files();
+    for (path, before, after) in files {
+        if before == after {
+            planned
+                .iter()
+                .filter(|(own, _)| *own == path)
+                .try_for_each(|_| home.own(&path, 0o600))?;
+        } else if after.is_empty() {
             home.remove(&path)?;
             applied.removed.push(path);
         } else {
-            home.write(&path, &after, mode)?;
+            home.write(&path, &after, 0o600)?;
             applied.written.push(path);
         }
     }

@@ -241,6 +241,9 @@ impl<'a> Draft<'a> {
             entry.as_str()?.strip_prefix(&format!("127.0.0.1:{ssh}:"))?.parse().ok()
         });
         (record.container_port, record.other_ports) = (inner.unwrap_or(wanted[0].1), others);
+        ports::check_arguments(json.get("runArgs"), record.container_port, &|text| {
+            context.warn(text)
+        })?;
         json.insert("appPort".into(), published);
         let mounts = self.merge_mounts(
             json.get("mounts").and_then(Value::as_array).cloned().unwrap_or_default(),

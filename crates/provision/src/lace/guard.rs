@@ -1,5 +1,6 @@
 //! What a feature may not mount, unless the user's settings name it.
 
+use std::collections::VecDeque;
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
@@ -10,10 +11,13 @@ use safefs::{Input, Limit};
 use crate::Context;
 
 /// Why `source` is not for a feature to ask for, if it is not.
-pub(super) fn objection(context: &Context, source: &Path) -> Option<&'static str> {
+///
+/// `is_folder` says that a folder would be made there, whatever its name.
+pub(super) fn objection(context: &Context, source: &Path, is_folder: bool) -> Option<&'static str> {
     let real = resolve(source);
     let lace = context.lace_folder();
-    let is_public_key = real.extension() == Some("pub".as_ref())
+    let is_public_key = !is_folder
+        && real.extension() == Some("pub".as_ref())
         && (!real.exists() || keymat::read_public_key(&real).is_ok());
     let guarded = [
         (context.home.join(".ssh"), "that would expose ~/.ssh"),
@@ -24,7 +28,17 @@ pub(super) fn objection(context: &Context, source: &Path) -> Option<&'static str
         (lace.join("cache"), "that would expose lace's cache"),
         (context.home.join(".config/lace-ssh"), "that would expose the pinned host keys"),
     ];
-    for (path, why) in guarded {
+    let named = ["LACE_SETTINGS", "LACE_USER_CONFIG"]
+        .into_iter()
+        .filter_map(context.variable)
+        .filter(|name| !name.is_empty());
+    let named = named.map(|name| {
+        (
+            context.expand(&name.to_string_lossy(), &context.folder),
+            "that would expose lace's settings",
+        )
+    });
+    for (path, why) in guarded.into_iter().chain(named) {
         // A key in ~/.ssh may itself be a link into another folder.
         let inside = fs::read_dir(&path)
             .into_iter()
@@ -41,14 +55,26 @@ pub(super) fn objection(context: &Context, source: &Path) -> Option<&'static str
             return Some(why);
         }
     }
-    let mut inside = fs::read_dir(&real).into_iter().flatten().flatten().take(MAX_EXAMINED);
     if is_private_key(&real) {
         Some("it is a private key")
-    } else if inside.any(|entry| !entry.path().is_symlink() && is_private_key(&entry.path())) {
-        Some("it holds a private key")
     } else {
-        None
+        holds_key(real).then_some("it holds a private key")
     }
+}
+
+/// Looks at the nearest entries only, since a folder may be huge. Links lead nowhere in a container.
+fn holds_key(folder: PathBuf) -> bool {
+    let (mut folders, mut budget) = (VecDeque::from([folder]), 0..MAX_EXAMINED);
+    while let Some(folder) = folders.pop_front().filter(|_| !budget.is_empty()) {
+        for (entry, _) in fs::read_dir(folder).into_iter().flatten().flatten().zip(&mut budget) {
+            match entry.file_type() {
+                Ok(kind) if kind.is_dir() => folders.push_back(entry.path()),
+                Ok(kind) if kind.is_file() && is_private_key(&entry.path()) => return true,
+                _ => {}
+            }
+        }
+    }
+    false
 }
 
 /// Whether a file is a private key, even a damaged one or one of an unsupported type.
@@ -88,4 +114,4 @@ pub(super) fn resolve(path: &Path) -> PathBuf {
     real
 }
 
-const MAX_EXAMINED: usize = 64;
+const MAX_EXAMINED: usize = 2000;

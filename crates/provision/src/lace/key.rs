@@ -133,6 +133,12 @@ impl ManagedKey {
         let (path, text) = (self.public_path(), safefs::with_line(b"", &line.to_bytes()));
         // `docker run -v` makes an empty folder where a missing file should be.
         _ = fs::remove_dir(&path);
+        // Through a link, the write would reach the user's own file.
+        if fs::symlink_metadata(&path)
+            .is_ok_and(|found| found.is_symlink() || (found.is_file() && found.nlink() > 1))
+        {
+            fs::remove_file(&path).map_err(safefs::Error::writing(&path))?;
+        }
         let Some(input) = Input::open_if_present(&path, Limit::KEY_FILE)? else {
             return Ok(safefs::create(&path, &text, PUBLIC)?);
         };

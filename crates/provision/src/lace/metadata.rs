@@ -1,5 +1,6 @@
 //! Finding what a feature declares: in its folder, in lace's cache, by heart, or through the CLI.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -18,20 +19,43 @@ pub(super) const TARGET: &str = "/home/${_REMOTE_USER}/.ssh/authorized_keys";
 pub(super) const FIRST_PARTY: [(&str, &str); 2] =
     [("wezterm-server", "hostSshPort"), ("lace-fundamentals", "sshPort")];
 
+/// A feature, with the own mounts of all that it depends on. Like lace, it leaves out their declarations.
 pub(super) fn load(
     context: &Context,
     workspace: &Workspace,
     reference: &Reference,
     options: &Options,
 ) -> Result<Feature, Error> {
+    let mut feature = load_one(context, workspace, reference, options)?;
+    let mut seen = HashSet::from([reference.clone()]);
+    while let Some(next) = feature.depends_on.pop() {
+        if seen.len() > 64 {
+            return Err(Error::new(format_args!("{reference} depends on over 64 features")));
+        } else if seen.insert(next.clone()) {
+            let dependency = load_one(context, workspace, &next, options)?;
+            feature.own_mounts.extend(dependency.own_mounts);
+            feature.depends_on.extend(dependency.depends_on);
+        }
+    }
+    Ok(feature)
+}
+
+fn load_one(
+    context: &Context,
+    workspace: &Workspace,
+    reference: &Reference,
+    options: &Options,
+) -> Result<Feature, Error> {
     let feature = match find(context, workspace, reference, options) {
-        Err(error) if options.skip_metadata_validation => {
-            context.warn(format_args!("going on without the metadata of {reference}: {error}"));
+        Err(error) if options.skip_metadata_validation && !error.is_invalid_manifest() => {
+            context.warn(format_args!(
+                "the mounts of {reference} are neither made nor checked: {error}"
+            ));
             Feature::default()
         }
-        Err(error) if error.remedy().is_none() => {
+        Err(error) if error.remedy().is_none() && !options.skip_metadata_validation => {
             return Err(error.remedied_by(
-                "to go on without this feature's mounts, pass --skip-metadata-validation",
+                "to go on without the mounts that it declares, pass --skip-metadata-validation",
             ));
         }
         found => found?,
@@ -47,6 +71,13 @@ fn find(
     options: &Options,
 ) -> Result<Feature, Error> {
     let (id, (name, version)) = (reference.short_id(), reference.split_version());
+    let read = |bytes: &[u8], path: &Path| match Feature::parse(bytes, path, id) {
+        Err(error) if options.skip_metadata_validation => {
+            context.warn(format_args!("going on without what {reference} declares: {error}"));
+            Feature::parse_standard(bytes, path)
+        }
+        outcome => outcome,
+    };
     if reference.is_local() {
         let path =
             workspace.config.with_file_name(reference.as_str()).join("devcontainer-feature.json");
@@ -54,7 +85,7 @@ fn find(
         let bytes = read_manifest(&path)?.ok_or_else(|| {
             Error::new(format_args!("the feature {reference} has no {}", path.display()))
         })?;
-        return Ok(Feature::parse(&bytes, &path, id)?);
+        return Ok(read(&bytes, &path)?);
     }
     // lace-fundamentals dropped SSH in its version 2.
     let has_ssh =
@@ -72,7 +103,7 @@ fn find(
     }
     let path = cache_path(context, reference);
     let parse = |metadata: &Value| {
-        Ok(Feature::parse(format!("{metadata:#}").as_bytes(), Path::new(reference.as_str()), id)?)
+        Ok(read(format!("{metadata:#}").as_bytes(), Path::new(reference.as_str()))?)
     };
     let cached = read_manifest(&path)
         .ok()

@@ -72,7 +72,11 @@ impl Resolver<'_> {
             }
             (_, _, MountType::Tmpfs) => PathBuf::new(),
             (_, Some(source), _) => {
-                match guard::objection(context, &source).filter(|_| origin == Origin::Feature) {
+                let is_folder = declared.source_must_be != Some(SourceKind::File);
+                match (origin == Origin::Feature)
+                    .then(|| guard::objection(context, &source, is_folder))
+                    .flatten()
+                {
                     Some(why) => {
                         return Err(fail(&format_args!(
                             "a feature may not mount {}: {why}",
@@ -101,6 +105,16 @@ impl Resolver<'_> {
         let is_key_file = mount.is_authorized_keys() || source.extension() == Some("pub".as_ref());
         mount.readonly = declared.readonly
             || (is_key_file && (origin == Origin::Feature || self.is_managed(&source)));
+        if origin == Origin::Feature
+            && mount.is_authorized_keys()
+            && overriding.is_none()
+            && !self.is_managed(&source)
+        {
+            context.warn(format_args!(
+                "{label} admits the keys in {}, not the managed key",
+                Printable::path(&source)
+            ));
+        }
         mount.consistency = declared.consistency;
         mount.to_spec().map_err(|why| fail(&why))?;
         let kind = declared
@@ -116,25 +130,32 @@ impl Resolver<'_> {
     }
 
     /// Refuses a mount that the devcontainer CLI would make for a feature, if it is of a secret.
-    pub(super) fn vet(&self, feature: &str, mount: &Mount) -> Result<(), Error> {
-        let source =
-            self.workspace.root.join(self.workspace.substitute(self.context, &mount.source));
-        let mut granted = self
-            .workspace
+    pub(super) fn vet(&self, feature: &str, spec: &str) -> Result<(), Error> {
+        let (context, workspace) = (self.context, self.workspace);
+        let mount = Mount::read_strictly(&workspace.substitute(context, spec)).ok_or_else(|| {
+            Error::new(format_args!("the feature {feature} may not mount {spec}: it has more than a type, a source and a target"))
+        })?;
+        if mount.kind != MountType::Bind && !mount.source.contains('/') {
+            return Ok(());
+        }
+        let source = workspace.root.join(&mount.source);
+        let is_writable_key =
+            !mount.readonly && guard::resolve(&source).extension() == Some("pub".as_ref());
+        let objection = guard::objection(context, &source, false)
+            .or(is_writable_key.then_some("it could add keys to that file"))
+            .or(mount.source.contains("${").then_some("it has a variable that cannot be checked"));
+        let mut granted = workspace
             .settings
             .mounts
             .values()
-            .map(|found| self.context.expand(&found.source, &self.context.folder));
-        // A comma would let the rest of the text name another source.
-        let objection = mount
-            .source
-            .contains(',')
-            .then_some("it has a comma")
-            .or_else(|| guard::objection(self.context, &source));
-        match objection.filter(|_| mount.kind == MountType::Bind || mount.source.contains([',', '/'])) {
+            .map(|found| context.expand(&found.source, &context.folder));
+        match objection {
             Some(why) if !granted.any(|path| guard::resolve(&path) == guard::resolve(&source)) => {
-                Err(Error::new(format_args!("the feature {feature} may not mount {}: {why}", Printable::path(&source)))
-                    .remedied_by("to allow it, name that path as the source of any label in ~/.config/lace/settings.json"))
+                let error = Error::new(format_args!(
+                    "the feature {feature} may not mount {}: {why}",
+                    Printable::path(&source)
+                ));
+                Err(error.remedied_by("to allow it, name that path as the source of any label in ~/.config/lace/settings.json"))
             }
             _ => Ok(()),
         }

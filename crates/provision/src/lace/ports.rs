@@ -95,10 +95,8 @@ pub(super) fn publish(
                 );
             }
             (Some(_), _) => {}
-            (None, inner)
-                if inner == wanted.first().map(|ssh| ssh.1)
-                    && entry.is_string()
-                    && !text.starts_with("127.0.0.1:") =>
+            (None, _)
+                if entry.is_string() && wanted.first().is_some_and(|ssh| exposes(&text, ssh.1)) =>
             {
                 warn(&format!(
                     "the appPort {text} is dropped, since it would publish sshd beyond this machine"
@@ -112,6 +110,46 @@ pub(super) fn publish(
         .into_iter()
         .chain(missing.map(|(outer, inner)| format!("127.0.0.1:{outer}:{inner}").into()))
         .collect()
+}
+
+/// Refuses `runArgs` that publish sshd's port beyond loopback, and warns of those that may.
+pub(super) fn check_arguments(
+    arguments: Option<&Value>,
+    sshd: u16,
+    warn: &dyn Fn(&str),
+) -> Result<(), Error> {
+    let words: Vec<_> = arguments
+        .and_then(Value::as_array)
+        .into_iter()
+        .flatten()
+        .filter_map(Value::as_str)
+        .collect();
+    for (index, word) in words.iter().enumerate() {
+        let value = |flag: &str| match word.strip_prefix(flag)? {
+            "" => words.get(index + 1).copied(),
+            rest => Some(rest.trim_start_matches('=')),
+        };
+        if let Some(port) = value("--publish").or(value("-p")).filter(|port| exposes(port, sshd)) {
+            return Err(Error::new(format_args!(
+                "runArgs would publish sshd beyond this machine, as {port}"
+            ))
+            .remedied_by("remove that; lace-ssh publishes it on 127.0.0.1"));
+        } else if ["-P", "--publish-all"].contains(word)
+            || value("--network").or(value("--net")) == Some("host")
+        {
+            warn(&format!("with {word} in runArgs, other machines may be able to reach sshd"));
+        }
+    }
+    Ok(())
+}
+
+/// Whether `[[ADDRESS:]HOST:]CONTAINER[/tcp]`, whose ports may be ranges, publishes `port` beyond loopback.
+fn exposes(mapping: &str, port: u16) -> bool {
+    let inner = mapping.trim_end_matches("/tcp").rsplit(':').next().unwrap_or_default();
+    let (low, high) = inner.split_once('-').unwrap_or((inner, inner));
+    let covers =
+        matches!((low.parse(), high.parse()), (Ok(low), Ok(high)) if (low..=high).contains(&port));
+    covers && !["127.", "[::1]:"].iter().any(|loopback| mapping.starts_with(loopback))
 }
 
 fn is_free(port: u16) -> bool {

@@ -48,6 +48,9 @@ pub fn start(context: &Context, mut plan: Plan, rebuild: bool) -> Result<Plan, E
         return Err(error.remedied_by("make it anew with: lace-ssh up --rebuild"));
     }
     // sshd may make its host keys as it starts.
+    if !record.greets() {
+        context.say("waiting for sshd");
+    }
     while !record.greets() && Instant::now() < deadline {
         std::thread::sleep(Duration::from_millis(100));
     }
@@ -79,17 +82,19 @@ pub fn ensure(context: &Context, folder: &Path) -> Result<Option<Ensured>, Error
             return Err(error.remedied_by("create it, or remove the override from settings.json"));
         }
     }
-    // A mount that is written by hand knows nothing of overrides.
-    let cites_managed = || {
-        let text = crate::context::read_manifest(&folder.join(".devcontainer/devcontainer.json"))
-            .ok()
-            .flatten();
-        text.is_some_and(|text| String::from_utf8_lossy(&text).contains("lace/ssh/id_ed25519"))
+    std::fs::metadata(folder).map_err(safefs::Error::reading(folder))?;
+    let project = crate::context::read_manifest(&folder.join(".devcontainer/devcontainer.json"))?;
+    let is_overridden = match project.as_deref().map(String::from_utf8_lossy) {
+        None => !own.is_empty(),
+        // A mount that is written by hand knows nothing of overrides.
+        Some(text) if text.contains("lace/ssh/id_ed25519") => false,
+        Some(text) => own
+            .iter()
+            .map(|(label, _)| label.namespace())
+            .any(|id| id == "lace-ssh" || text.contains(id)),
     };
     let key = ManagedKey::new(context);
-    (own.is_empty() || safefs::exists(&key.path()) || cites_managed())
-        .then(|| key.ensure())
-        .transpose()
+    (!is_overridden || safefs::exists(&key.path())).then(|| key.ensure()).transpose()
 }
 
 /// Replaces the managed key. Also returns the running projects that do not see the new one.

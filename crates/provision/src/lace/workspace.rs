@@ -84,7 +84,7 @@ impl Workspace {
         while let Some((before, (inside, after))) =
             rest.split_once("${").and_then(|(before, rest)| Some((before, rest.split_once('}')?)))
         {
-            let mut parts = inside.splitn(3, ':');
+            let mut parts = inside.split(':');
             let value = match (parts.next(), parts.next()) {
                 (Some("localEnv" | "env"), Some("HOME")) => context.home.to_string_lossy().into(),
                 (Some("localEnv" | "env"), Some(name)) => (context.variable)(name).map_or_else(

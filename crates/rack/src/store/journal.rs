@@ -18,12 +18,18 @@ use crate::{Error, Secret, short_hash};
 
 /// Files to write, or with `None` to delete, in order.
 #[derive(Default)]
-pub(crate) struct Changes(Vec<(PathBuf, Option<Secret>)>);
+pub(crate) struct Changes {
+    files: Vec<(PathBuf, Option<Secret>)>,
+    /// Names the command, so that running it again after a crash can be told from a mistake.
+    pub(crate) purpose: Option<String>,
+}
 
 #[derive(Deserialize, Serialize)]
 struct Plan {
     version: u32,
     steps: Vec<Step>,
+    #[serde(default)]
+    purpose: Option<String>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -37,11 +43,11 @@ struct Step {
 
 impl Changes {
     pub(crate) fn put(&mut self, path: PathBuf, bytes: impl Into<Secret>) {
-        self.0.push((path, Some(bytes.into())));
+        self.files.push((path, Some(bytes.into())));
     }
 
     pub(crate) fn delete(&mut self, paths: impl IntoIterator<Item = PathBuf>) {
-        self.0
+        self.files
             .extend(paths.into_iter().filter(|path| safefs::exists(path)).map(|path| (path, None)));
     }
 
@@ -53,7 +59,8 @@ impl Changes {
         };
         let plan = Plan {
             version: VERSION,
-            steps: self.0.iter().map(step).collect::<Result<_, Error>>()?,
+            steps: self.files.iter().map(step).collect::<Result<_, Error>>()?,
+            purpose: self.purpose.clone(),
         };
         let (intent, commit) = (layout.meta().join(INTENT), layout.meta().join(COMMIT));
         let prepare = || {
@@ -61,7 +68,7 @@ impl Changes {
             for folder in plan.folders(layout) {
                 make_private(&folder, &layout.root)?;
             }
-            for (path, bytes) in &self.0 {
+            for (path, bytes) in &self.files {
                 bytes
                     .as_ref()
                     .map(|bytes| write_new(&staged(path).0, bytes.expose()))
@@ -83,24 +90,25 @@ pub(super) fn is_pending(layout: &Layout) -> bool {
     [INTENT, COMMIT].iter().any(|name| safefs::exists(&layout.meta().join(name)))
 }
 
-/// Returns whether a change was finished. The caller holds the lock.
-pub(super) fn recover(layout: &Layout) -> Result<bool, Error> {
+/// Returns the purpose of the change that it finished, if any. The caller holds the lock.
+pub(super) fn recover(layout: &Layout) -> Result<Option<String>, Error> {
     let read = |path: &Path| {
         Input::open_if_present(path, Limit::TRUST_FILE)?.map(|input| input.read()).transpose()
     };
     if let Some(bytes) = read(&layout.meta().join(INTENT))? {
         // An intent that was cut short had staged nothing.
         let plan = serde_json::from_slice(&bytes).ok().filter(Plan::stays_inside);
-        plan.unwrap_or(Plan { version: VERSION, steps: Vec::new() }).discard(layout)?;
+        plan.unwrap_or(Plan { version: VERSION, steps: Vec::new(), purpose: None })
+            .discard(layout)?;
     }
     let path = layout.meta().join(COMMIT);
-    let Some(bytes) = read(&path)? else { return Ok(false) };
+    let Some(bytes) = read(&path)? else { return Ok(None) };
     super::sidecar::check_version(&bytes, &path, VERSION)?;
     let plan: Plan = serde_json::from_slice(&bytes).map_err(|error| Error::json(&path, &error))?;
     if !plan.stays_inside() {
         return Err(Error::data(&path, "it names a file outside the store"));
     }
-    plan.finish(layout).map(|()| true)
+    plan.finish(layout).map(|()| plan.purpose)
 }
 
 impl Plan {

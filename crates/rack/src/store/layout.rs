@@ -1,5 +1,7 @@
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use super::Manifest;
 use crate::{Context, Owner, short_hash};
 
 /// Where one owner's files are. The original tool knows all but those in `meta`.
@@ -44,9 +46,21 @@ impl Layout {
         [self.secure(slug), self.secure_legacy(slug)].into_iter().find(|path| safefs::exists(path))
     }
 
-    /// The early file, if it is this owner's to delete.
-    pub(crate) fn secure_superseded(&self, slug: &str) -> Option<PathBuf> {
-        (self.owner == Owner::default()).then(|| self.secure_legacy(slug))
+    /// Whether any other owner has a store here.
+    pub(crate) fn is_shared(&self) -> bool {
+        let is_manifest = |path: &PathBuf| {
+            path.file_name()
+                .is_some_and(|name| name.as_encoded_bytes().starts_with(b"keyrack.host"))
+        };
+        sealed_files(&self.root).filter(is_manifest).any(|path| path != self.manifest)
+    }
+
+    /// The values that `manifest` has no entry for. With a twin, they may be its own.
+    pub(crate) fn strays(&self, manifest: &Manifest) -> Vec<PathBuf> {
+        let listed: HashSet<_> =
+            manifest.entries().map(|entry| self.secure(entry.slug())).collect();
+        let unlisted = sealed_files(&self.secure_folder()).filter(|path| !listed.contains(path));
+        if self.twin().is_none() { unlisted.collect() } else { Vec::new() }
     }
 
     pub(crate) fn direct(&self) -> PathBuf {
@@ -93,13 +107,18 @@ impl Layout {
         format!("~/.rhachet/keyrack/{}", self.manifest.file_name().unwrap_or_default().display())
     }
 
-    fn secure_legacy(&self, slug: &str) -> PathBuf {
+    pub(crate) fn secure_legacy(&self, slug: &str) -> PathBuf {
         self.root.join(format!("vault/os.secure/{}.age", short_hash(slug, 16)))
     }
 
     fn owned(&self, folder: impl AsRef<Path>) -> PathBuf {
         self.root.join(folder).join(format!("owner={}", self.owner))
     }
+}
+
+fn sealed_files(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    paths.filter(|path| path.extension() == Some("age".as_ref()))
 }
 
 const SPELLED_DEFAULT: &str = "keyrack.host.default.age";

@@ -3,11 +3,13 @@
 use std::fmt;
 use std::path::Path;
 
+use keymat::PublicKey;
 use safefs::Printable;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use vault::{Kind, Recipient};
 
+use super::Sidecar;
 use crate::{Error, Mech, Moment, Owner, Secret, Setting, Slug, Span, Vault};
 
 #[derive(Deserialize, Serialize)]
@@ -81,6 +83,16 @@ impl Manifest {
 
     pub(crate) fn remove(&mut self, slug: &Slug) -> bool {
         self.hosts.shift_remove(&slug.to_string()).is_some()
+    }
+
+    /// Records that an entry's vault recipient has been removed from the store.
+    pub(crate) fn distrust_recipient(&mut self, entry: &Entry) {
+        let mut fields = entry.0.clone();
+        if !fields["meta"].is_object() {
+            fields["meta"] = json!({});
+        }
+        fields["meta"][REMOVED_RECIPIENT] = json!(entry.vault_recipient());
+        self.hosts.insert(entry.slug().into(), fields.into());
     }
 
     /// Writes an entry. A cap, a vault recipient and unknown fields stay unless `setting` replaces them.
@@ -173,6 +185,10 @@ impl Entry {
         self.0["meta"][VAULT_RECIPIENT].as_str().or(self.text(VAULT_RECIPIENT))
     }
 
+    pub(crate) fn has_removed_recipient(&self) -> bool {
+        self.vault_recipient().is_some_and(|pinned| self.0["meta"][REMOVED_RECIPIENT] == pinned)
+    }
+
     fn text(&self, field: &str) -> Option<&str> {
         self.0.get(field)?.as_str()
     }
@@ -204,6 +220,19 @@ impl Holder {
         })
     }
 
+    /// Marks this as the agent's way to `key`, so that the two go together even without the sidecar.
+    pub(crate) fn enrolling(mut self, key: &PublicKey) -> Self {
+        self.unknown.insert(ENROLS.into(), key.to_string().into());
+        self
+    }
+
+    pub(crate) fn enrolled_key(&self, sidecar: &Sidecar) -> Option<PublicKey> {
+        let known = sidecar.enrolments.iter().find(|enrolment| self.is(enrolment.recipient()));
+        known
+            .map(|enrolment| enrolment.key().clone())
+            .or_else(|| self.unknown.get(ENROLS)?.as_str()?.parse().ok())
+    }
+
     pub(crate) fn is(&self, recipient: &Recipient) -> bool {
         self.recipient().is_ok_and(|own| own == *recipient)
     }
@@ -222,3 +251,5 @@ impl fmt::Display for Holder {
 }
 
 const VAULT_RECIPIENT: &str = "vaultRecipient";
+const REMOVED_RECIPIENT: &str = "removedRecipient";
+const ENROLS: &str = "enrols";

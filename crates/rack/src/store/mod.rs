@@ -23,8 +23,8 @@ use crate::{Error, Rack};
 pub(crate) struct Store {
     pub(crate) manifest: Manifest,
     pub(crate) sidecar: Sidecar,
-    /// Whether a change that was cut off has just been finished.
-    pub(crate) recovered: bool,
+    /// The purpose of a change that was cut off, and has just been finished.
+    pub(crate) recovered: Option<String>,
     pub(crate) _lock: Lock,
 }
 
@@ -61,11 +61,11 @@ impl Rack {
             manifest = self.decrypt(&sealed)?;
         }
         let sidecar = Sidecar::read(&self.layout, &self.context)?;
-        Ok(Store { manifest, sidecar, recovered: recovered || earlier, _lock: lock })
+        Ok(Store { manifest, sidecar, recovered: recovered.or(earlier), _lock: lock })
     }
 
     /// Takes the lock, and finishes or discards a change that was cut off.
-    pub(crate) fn lock(&self) -> Result<(Lock, bool), Error> {
+    pub(crate) fn lock(&self) -> Result<(Lock, Option<String>), Error> {
         safefs::create_private_dir(&self.layout.meta())?;
         let lock = Lock::acquire(&self.layout.lock())?;
         Ok((lock, journal::recover(&self.layout)?))
@@ -97,6 +97,11 @@ impl Rack {
             None => {
                 let (context, sidecar) =
                     (&self.context, Sidecar::read(&self.layout, &self.context)?);
+                if context.keys.iter().any(|path| is_key_text(path)) {
+                    return Err(Error::request(
+                        "--prikey takes the path of a key, not the key itself",
+                    ));
+                }
                 let mut search = Search::new(&context.home);
                 search.explicit.clone_from(&context.keys);
                 search.agent.clone_from(&context.agent);
@@ -117,13 +122,13 @@ impl Rack {
         self.sealed().map(drop)
     }
 
-    fn read(&mut self) -> Result<(Manifest, Vec<u8>, bool), Error> {
+    fn read(&mut self) -> Result<(Manifest, Vec<u8>, Option<String>), Error> {
         let (sealed, recovered) = self.sealed()?;
         Ok((self.decrypt(&sealed)?, sealed, recovered))
     }
 
-    fn sealed(&self) -> Result<(Vec<u8>, bool), Error> {
-        let recovered = journal::is_pending(&self.layout) && self.lock()?.1;
+    fn sealed(&self) -> Result<(Vec<u8>, Option<String>), Error> {
+        let recovered = if journal::is_pending(&self.layout) { self.lock()?.1 } else { None };
         Ok((self.read_manifest()?, recovered))
     }
 
@@ -151,6 +156,12 @@ impl Rack {
             Err(error) => Err(Error::data(&path, error)),
         }
     }
+}
+
+/// Such a "path" must not reach an error message.
+fn is_key_text(path: &Path) -> bool {
+    let text = path.to_string_lossy();
+    ["\n", "PRIVATE KEY", "AGE-SECRET-KEY-", "AGE-PLUGIN-"].iter().any(|mark| text.contains(mark))
 }
 
 /// The contents of an `os.secure` file, if it exists.

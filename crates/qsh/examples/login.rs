@@ -1,0 +1,23 @@
+//! Logs in to a server on loopback with throwaway keys, and runs a command.
+
+#![expect(clippy::print_stdout, reason = "an example shows its result")]
+
+use qsh::client::{self, Streams};
+use qsh::server::Account;
+use qsh::session::Hello;
+use qsh::trial::Trial;
+
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let trial = Trial::start(Account::current("/"), |event| println!("{event}"))?;
+    let mut hello = Hello::default();
+    hello.command = Some("echo hello".into());
+    let session = client::connect(trial.client()).await?.start(hello).await?;
+    let streams = Streams {
+        stdin: Box::new(std::io::empty()),
+        stdout: Box::new(std::io::stdout()),
+        stderr: Box::new(std::io::stderr()),
+    };
+    println!("exit status {}", session.run(streams, std::future::pending()).await?.code());
+    Ok(trial.finish().await?)
+}
