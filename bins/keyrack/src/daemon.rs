@@ -8,7 +8,6 @@ use serde_json::json;
 
 use crate::common::{App, Outcome, OwnerFlag};
 
-/// Manage the process that holds unlocked keys
 #[derive(Args)]
 pub(crate) struct Daemon {
     #[command(flatten)]

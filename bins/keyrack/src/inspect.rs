@@ -7,7 +7,6 @@ use serde_json::{Map, json};
 
 use crate::common::{App, Outcome, OwnerFlag, UNMET};
 
-/// Show who unlocked, read or changed what, and when. It never has a value
 #[derive(Args)]
 #[command(after_help = "Example:\n  keyrack log --key API_KEY -n 20")]
 pub(crate) struct Log {
@@ -21,7 +20,6 @@ pub(crate) struct Log {
     limit: Option<usize>,
 }
 
-/// Check that every secret opens and every mode is right
 #[derive(Args)]
 pub(crate) struct Doctor {
     #[command(flatten)]

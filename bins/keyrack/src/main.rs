@@ -42,26 +42,43 @@ struct Arguments {
     command: Command,
 }
 
+// Only the chosen command is built, since `get` is over in a millisecond or two.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
+    /// Make a store encrypted to your SSH key, and with --org the repository's keyrack.yml
     Init(recipients::Init),
+    /// Show or change whom the store is encrypted to
     Recipient(recipients::Recipient),
+    /// Store a key. The value comes from a hidden prompt, or from stdin without its final newline
     Set(write::Set),
+    /// Say whether a key is unlocked, or with --value print it
     Get(read::Get),
+    /// Delete a key from the store, the daemon and keyrack.yml
     Del(write::Del),
     /// List the stored keys, without their values
     List(OwnerFlag),
+    /// Hand an env's keys to the daemon for a limited time
     Unlock(session::Unlock),
+    /// Lock a key, an env, or with no flags everything
     Relock(session::Relock),
+    /// Show what is unlocked, and for how long
     Status(session::ShowStatus),
+    /// Print export lines for a POSIX shell to eval
     Source(read::Source),
+    /// Become a command, with the unlocked keys in its environment. If one is missing, nothing runs
     Run(read::Run),
+    /// Ask for each key in keyrack.yml that is not stored yet; without a terminal, one line of stdin each
     Fill(write::Fill),
+    /// Store every assignment in a .env file, all or none. Nothing in it is expanded
     Import(write::Import),
+    /// Show who unlocked, read or changed what, and when. It never has a value
     Log(inspect::Log),
+    /// Check that every secret opens and every mode is right
     Doctor(inspect::Doctor),
     /// Print the JSON Schema of keyrack.yml
     Schema,
+    /// Manage the process that holds unlocked keys
     Daemon(daemon::Daemon),
     #[command(flatten)]
     Manual(Manual),

@@ -51,7 +51,6 @@ impl Access {
     }
 }
 
-/// Say whether a key is unlocked, or with --value print it
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  keyrack get --key API_KEY --env prod --value\n  keyrack get --for repo --env prod"
@@ -93,7 +92,6 @@ enum Form {
     Vibes,
 }
 
-/// Print export lines for a POSIX shell to eval
 #[derive(Args)]
 #[command(after_help = "Example:\n  eval \"$(keyrack source --env test)\"")]
 pub(crate) struct Source {
@@ -114,7 +112,6 @@ pub(crate) struct Source {
     access: Access,
 }
 
-/// Become a command, with the unlocked keys in its environment. If one is missing, nothing runs
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  keyrack run --env test -- cargo test\n  keyrack run --env sudo --key ROOT_TOKEN -- ./migrate"

@@ -51,7 +51,6 @@ impl From<KeyFlags> for KeyChoice {
     }
 }
 
-/// Make a store encrypted to your SSH key, and with --org the repository's keyrack.yml
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  keyrack init --org acme\n  keyrack init --owner robot --pubkey ~/.ssh/robot.pub"
@@ -72,7 +71,6 @@ pub(crate) struct Init {
     at: Option<PathBuf>,
 }
 
-/// Show or change whom the store is encrypted to
 #[derive(Args)]
 pub(crate) struct Recipient {
     #[command(flatten)]

@@ -10,7 +10,6 @@ use serde_json::json;
 
 use crate::common::{App, BROKEN, Outcome, OwnerFlag, Place};
 
-/// Hand an env's keys to the daemon for a limited time
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  keyrack unlock --env prod --duration 1h\n  keyrack unlock --env sudo --key ROOT_TOKEN"
@@ -28,7 +27,6 @@ pub(crate) struct Unlock {
     duration: Option<Span>,
 }
 
-/// Lock a key, an env, or with no flags everything
 #[derive(Args)]
 #[command(after_help = "Example:\n  keyrack relock --env sudo")]
 pub(crate) struct Relock {
@@ -41,7 +39,6 @@ pub(crate) struct Relock {
     key: Option<String>,
 }
 
-/// Show what is unlocked, and for how long
 #[derive(Args)]
 pub(crate) struct ShowStatus {
     #[command(flatten)]

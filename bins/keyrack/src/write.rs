@@ -41,7 +41,6 @@ impl Storage {
     }
 }
 
-/// Store a key. The value comes from a hidden prompt, or from stdin without its final newline
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -69,7 +68,6 @@ pub(crate) struct Set {
     keep_newline: bool,
 }
 
-/// Delete a key from the store, the daemon and keyrack.yml
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  keyrack del --key API_KEY --env prod\n\nWithout --env, the env is all."
@@ -84,7 +82,6 @@ pub(crate) struct Del {
     place: Place,
 }
 
-/// Ask for each key in keyrack.yml that is not stored yet; without a terminal, one line of stdin each
 #[derive(Args)]
 #[command(after_help = "Example:\n  keyrack fill --env test --owner default robot")]
 pub(crate) struct Fill {
@@ -111,7 +108,6 @@ pub(crate) struct Fill {
     allow_dangerous: bool,
 }
 
-/// Store every assignment in a .env file, all or none. Nothing in it is expanded
 #[derive(Args)]
 #[command(after_help = "Example:\n  keyrack import .env --env test")]
 pub(crate) struct Import {

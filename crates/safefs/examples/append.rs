@@ -9,7 +9,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let path = folder.path().join("notes");
     safefs::create(&path, b"one", safefs::PRIVATE)?;
     let editor = Editor::open(&path, Limit::mebibytes(1), Missing::Fail)?;
-    let edited = safefs::with_line(editor.text(), b"two");
+    let mut edited = editor.to_text();
+    edited.set(safefs::with_line(editor.text(), b"two"));
     editor.replace(&edited, Backup::Keep)?;
     print!("{}", std::fs::read_to_string(&path)?);
     Ok(())

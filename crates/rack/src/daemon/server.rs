@@ -1,11 +1,12 @@
 use std::io::{self, Read, Write};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::{UnixListener, UnixStream};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-use rustix::event::{PollFd, PollFlags, poll};
 use rustix::process::{Resource, Rlimit};
 use safefs::Lock;
 
@@ -37,6 +38,10 @@ struct Shared {
     active: Mutex<Instant>,
     log: Log,
     session: Option<u32>,
+    listener: UnixListener,
+    /// How many threads wait for a client, and how many have one.
+    waiting: AtomicUsize,
+    busy: AtomicUsize,
 }
 
 /// Turns this process into the owner's daemon, until it is idle or its socket is removed.
@@ -69,32 +74,26 @@ pub fn serve(context: &Context, timing: Timing) -> Result<(), Error> {
         active: Mutex::new(Instant::now()),
         log: context.log(),
         session: peer::session("self"),
+        listener,
+        waiting: AtomicUsize::new(0),
+        busy: AtomicUsize::new(0),
     });
     let tick = timing.check.clamp(Duration::from_millis(10), Timing::default().check);
-    let mut next_check = Instant::now();
     loop {
-        if Instant::now() >= next_check {
-            let next_expiry = lock(&shared.table).sweep(Clock::now());
-            next_check = Instant::now() + next_expiry.map_or(tick, |left| left.min(tick));
-            if next_expiry.is_some() {
-                *lock(&shared.active) = Instant::now();
-            }
-            if identity() != own {
-                return Ok(());
-            }
-            if lock(&shared.active).elapsed() >= timing.idle && Arc::strong_count(&shared) == 1 {
-                break;
-            }
+        shared.keep_one_waiting();
+        let next_expiry = lock(&shared.table).sweep(Clock::now());
+        if next_expiry.is_some() {
+            *lock(&shared.active) = Instant::now();
         }
-        let wait = next_check.saturating_duration_since(Instant::now()).try_into().ok();
-        if poll(&mut [PollFd::new(&listener, PollFlags::IN)], wait.as_ref()) == Ok(1) {
-            let shared = shared.clone();
-            let spawned = listener.accept().and_then(|(stream, _)| {
-                thread::Builder::new().spawn(move || shared.attend(&stream))
-            });
-            // Out of descriptors or threads: stuck clients time out soon.
-            spawned.inspect_err(|_| thread::sleep(Duration::from_millis(20))).ok();
+        if identity() != own {
+            // Dropping the values wipes them.
+            *lock(&shared.table) = Table::for_home(String::new());
+            return Ok(());
         }
+        if lock(&shared.active).elapsed() >= timing.idle && shared.busy.load(SeqCst) == 0 {
+            break;
+        }
+        thread::sleep(next_expiry.map_or(tick, |left| left.min(tick)));
     }
     for path in [path, pid_path] {
         _ = fs::remove_file(path);
@@ -103,6 +102,38 @@ pub fn serve(context: &Context, timing: Timing) -> Result<(), Error> {
 }
 
 impl Shared {
+    /// Starting a thread costs more than answering, so the threads are kept, and each accepts for itself.
+    fn keep_one_waiting(self: &Arc<Self>) {
+        if self.waiting.compare_exchange(0, 1, SeqCst, SeqCst).is_ok() {
+            let shared = self.clone();
+            if thread::Builder::new().spawn(move || shared.work()).is_err() {
+                self.waiting.fetch_sub(1, SeqCst);
+            }
+        }
+    }
+
+    fn work(self: Arc<Self>) {
+        loop {
+            let Ok((stream, _)) = self.listener.accept() else {
+                // Out of descriptors: stuck clients time out soon.
+                thread::sleep(Duration::from_millis(20));
+                continue;
+            };
+            self.busy.fetch_add(1, SeqCst);
+            self.waiting.fetch_sub(1, SeqCst);
+            self.keep_one_waiting();
+            _ = self.attend(&stream);
+            self.busy.fetch_sub(1, SeqCst);
+            if self
+                .waiting
+                .fetch_update(SeqCst, SeqCst, |count| (count < 2).then_some(count + 1))
+                .is_err()
+            {
+                return;
+            }
+        }
+    }
+
     fn attend(&self, mut stream: &UnixStream) -> io::Result<()> {
         let peer = Peer::of(stream)?;
         stream.set_write_timeout(Some(PATIENCE))?;
