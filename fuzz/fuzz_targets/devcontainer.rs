@@ -12,7 +12,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     for (_, declared) in Feature::parse(bytes, file, "tool").unwrap_or_default().mounts {
         let mut mount = Mount::default();
-        (mount.source, mount.target) = (declared.recommended_source.unwrap_or_default(), declared.target);
+        (mount.source, mount.target) =
+            (declared.recommended_source.unwrap_or_default(), declared.target);
         if let Ok(spec) = mount.to_spec() {
             assert_eq!(Mount::read(&spec.into()), mount);
         }

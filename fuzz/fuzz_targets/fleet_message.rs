@@ -7,7 +7,10 @@ use fleet::protocol::{Reply, Request};
 
 libfuzzer_sys::fuzz_target!(|body: &[u8]| {
     if let Ok(request) = serde_json::from_slice::<Request>(body) {
-        assert_eq!(serde_json::from_slice::<Request>(&serde_json::to_vec(&request).unwrap()).unwrap(), request);
+        assert_eq!(
+            serde_json::from_slice::<Request>(&serde_json::to_vec(&request).unwrap()).unwrap(),
+            request
+        );
         if let Request::Publish(publication) | Request::Join { publication, .. } = request {
             _ = publication.verify(&Binding([0; 32]));
         }
@@ -16,6 +19,8 @@ libfuzzer_sys::fuzz_target!(|body: &[u8]| {
     for record in page.records {
         assert_eq!(record.authorized_keys().lines().count(), record.admitted().len());
         let address = record.address.map(|address| address.to_string()).unwrap_or_default();
-        assert!(address.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"[]:._-".contains(&byte)));
+        assert!(
+            address.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"[]:._-".contains(&byte))
+        );
     }
 });

@@ -9,7 +9,12 @@ libfuzzer_sys::fuzz_target!(|text: &[u8]| {
     let Ok(file) = File::parse(text, path) else { return };
     assert!(file.keys().iter().all(|key| key.section != Env::Sudo));
     assert_eq!(apply(text, path, &[]).unwrap(), text);
-    let count = |file: &File, wanted| file.keys().iter().filter(|key| (key.section == Env::Prod && key.name == name) == wanted).count();
+    let count = |file: &File, wanted| {
+        file.keys()
+            .iter()
+            .filter(|key| (key.section == Env::Prod && key.name == name) == wanted)
+            .count()
+    };
     for (edit, listed) in [(Edit::Add as fn(_, _) -> _, true), (Edit::Remove, false)] {
         let Ok(edited) = apply(text, path, &[edit(Env::Prod, name.clone())]) else { continue };
         let edited = File::parse(&edited, path).unwrap();
