@@ -68,8 +68,8 @@ enum Command {
     Source(read::Source),
     /// Become a command, with the unlocked keys in its environment. If one is missing, nothing runs
     Run(read::Run),
-    /// Ask for each key in keyrack.yml that is not stored yet; without a terminal, one line of stdin each
-    Fill(write::Fill),
+    #[command(flatten)]
+    Eager(Eager),
     /// Store every assignment in a .env file, all or none. Nothing in it is expanded
     Import(write::Import),
     /// Show who unlocked, read or changed what, and when. It never has a value
@@ -82,6 +82,13 @@ enum Command {
     Daemon(daemon::Daemon),
     #[command(flatten)]
     Manual(Manual),
+}
+
+// Built at once, or its own `--prikey` would collide with the global one.
+#[derive(Subcommand)]
+enum Eager {
+    /// Ask for each key in keyrack.yml that is not stored yet; without a terminal, one line of stdin each
+    Fill(write::Fill),
 }
 
 fn main() -> ExitCode {
@@ -136,7 +143,7 @@ fn dispatch(command: Command, app: &mut App) -> Outcome {
         Command::Status(command) => command.run(app),
         Command::Source(command) => command.run(app),
         Command::Run(command) => command.run(app),
-        Command::Fill(command) => command.run(app),
+        Command::Eager(Eager::Fill(command)) => command.run(app),
         Command::Import(command) => command.run(app),
         Command::Log(command) => command.run(app),
         Command::Doctor(command) => command.run(app),

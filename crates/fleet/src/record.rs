@@ -17,6 +17,8 @@ use crate::{Address, Error, HostId};
 pub struct Record {
     /// Its id.
     pub id: HostId,
+    /// When its present machine joined, in milliseconds since 1970. Peers never go back to an earlier one.
+    pub joined: i64,
     /// Whether peers admit it.
     pub trust: Trust,
     /// Where peers reach it.
@@ -87,7 +89,7 @@ pub struct Seal(Signature);
 impl Record {
     /// A host that is not revoked.
     pub fn new(id: HostId, trust: Trust, address: Option<Address>, keys: Keys) -> Self {
-        Self { id, trust, address, keys, revoked: None }
+        Self { id, joined: 0, trust, address, keys, revoked: None }
     }
 
     /// The keys that peers admit.

@@ -51,6 +51,12 @@ pub fn parse(text: &[u8], path: &Path) -> Result<Vec<(Name, Secret)>, Error> {
                 }
             }
         };
+        // In a legacy code page, the bytes would not be the value that its author sees.
+        if str::from_utf8(Secret::expose(&value)).is_err() {
+            return Err(fail(
+                "the value is not UTF-8; save the file as UTF-8, or store it with set",
+            ));
+        }
         match *places.entry(name.clone()).or_insert(found.len()) {
             place if place == found.len() => found.push((name, value)),
             place => found[place].1 = value,

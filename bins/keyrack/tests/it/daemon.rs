@@ -111,3 +111,25 @@ fn a_runtime_folder_that_others_can_write_to_is_not_used() {
     assert!(!socket.starts_with(user.0.join("run")));
     assert_eq!(user.0.mode(socket.parent().unwrap().to_str().unwrap()), 0o700);
 }
+
+#[test]
+#[ignore = "needs root, Python and a kernel with login sessions"]
+fn it_serves_no_other_user_and_no_other_login_session() {
+    let (user, socket) = unlocked();
+    let ask = |first: &str| {
+        let script = format!(
+            "import os, socket\n{first}\ns = socket.socket(socket.AF_UNIX)\ns.connect({socket:?})\ntry:\n \
+             s.send(b'{{\"command\":\"GET\",\"payload\":{{\"slugs\":[\"acme.prod.A\"]}}}}')\n print(s.recv(999))\n\
+             except OSError: pass"
+        );
+        user.0.command("/usr/bin/python3").args(["-c", &script]).run().ok()
+    };
+    assert_has(ask(""), "hunter2");
+    // Only the daemon's own check is left.
+    user.0.sh("chmod 711 . run; chmod 666 run/*.sock");
+    assert!(!ask("os.seteuid(65534)").contains("hunter2"));
+    assert_has(
+        ask("with open('/proc/self/loginuid', 'w') as file: file.write('0')"),
+        "another login session",
+    );
+}

@@ -113,6 +113,9 @@ fn import_takes_no_blank_and_no_piece_of_a_value() {
     );
     import("B=c2VjcmV0\nU0VDUkVUZg==\n").fails(1, "spans lines");
     import("B=c2VjcmV0\nU0VDUkVUZmk=\n").fails(1, "spans lines");
+    user.command("import - --env prod")
+        .feed(b"# caf\xe9\nC=caf\xe9\n")
+        .fails(1, ":2: the value is not UTF-8");
     assert!(!user.0.read(".agent/keyrack.yml").contains("U0VD"));
 }
 

@@ -242,3 +242,8 @@ fn nor_do_run_arguments_publish_it() {
     with(json!(["--network", "host"])).fails(0, "may be able to reach sshd");
     with(json!(["-p", "127.0.0.1:2200:2222", "-p", "2222:80"])).ok();
 }
+
+#[test]
+fn an_odd_remote_user_is_not_passed_over_in_silence() {
+    up(&project(json!({ "remoteUser": " node" })), "").fails(0, "is not an account's name");
+}

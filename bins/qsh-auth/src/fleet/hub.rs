@@ -59,6 +59,9 @@ enum Action {
         /// Peers pin this host, but never admit it
         #[arg(long)]
         untrusted: bool,
+        /// Peers admit it, even if the host that it replaces is untrusted
+        #[arg(long, conflicts_with = "untrusted")]
+        trusted: bool,
     },
     /// Show every host
     List {
@@ -93,14 +96,14 @@ impl Command {
             Action::Serve { port, bind } => {
                 block_on(serve(&database, SocketAddr::new(bind, port)))?
             }
-            Action::Token { host_id, ttl, untrusted } => {
-                let trust = if untrusted { Trust::Untrusted } else { Trust::Trusted };
-                let token = Store::create(&database)?.invite(
-                    host_id.unwrap_or_else(HostId::random),
-                    trust,
-                    ttl,
+            Action::Token { host_id, ttl, untrusted, trusted } => {
+                let trust =
+                    untrusted.then_some(Trust::Untrusted).or(trusted.then_some(Trust::Trusted));
+                let id = host_id.unwrap_or_else(HostId::random);
+                output.line(
+                    &*Store::create(&database)?.invite(id, trust, ttl).map_err(explain)?.expose(),
                 );
-                output.line(&*token.map_err(explain)?.expose());
+                console::say(format_args!("for the host {id}; revoking that id cancels it"));
             }
             Action::List { json: true } => {
                 output.json(&Store::open(&database)?.list()?.iter().map(host_json).collect())

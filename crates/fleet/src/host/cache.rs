@@ -44,7 +44,7 @@ impl Cache {
                 for id in query.query_map([], |row| row.get::<_, String>(0))? {
                     touched.push(id?.parse().map_err(Error::database)?);
                 }
-                db.execute("UPDATE view SET confirmed = ?1", [crate::now()])?;
+                db.execute("UPDATE view SET confirmed = ?1, revoked = 0", [crate::now()])?;
             }
             db.execute(
                 "UPDATE view SET revision = ?1, tag = ?2",
@@ -63,7 +63,7 @@ impl Cache {
         })
     }
 
-    /// Drops every peer that is not revoked, and records that this host is.
+    /// Drops every peer that is not revoked, and records that this host is shut out.
     pub(super) fn forsake(&mut self) -> Result<(), Error> {
         let sql = "DELETE FROM peers WHERE revoked = 0; UPDATE view SET revision = 0, tag = 0, revoked = 1";
         self.write(|db| Ok(db.execute_batch(sql)?))
@@ -150,6 +150,14 @@ impl Cache {
 
 fn store(db: &Transaction<'_>, record: &Record) -> Result<(), Error> {
     let (id, revoked) = (record.id.to_string(), record.revoked.is_some());
+    // A restored hub may again have a machine that was replaced, or trust that was withdrawn.
+    if !revoked
+        && lookup::find(db, &id)?
+            .is_some_and(|known| known.revoked.is_none() && known.joined > record.joined)
+    {
+        db.execute("UPDATE peers SET doubted = 0 WHERE id = ?1", [&id])?;
+        return Ok(());
+    }
     db.prepare_cached("DELETE FROM peers WHERE id = ?1 AND revoked <= ?2")?
         .execute(params![id, revoked])?;
     let mut insert = db.prepare_cached("INSERT OR IGNORE INTO peers VALUES (?1, ?2, ?3, 0)")?;

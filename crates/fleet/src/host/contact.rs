@@ -79,6 +79,6 @@ impl Contact {
     }
 }
 
-pub(super) fn is_revoked(error: &Error) -> bool {
-    matches!(error, Error::Refused(Refusal::Revoked))
+pub(super) fn is_shut_out(error: &Error) -> bool {
+    matches!(error, Error::Refused(Refusal::Revoked | Refusal::Replaced))
 }

@@ -50,6 +50,12 @@ pub(super) fn install(
     Ok(())
 }
 
+/// Refuses settings that the files could not be written from.
+pub(super) fn check(folder: &Folder, id: HostId, settings: &Settings) -> Result<(), Error> {
+    user_name(&settings.upstream_user)?;
+    ssh_config(folder, id, settings, folder.path()).map(drop)
+}
+
 /// It lists no peer, so it stays small and still however large and busy the fleet is.
 fn ssh_config(
     folder: &Folder,

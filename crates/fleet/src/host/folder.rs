@@ -60,7 +60,11 @@ impl Folder {
             fs::set_permissions(step, Permissions::from_mode(0o755))
                 .map_err(safefs::Error::writing(step))?;
         }
-        Ok(())
+        crate::sqlite::check_mode(&self.0, 0o022, 0o755)
+    }
+
+    pub(super) fn is_open_to_others(&self) -> bool {
+        fs::metadata(&self.0).is_ok_and(|found| found.permissions().mode() & 0o011 != 0)
     }
 
     /// `None` if another process has the role.

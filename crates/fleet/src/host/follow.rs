@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::time::Duration;
 
 use super::Cache;
-use super::contact::{Contact, is_revoked};
+use super::contact::{Contact, is_shut_out};
 use super::piper::Piper;
 use crate::protocol::Request;
 use crate::{Error, Tell, Trouble};
@@ -18,7 +18,7 @@ pub(super) struct Follower<'a> {
 }
 
 impl Follower<'_> {
-    /// Ends only when this host is revoked, or cannot write what it learns.
+    /// Ends only when this host is revoked or replaced, or cannot write what it learns.
     pub(super) async fn run(&mut self) -> Error {
         let (mut trouble, mut is_current) = (Trouble::default(), false);
         loop {
@@ -28,7 +28,7 @@ impl Follower<'_> {
                     trouble.clear();
                 }
                 Err(error @ (Error::File(_) | Error::Database(_))) => return error,
-                Err(error) if is_revoked(&error) => return error,
+                Err(error) if is_shut_out(&error) => return error,
                 Err(error) => {
                     trouble.report(self.tell, &error);
                     is_current = false;

@@ -15,6 +15,8 @@ pub(super) struct Keeper<'a> {
     pub(super) command: &'a [OsString],
     pub(super) tell: Tell,
     pub(super) ingress: Option<Ingress>,
+    /// Whether the ingress has ended by itself since it got its key.
+    pub(super) shaky: bool,
     /// All the keys, and the current ones, when the files were last written.
     pub(super) written: Option<(Keys, [keymat::PublicKey; 2])>,
 }
@@ -37,15 +39,25 @@ impl Keeper<'_> {
         };
         if let Some(ingress) = &mut self.ingress {
             let (age, exited) = (ingress.started.elapsed(), ingress.exited());
+            let is_outdated = ingress.key != *inbound.public_key();
+            self.shaky = !is_outdated && (self.shaky || exited.is_some());
             match exited {
-                _ if ingress.key != *inbound.public_key() => {
+                _ if is_outdated => {
                     (self.tell)(format_args!("restarting the ingress with its new key"))
                 }
-                None if age > STEADY => return self.state.set_installed(Purpose::Ingress, inbound),
-                Some(status) if age > BACKOFF => (self.tell)(format_args!(
-                    "warning: the ingress ended ({status}); starting it again"
-                )),
-                _ => return Ok(()),
+                None if age > if self.shaky { PROBATION } else { STEADY } => {
+                    return self.state.set_installed(Purpose::Ingress, inbound);
+                }
+                None => return Ok(()),
+                Some(status) => {
+                    self.state.clear_installed(Purpose::Ingress)?;
+                    if age < BACKOFF {
+                        return Ok(());
+                    }
+                    (self.tell)(format_args!(
+                        "warning: the ingress ended ({status}); starting it again"
+                    ));
+                }
             }
             self.stop().await;
         }
@@ -62,4 +74,5 @@ impl Keeper<'_> {
 
 /// An ingress that lives this long has taken its key and its port.
 const STEADY: Duration = Duration::from_millis(500);
+const PROBATION: Duration = Duration::from_secs(10);
 const BACKOFF: Duration = Duration::from_secs(2);

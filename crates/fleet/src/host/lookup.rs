@@ -49,7 +49,8 @@ impl Peers {
         }
         sqlite::check_mode(folder.path(), 0o022, 0o755)?;
         sqlite::check_mode(&path, 0o022, safefs::PUBLIC)?;
-        let connection = sqlite::open(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        // The owner can thus undo a write that a crash cut off. For others, SQLite opens it read-only.
+        let connection = sqlite::open(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         sqlite::check_version(&connection, &path)?
             .then_some(Self { connection, max_stale })
             .ok_or_else(absent)
@@ -105,6 +106,11 @@ impl Peers {
             [],
             |row| row.get(0),
         )?)
+    }
+
+    /// The address that the hub has for a host, however long ago it said so.
+    pub(super) fn address(&self, id: HostId) -> Result<Option<Address>, Error> {
+        Ok(find(&self.connection, &id)?.and_then(|record| record.address))
     }
 
     fn fresh(&self, name: &dyn Display) -> Result<Option<Record>, Error> {

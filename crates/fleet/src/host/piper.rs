@@ -68,6 +68,11 @@ impl Piper {
         Ok(piper)
     }
 
+    /// Leaves no route and no peer.
+    pub(super) fn close(settings: &Settings) -> Result<(), Error> {
+        Self::new(settings, &[])?.set_open(false)
+    }
+
     /// Not synced: [`Self::new`] repairs whatever a crash leaves, before the ingress starts.
     pub(super) fn update(&self, id: HostId, record: Option<&Record>) -> Result<(), Error> {
         let (path, text) = (self.path(id), record.map(Record::authorized_keys).unwrap_or_default());

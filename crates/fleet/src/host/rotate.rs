@@ -8,7 +8,8 @@ use tokio::time::sleep;
 use super::contact::Contact;
 use super::folder::{Role, TICK};
 use super::state::{OwnKeys, State, Step};
-use super::{Folder, files};
+use super::{Folder, Peers, files};
+use crate::protocol::{Link, Refusal};
 use crate::{Error, Purpose, Tell};
 
 /// How long a rotation waits.
@@ -98,6 +99,8 @@ impl Rotation {
                 "switched to the new {name} key; waiting for logins in progress"
             ));
             sleep(self.pace.grace).await;
+            // The ingress may have ended meanwhile.
+            self.install(purpose).await?;
             self.publish(&self.state.keys()?.without_old(purpose)).await?;
             self.state.advance(purpose, Step::Retire)?;
             self.install(purpose).await?;
@@ -106,13 +109,29 @@ impl Rotation {
         Ok(())
     }
 
+    /// An address that is refused is given up, so that it holds up no key.
     async fn publish(&mut self, keys: &OwnKeys) -> Result<i64, Error> {
-        let offer = keys.offer(self.state.membership()?.address.as_ref());
-        self.contact
-            .insist(self.pace.deadline.max(HUB_PATIENCE), self.tell, async |link| {
-                link.publish(&offer).await
-            })
-            .await
+        let (mut membership, patience) =
+            (self.state.membership()?, self.pace.deadline.max(HUB_PATIENCE));
+        let mut accepted =
+            [Peers::open(&self.state.folder, None)?.address(membership.id)?, None].into_iter();
+        loop {
+            let offer = keys.offer(membership.address.as_ref());
+            let outcome = self
+                .contact
+                .insist(patience, self.tell, async |link| link.publish(&offer).await)
+                .await;
+            let (Err(Error::Refused(Refusal::AddressTaken)), Some(refused)) =
+                (&outcome, &membership.address)
+            else {
+                return outcome;
+            };
+            (self.tell)(format_args!(
+                "warning: {refused} belongs to another host, and is not published"
+            ));
+            membership.address = accepted.next().flatten();
+            self.state.set_membership(&membership)?;
+        }
     }
 
     /// Gives how many hosts had not acknowledged by the deadline.
@@ -120,7 +139,7 @@ impl Rotation {
         let (offer, deadline) =
             (keys.offer(self.state.membership()?.address.as_ref()), self.pace.deadline);
         // At each new hub it starts over: that hub may have been restored, and peers were cut off too.
-        let wait = async |link: &mut crate::protocol::Link| {
+        let wait = async |link: &mut Link| {
             let (revision, started) = (link.publish(&offer).await?, Instant::now());
             loop {
                 match link.pending(revision).await? {

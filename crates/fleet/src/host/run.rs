@@ -5,19 +5,19 @@
 use std::cell::RefCell;
 use std::convert::Infallible;
 use std::ffi::OsString;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use knownhosts::Host;
 use tokio::time::sleep;
 
-use super::contact::{Contact, is_revoked};
+use super::contact::{Contact, is_shut_out};
 use super::folder::{Role, TICK};
 use super::follow::Follower;
 use super::keeper::Keeper;
 use super::piper::Piper;
 use super::rotate::Rotation;
 use super::state::State;
-use super::{Cache, Folder, Pace, Settings};
+use super::{Cache, Folder, Pace, Settings, files};
 use crate::{Address, Error, Purpose, Tell, Trouble};
 
 /// What [`run`] needs.
@@ -41,7 +41,7 @@ impl Config {
     }
 }
 
-/// Runs a host until `stop` completes or the host is revoked. It works on while no hub answers.
+/// Runs a host until `stop` completes or the host is shut out. It works on while no hub answers.
 pub async fn run(
     folder: &Folder,
     config: &Config,
@@ -54,6 +54,20 @@ pub async fn run(
     let _lock = lock.ok_or_else(|| {
         Error::other(format_args!("a host is already running in {}", folder.path().display()))
     })?;
+    files::check(folder, membership.id, settings)?;
+    if !folder.is_open_to_others() {
+        tell(format_args!(
+            "warning: other accounts cannot enter the state folder, as sshd's may need to"
+        ));
+    }
+    if let Some(before) = state
+        .settings()?
+        .filter(|before| before.secrets != settings.secrets && before.ingress_key().exists())
+    {
+        // Nothing will keep those files current any more.
+        Piper::close(&before)?;
+        files::remove(&before.ingress_key())?;
+    }
     if !config.hubs.is_empty() {
         membership.hubs.clone_from(&config.hubs);
     }
@@ -69,8 +83,16 @@ pub async fn run(
     let mut follower =
         Follower { contact: Contact::new(&state)?, cache: &cache, piper: &piper, heartbeat, tell };
     let (id, command) = (membership.id, &*config.ingress);
-    let mut keeper =
-        Keeper { state: &state, id, settings, command, tell, ingress: None, written: None };
+    let mut keeper = Keeper {
+        state: &state,
+        id,
+        settings,
+        command,
+        tell,
+        ingress: None,
+        shaky: false,
+        written: None,
+    };
 
     let keep = async {
         loop {
@@ -89,18 +111,19 @@ pub async fn run(
     };
     keeper.stop().await;
     follower.contact.leave().await;
-    if outcome.as_ref().is_err_and(is_revoked) {
+    if outcome.as_ref().is_err_and(is_shut_out) {
         // No more news will come, so nothing that it knows can be relied on.
         cache.borrow_mut().forsake()?;
-        Piper::new(settings, &[])?.set_open(false)?;
+        Piper::close(settings)?;
     }
     outcome
 }
 
 /// Publishes whenever the feed's record of this host is not the truth, and resumes rotations.
 async fn publish(state: &State, cache: &RefCell<Cache>, tell: Tell) -> Result<Infallible, Error> {
-    let mut trouble = Trouble::default();
+    let (mut trouble, mut repeats, mut last) = (Trouble::default(), 0, Instant::now());
     loop {
+        let mut pause = PAUSE;
         let (keys, membership) = (state.keys()?, state.membership()?);
         let own = cache.borrow().record(membership.id)?;
         let is_wrong = own.is_some_and(|own| {
@@ -109,12 +132,25 @@ async fn publish(state: &State, cache: &RefCell<Cache>, tell: Tell) -> Result<In
         let is_due = is_wrong || Purpose::ALL.iter().any(|&purpose| keys.of(purpose).is_rotating());
         if is_due && let Some(_lock) = state.folder.try_lock(Role::Publish)? {
             match Rotation::new(&state.folder, Pace::default(), tell)?.settle().await {
-                Ok(()) => _ = trouble.clear(),
+                Ok(()) => {
+                    trouble.clear();
+                    // Two copies of one folder would otherwise flood the feed, each undoing the other.
+                    repeats = if last.elapsed() < 2 * CALM { repeats + 1 } else { 1 };
+                    last = Instant::now();
+                }
                 Err(error) => trouble.report(tell, &error),
             }
+            if repeats > 3 {
+                tell(format_args!(
+                    "warning: this host's record keeps changing; does a copy of its state run elsewhere?"
+                ));
+                pause = (PAUSE * 2_u32.saturating_pow(repeats)).min(CALM);
+            }
         }
-        sleep(if trouble.0.is_some() { HEARTBEAT } else { 5 * TICK }).await;
+        sleep(if trouble.0.is_some() { pause.max(HEARTBEAT) } else { pause }).await;
     }
 }
 
+const PAUSE: Duration = Duration::from_millis(500);
+const CALM: Duration = Duration::from_secs(300);
 const HEARTBEAT: Duration = Duration::from_secs(5);

@@ -200,6 +200,14 @@ impl State {
         )
     }
 
+    pub(super) fn clear_installed(&self, purpose: Purpose) -> Result<(), Error> {
+        self.connection.execute(
+            "DELETE FROM settings WHERE name = ?1",
+            [format!("installed_{}", column(purpose))],
+        )?;
+        Ok(())
+    }
+
     fn get<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Error> {
         Ok(self.text(name)?.map(|text| serde_json::from_str(&text)).transpose()?)
     }

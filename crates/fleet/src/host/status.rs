@@ -15,7 +15,7 @@ pub struct Status {
     pub settings: Option<Settings>,
     /// Whether `run` is running.
     pub running: bool,
-    /// Whether it has learned that it is revoked.
+    /// Whether it has learned that it is revoked or replaced.
     pub revoked: bool,
     /// Its public keys.
     pub keys: Keys,

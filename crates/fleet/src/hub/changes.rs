@@ -17,25 +17,35 @@ struct Stored {
 }
 
 impl Store {
-    /// Makes a token with which one machine can join as `id`.
+    /// Makes a token with which one machine can join as `id`, and voids any earlier one for that id.
     ///
-    /// If a host has that id, the machine that spends the token takes its place.
-    pub fn invite(&mut self, id: HostId, trust: Trust, life: Duration) -> Result<Token, Error> {
+    /// If a host has that id, the machine that spends the token takes its place. With no `trust`, it
+    /// gets that host's; a new host is trusted.
+    pub fn invite(
+        &mut self,
+        id: HostId,
+        trust: impl Into<Option<Trust>>,
+        life: Duration,
+    ) -> Result<Token, Error> {
         let token = Token::generate(self.key())?;
         let (hash, expires) = (
             token.key()?.public_key().fingerprint(),
             now().saturating_add(crate::milliseconds(life)),
         );
-        let row = [
-            Value::of(hash),
-            Value::of(id),
-            i64::from(trust == Trust::Trusted).into(),
-            expires.into(),
-        ];
         self.write(|db| {
-            living(db, id)?;
+            let trust = trust.into().or(living(db, id)?.map(|stored| stored.record.trust));
             // Until then, a late-comer is told that its token has expired.
             db.run("DELETE FROM fleet_tokens WHERE expires < $1", &[(now() - WEEK).into()])?;
+            db.run(
+                "UPDATE fleet_tokens SET spent_by = 'voided' WHERE host = $1 AND spent_by = ''",
+                &[Value::of(id)],
+            )?;
+            let row = [
+                Value::of(hash),
+                Value::of(id),
+                i64::from(trust != Some(Trust::Untrusted)).into(),
+                expires.into(),
+            ];
             db.run("INSERT INTO fleet_tokens VALUES ($1, $2, $3, $4, '')", &row)
         })?;
         Ok(token)
@@ -83,13 +93,17 @@ impl Store {
             if expires.number()? <= now() {
                 return Err(Refusal::Expired.into());
             }
-            // Any other token for this id would let its holder take the place of this host.
-            let sql = "UPDATE fleet_tokens SET spent_by = $1 WHERE host = $2 AND spent_by = ''";
-            db.run(sql, &[Value::of(identity), Value::of(id)])?;
+            db.run(
+                "UPDATE fleet_tokens SET spent_by = $1 WHERE hash = $2",
+                &[Value::of(identity), Value::of(token)],
+            )?;
             claim(db, id, identity, Refusal::KeyTaken)?;
+            claim(db, id, format_args!("identity {identity}"), Refusal::KeyTaken)?;
             let trust = if trusted.number()? == 1 { Trust::Trusted } else { Trust::Untrusted };
-            let record = Record::new(id, trust, address, keys);
-            Ok((id, save(db, before.as_ref(), Some(identity), &record, Event::Join, "")?))
+            let joined = before.as_ref().map_or(0, |stored| stored.record.joined + 1).max(now());
+            let record = Record { joined, ..Record::new(id, trust, address, keys) };
+            let note = if before.is_some() { "in place of the earlier one" } else { "" };
+            Ok((id, save(db, before.as_ref(), Some(identity), &record, Event::Join, note)?))
         })
     }
 
@@ -104,7 +118,10 @@ impl Store {
             let before = living(db, id)?
                 .filter(|stored| stored.identity == Some(identity))
                 .ok_or(Refusal::Replaced)?;
-            let record = Record::new(id, before.record.trust, address, keys);
+            let record = Record {
+                joined: before.record.joined,
+                ..Record::new(id, before.record.trust, address, keys)
+            };
             let event = if record.keys == before.record.keys { Event::Move } else { Event::Rotate };
             match record == before.record {
                 true => Ok(before.revision),

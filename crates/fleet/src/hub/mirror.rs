@@ -83,7 +83,8 @@ impl Mirror {
     pub(super) fn check(&self, id: HostId, identity: Fingerprint) -> Result<(), Refusal> {
         match self.revisions.get(&id).and_then(|revision| self.changes.get(revision)) {
             Some(change) if change.record.revoked.is_some() => Err(Refusal::Revoked),
-            Some(change) if change.identity != Some(identity) => Err(Refusal::Replaced),
+            // Or this hub is a moment behind. The next login asks the database.
+            Some(change) if change.identity != Some(identity) => Err(Refusal::Unavailable),
             _ => Ok(()),
         }
     }

@@ -20,6 +20,7 @@ CREATE TABLE fleet_hosts (
 );
 
 -- Whose each address and fingerprint is. A fingerprint is never given up.
+-- One that is or was a host's identity is here a second time, after the word "identity".
 CREATE TABLE fleet_claims (claim TEXT PRIMARY KEY, host TEXT NOT NULL);
 
 CREATE TABLE fleet_tokens (

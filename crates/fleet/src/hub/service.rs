@@ -143,6 +143,7 @@ impl Feed {
                     hosts: self.store(move |store| store.pending(revision, cutoff)).await?,
                 });
             }
+            (Caller::Replaced, _) => return Err(Refusal::Replaced.into()),
             _ => return Err(Refusal::Invalid.into()),
         };
         Ok(Reply::Stored { id, revision })

@@ -66,6 +66,8 @@ pub enum Event {
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(super) enum Caller {
     Host(HostId),
+    /// A machine whose id another has taken over.
+    Replaced,
     Token,
 }
 
@@ -148,13 +150,13 @@ impl Store {
     }
 
     pub(super) fn identify(&mut self, key: Fingerprint) -> Result<Option<Caller>, Error> {
-        let key = [Value::of(key)];
         self.with(|db| {
-            let sql = "SELECT id FROM fleet_claims JOIN fleet_hosts ON id = host WHERE claim = $1 AND identity = $1";
-            if let Some([id]) = db.row(sql, &key)? {
-                return Ok(Some(Caller::Host(id.parse()?)));
+            let sql = "SELECT id, identity FROM fleet_claims JOIN fleet_hosts ON id = host WHERE claim = $1";
+            if let Some([id, identity]) = db.row(sql, &[Value::of(format_args!("identity {key}"))])? {
+                let is_current = identity.parse().ok() == Some(key);
+                return Ok(Some(if is_current { Caller::Host(id.parse()?) } else { Caller::Replaced }));
             }
-            Ok(db.row("SELECT host FROM fleet_tokens WHERE hash = $1", &key)?.map(|[_]| Caller::Token))
+            Ok(db.row("SELECT host FROM fleet_tokens WHERE hash = $1", &[Value::of(key)])?.map(|[_]| Caller::Token))
         })
     }
 

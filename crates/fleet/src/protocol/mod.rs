@@ -85,7 +85,7 @@ pub enum Refusal {
     #[error("the token has expired")]
     Expired,
     /// Another host has spent the token.
-    #[error("the token has already been used")]
+    #[error("the token has already been used, or a newer one has voided it")]
     Spent,
     /// The host is revoked.
     #[error("this host id is revoked, for good")]
@@ -102,8 +102,8 @@ pub enum Refusal {
     /// A signature fails, or there are too few or too many keys.
     #[error("the keys were not proven")]
     Unproven,
-    /// The hub cannot reach its database.
-    #[error("the hub cannot reach its database")]
+    /// The hub cannot reach its database, or is behind it.
+    #[error("the hub cannot reach its database, or is behind it")]
     Unavailable,
     /// The request is malformed or out of place, or the reason is one that this release does not know.
     #[error("the hub refused the request")]

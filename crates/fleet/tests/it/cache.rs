@@ -137,3 +137,26 @@ fn a_cache_that_others_can_write_is_refused() {
         assert_has(Peers::open(&view.folder, None).unwrap_err(), "chmod");
     }
 }
+
+#[test]
+fn a_restore_brings_back_no_earlier_machine() {
+    let (mut view, earlier, mut later) =
+        (View::new(), record(10, Trust::Trusted), record(20, Trust::Untrusted));
+    (later.id, later.joined) = (earlier.id, earlier.joined + 1);
+    view.apply(&[&earlier, &later], false, true);
+    view.apply(&[&earlier], true, true);
+    view.apply(&[&earlier], false, true);
+    assert!(!view.admits(&earlier));
+    assert_has(view.pins(&later.id.to_string()), later.keys.ingress[0].to_string());
+}
+
+#[test]
+fn the_owner_reads_on_after_a_crash_in_mid_write() {
+    let (mut view, peer) = (View::new(), record(10, Trust::Trusted));
+    view.apply(&[&peer], false, true);
+    let writer = rusqlite::Connection::open(view.home.join("state/peers.db")).unwrap();
+    writer.execute_batch("BEGIN; DELETE FROM names").and_then(|()| writer.cache_flush()).unwrap();
+    view.home.sh("cp -Rp state crashed");
+    view.folder = Folder::new(&view.home.join("crashed")).unwrap();
+    assert!(view.admits(&peer));
+}

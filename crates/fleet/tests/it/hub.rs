@@ -124,11 +124,11 @@ impl Fleet {
 
 fn a_token_works_once(mut fleet: Fleet) {
     let id = HostId::random();
-    let [token, spare] = [(); 2].map(|()| fleet.store.invite(id, Trust::Untrusted, HOUR).unwrap());
+    let [spare, token] = [(); 2].map(|()| fleet.store.invite(id, Trust::Untrusted, HOUR).unwrap());
     assert_eq!(fleet.join_with(&token, 10, None).unwrap(), id);
     assert_eq!(fleet.join_with(&token, 10, None).unwrap(), id);
     assert_eq!(refusal(fleet.join_with(&token, 20, None)), Refusal::Spent);
-    assert_eq!(refusal(fleet.join_with(&spare, 20, None)), Refusal::Spent);
+    assert_eq!(refusal(fleet.join_with(&spare, 10, None)), Refusal::Spent);
 
     let expired = fleet.store.invite(HostId::random(), Trust::Trusted, Duration::ZERO).unwrap();
     assert_eq!(refusal(fleet.join_with(&expired, 20, None)), Refusal::Expired);
@@ -144,6 +144,10 @@ fn a_token_works_once(mut fleet: Fleet) {
 
     // Publishing does not make an untrusted host trusted.
     fleet.publish(10, &offer(None, &key(13), &key(12))).unwrap();
+    assert!(fleet.store.list().unwrap()[0].record.admitted().is_empty());
+    // Nor does joining again.
+    let again = fleet.store.invite(id, None, HOUR).unwrap();
+    fleet.join_with(&again, 30, None).unwrap();
     let listed = fleet.store.list().unwrap();
     assert_eq!(
         (listed.len(), listed[0].record.admitted().len(), listed[0].record.pinned().len()),
@@ -268,8 +272,11 @@ fn a_replaced_machine_is_shut_out(mut fleet: Fleet) {
         refusal(fleet.runtime.block_on(writer.publish(&offer(None, &key(11), &key(12))))),
         Refusal::Replaced
     );
-    assert_eq!(refusal(fleet.runtime.block_on(reader.sync(cursor, HOUR))), Refusal::Replaced);
-    assert!(matches!(fleet.link(10), Err(Error::UnknownIdentity)));
+    assert_eq!(refusal(fleet.runtime.block_on(reader.sync(cursor, HOUR))), Refusal::Unavailable);
+    assert_eq!(
+        refusal(fleet.runtime.block_on(fleet.link(10).unwrap().sync(cursor, HOUR))),
+        Refusal::Replaced
+    );
 }
 
 fn only_running_hosts_hold_up_a_change(mut fleet: Fleet) {

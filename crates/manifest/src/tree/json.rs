@@ -4,7 +4,7 @@ use jsonc_parser::common::Ranged;
 use jsonc_parser::{CollectOptions, ParseOptions, ast, parse_to_ast};
 use serde_json::Value;
 
-use super::{MAX_DEPTH, Node, Shape};
+use super::{MAX_DEPTH, NOT_UTF8, Node, Shape};
 use crate::Error;
 
 /// Parses JSON with comments and trailing commas. An empty file is an empty map.
@@ -40,6 +40,9 @@ impl Source<'_> {
         let shape = match value {
             ast::Value::Array(_) | ast::Value::Object(_) if depth == MAX_DEPTH => {
                 return Err(fail("the nesting is deeper than the limit of 64 levels"));
+            }
+            ast::Value::StringLit(text) if text.value.contains(char::REPLACEMENT_CHARACTER) => {
+                return Err(fail(NOT_UTF8));
             }
             ast::Value::StringLit(text) => Shape::Scalar(text.value.into_owned().into()),
             ast::Value::NumberLit(number) => Shape::Scalar(Value::Number(

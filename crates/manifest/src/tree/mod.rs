@@ -141,6 +141,7 @@ impl<'a> Field<'a> {
             text if text.contains(|c: char| c.is_control() && c != '\t') => {
                 Err(self.error("a line break or control character is not allowed"))
             }
+            text if text.contains(char::REPLACEMENT_CHARACTER) => Err(self.error(NOT_UTF8)),
             text => Ok(text),
         }
     }
@@ -203,3 +204,5 @@ impl<'a> Field<'a> {
 }
 
 const MAX_DEPTH: usize = 64;
+/// Comments and prose may be in any encoding, but a value would be misread.
+const NOT_UTF8: &str = "this text is not UTF-8; save the file as UTF-8";

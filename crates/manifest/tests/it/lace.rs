@@ -75,6 +75,11 @@ fn settings_refuse_a_typo_that_would_lose_an_override() {
     );
     assert_has(parse(r#"{"mount": {}}"#).unwrap_err(), "did you mean \"mounts\"?");
     assert_has(parse(r#"{"mounts": {"ab": {"source": "x"}}}"#).unwrap_err(), "NAMESPACE/NAME");
+    let latin = b"// caf\xe9\n{\"overridePodmanCommand\": \"caf\xe9\"}";
+    assert_has(
+        Settings::parse(latin, "s.json".as_ref()).unwrap_err(),
+        "s.json:2: this text is not UTF-8",
+    );
 }
 
 #[test]

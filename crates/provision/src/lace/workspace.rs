@@ -71,10 +71,15 @@ impl Workspace {
     /// The user that the project names, or else its Dockerfile's last `USER`.
     pub(super) fn remote_user(&self, context: &Context) -> Option<String> {
         let named = self.text(&["remoteUser"]).or_else(|| self.text(&["containerUser"]));
-        named
-            .map(|name| self.substitute(context, &name))
-            .or_else(|| self.dockerfile_user())
-            .filter(|name| is_user(name))
+        let name =
+            named.map(|name| self.substitute(context, &name)).or_else(|| self.dockerfile_user())?;
+        if !is_user(&name) {
+            context.warn(format_args!(
+                "the remote user \"{name}\" is not an account's name, so the user is guessed"
+            ));
+            return None;
+        }
+        Some(name)
     }
 
     /// Replaces the variables that the devcontainer CLI would, as far as they are known on the host.

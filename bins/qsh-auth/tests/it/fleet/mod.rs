@@ -1,6 +1,7 @@
 //! `hub` and `host`.
 
 mod hosts;
+mod mishaps;
 mod real;
 
 use std::process::Command;
