@@ -24,7 +24,11 @@ impl Try {
     pub(crate) fn run(self) -> Result<Status, Failure> {
         block_on(async {
             let mut stop = pin!(session::interruption()?);
-            let account = Account::current("/").inheriting(std::env::vars_os());
+            let mut account = Account::current("/").inheriting(std::env::vars_os());
+            // An account that cannot log in should still see the trial work.
+            if ["nologin", "false"].iter().any(|name| account.shell.ends_with(name)) {
+                account.shell = "/bin/sh".into();
+            }
             let trial = Trial::start(account, |event| {
                 if matches!(event, Event::Refused(..) | Event::Warning(_)) {
                     console::say(event);

@@ -130,7 +130,23 @@ impl Input {
     fn read_into(&self, bytes: &mut Vec<u8>, room: u64) -> Result<(), Error> {
         bytes.reserve_exact(usize::try_from(room + 1).unwrap_or(0));
         let mut bounded = (&self.file).take(self.limit.bytes() + 1);
-        bounded.read_to_end(bytes).map_err(Error::reading(&self.path))?;
+        loop {
+            let spare = (bytes.capacity() - bytes.len()) as u64;
+            let count = (&mut bounded)
+                .take(spare)
+                .read_to_end(bytes)
+                .map_err(Error::reading(&self.path))?;
+            if (count as u64) < spare || bounded.limit() == 0 {
+                break;
+            }
+            // Left to itself, a vector would double to twice the limit for a pipe.
+            let more = usize::try_from(bounded.limit())
+                .unwrap_or(usize::MAX)
+                .min(bytes.len().max(8 << 10));
+            bytes
+                .try_reserve_exact(more)
+                .map_err(|error| Error::reading(&self.path)(error.into()))?;
+        }
         match bounded.limit() {
             0 => Err(self.error(ErrorKind::TooLarge(self.limit))),
             _ => Ok(()),

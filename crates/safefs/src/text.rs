@@ -76,8 +76,11 @@ impl Text {
         if self.encoding == Encoding::Utf8Bom && first(&self.bytes) != first(&text) {
             self.encoding = Encoding::Plain;
         }
-        let misread = text != self.bytes && Encoding::detect(&text) != Ok(Encoding::Plain);
-        if misread || has_only_bare_returns(&text) {
+        let is_changed = text != self.bytes;
+        // It takes two if the text starts with a NUL.
+        while (is_changed && Encoding::detect(&text) != Ok(Encoding::Plain))
+            || has_only_bare_returns(&text)
+        {
             text.insert(0, b'\n');
         }
         self.bytes = text;

@@ -116,3 +116,10 @@ fn a_long_wait_shows_on_a_terminal_and_nowhere_else() {
     terminal.expect("connecting... 2s").type_keys("\x03").expect("\r\x1b[Kerror: interrupted");
     assert_eq!(piped.log(), "");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_endless_file_is_refused_within_the_memory_of_its_limit() {
+    let script = format!("ulimit -v 450000; exec {PROGRAM} known-hosts find host --file /dev/zero");
+    Home::new().command("sh").args(["-c", &script]).run().fails(2, "limit of 256 MiB");
+}

@@ -208,3 +208,14 @@ async fn neither_a_classical_key_exchange_nor_another_protocol_connects() {
         "another version",
     );
 }
+
+#[tokio::test]
+async fn a_client_sets_no_variable_of_its_choosing() {
+    let world = World::start(Limits::default());
+    let mut hello = hello(r#"[ "$CHOSEN/$GIT_PROTOCOL" = /plain ]"#);
+    hello.environment = ["CHOSEN", "GIT_PROTOCOL"].map(|name| (name.into(), "plain".into())).into();
+    assert_eq!(
+        crate::run_with(world.config(world.address), hello).await.unwrap(),
+        session::Exit::Status(0)
+    );
+}

@@ -33,7 +33,10 @@ async fn two_hundred_logins_at_once_all_succeed() {
 #[tokio::test(flavor = "multi_thread")]
 async fn five_hundred_silent_connections_lock_nobody_out() {
     allow_many_files();
-    let (world, mut silent) = (World::start(Limits::default()), Vec::new());
+    // On a busy machine, the first would otherwise time out before the last has dialled.
+    let mut limits = Limits::default();
+    limits.deadline = Duration::from_secs(600);
+    let (world, mut silent) = (World::start(limits), Vec::new());
     for _ in 0..500 {
         silent.push(world.dial().await);
     }

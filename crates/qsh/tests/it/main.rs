@@ -73,7 +73,11 @@ fn hello(command: &str) -> Hello {
 }
 
 async fn run(config: client::Config, command: &str) -> Result<Exit, ConnectError> {
-    let session = client::connect(config).await?.start(hello(command)).await.unwrap();
+    run_with(config, hello(command)).await
+}
+
+async fn run_with(config: client::Config, hello: Hello) -> Result<Exit, ConnectError> {
+    let session = client::connect(config).await?.start(hello).await.unwrap();
     let (stdin, stdout, stderr) =
         (Box::new(std::io::empty()), Box::new(std::io::sink()), Box::new(std::io::sink()));
     Ok(session.run(Streams { stdin, stdout, stderr }, std::future::pending()).await.unwrap())
