@@ -114,16 +114,27 @@ impl Cert {
         line(&self.blob(key, authority))
     }
 
-    /// The same in SSH's wire form.
+    /// The same for the RSA key on the public line `key`.
+    pub fn sign_rsa(&self, key: &str, authority: &Key) -> String {
+        let blob = STANDARD.decode(key.split(' ').nth(1).unwrap()).unwrap();
+        let fields = blob.strip_prefix(&string("ssh-rsa")[..]).unwrap();
+        line(&self.certify("ssh-rsa-cert-v01@openssh.com", fields, authority))
+    }
+
+    /// What [`Self::sign`] gives, in SSH's wire form.
     pub fn blob(&self, key: &Key, authority: &Key) -> Vec<u8> {
+        self.certify(&key.name("-cert-v01"), &key.fields(), authority)
+    }
+
+    fn certify(&self, name: &str, fields: &[u8], authority: &Key) -> Vec<u8> {
         let setting = |(name, value): (&str, &str)| {
             [string(name), string(if value.is_empty() { Vec::new() } else { string(value) })]
                 .concat()
         };
         let body = [
-            string(key.name("-cert-v01")),
+            string(name),
             string([3; 32]),
-            key.fields(),
+            fields.into(),
             self.serial.to_be_bytes().into(),
             self.role.to_be_bytes().into(),
             string("a test"),

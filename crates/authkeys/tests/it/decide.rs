@@ -204,6 +204,9 @@ fn the_line_and_the_certificate_both_bind() {
 fn a_short_rsa_key_never_gets_in() {
     let weak = data_text("keys/refused.rsa1024.pub");
     assert_has(word(&decide(&parse(&weak), Policy::OpenSsh, &weak)), "1024 bits");
+    let certified = Cert::user("git").sign_rsa(&weak, &Key::new(9));
+    assert_has(word(&decide(&parse("cert-authority CA"), Policy::OpenSsh, certified)), "1024 bits");
+    assert_eq!(parse(&format!("cert-authority {weak}")).warnings(Policy::OpenSsh).count(), 1);
 }
 
 #[test]

@@ -215,7 +215,7 @@ fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
         ))
     };
     assert_eq!(refusal(join(&Pretender(key(99), key(30)))), Refusal::Unproven);
-    assert_eq!(refusal(join(&key(10))), Refusal::KeyTaken);
+    assert_eq!([10, 11].map(|n| refusal(join(&key(n)))), [Refusal::KeyTaken; 2]);
     assert_eq!(fleet.store.list().unwrap(), before);
 
     // An address is free once its host has left it, and a refused join has spent nothing.

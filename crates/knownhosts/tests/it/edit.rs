@@ -131,10 +131,11 @@ fn removing_the_first_line_does_not_hide_the_second() {
     let k = Key::new(1);
     for (before, after) in [
         (format!("\u{feff}h {k}\n@revoked * {k}\n"), format!("@revoked * {k}\n")),
-        (format!("h {k}\n\0junk\n"), "\n\0junk\n".into()),
+        (format!("h {k}\n\0junk\n"), "\n\n\0junk\n".into()),
     ] {
         let mut document = Document::parse(before).unwrap();
         document.remove(&host("h"));
         assert_eq!(document.to_bytes(), after.as_bytes());
+        Document::parse(after).unwrap();
     }
 }
