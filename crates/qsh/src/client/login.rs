@@ -64,7 +64,7 @@ impl Login {
             let Some(identity) = next? else { return Err(failure) };
             let outcome = match self.offer(&identity).await {
                 Err(ConnectError::Transport(
-                    Error::Closed(Close::Timeout | Close::Busy) | Error::TimedOut,
+                    Error::Closed(Close::Timeout | Close::Busy) | Error::TimedOut | Error::Reset,
                 )) => self.offer(&identity).await,
                 outcome => outcome,
             };
@@ -113,8 +113,11 @@ impl Login {
         loop {
             match self.link_once().await {
                 Err(
-                    ConnectError::Transport(Error::Closed(Close::Busy))
-                    | ConnectError::Dial(_, DialError::Transport(Error::Closed(Close::Busy))),
+                    ConnectError::Transport(Error::Closed(Close::Busy) | Error::Reset)
+                    | ConnectError::Dial(
+                        _,
+                        DialError::Transport(Error::Closed(Close::Busy) | Error::Reset),
+                    ),
                 ) if pause < Duration::from_secs(2) => tokio::time::sleep(pause).await,
                 outcome => return outcome,
             }

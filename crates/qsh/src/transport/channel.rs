@@ -51,6 +51,9 @@ pub enum Error {
     /// The peer stopped answering.
     #[error("the connection timed out")]
     TimedOut,
+    /// The peer has closed it, and the packet that said why was lost.
+    #[error("the other end has dropped the connection")]
+    Reset,
     /// QUIC or TLS failed. Holds a printable description.
     #[error("the connection was lost: {0}")]
     Lost(String),
@@ -200,6 +203,7 @@ impl From<ConnectionError> for Error {
     fn from(error: ConnectionError) -> Self {
         match error {
             ConnectionError::TimedOut => Self::TimedOut,
+            ConnectionError::Reset => Self::Reset,
             ConnectionError::LocallyClosed => Self::Closed(Close::Shutdown),
             ConnectionError::ApplicationClosed(close) => {
                 let all = [Close::Failed, Close::Timeout, Close::Busy, Close::Shutdown];

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use quinn::{ClientConfig, Connection, Endpoint, EndpointConfig, MtuDiscoveryConfig, ServerConfig};
 use quinn::{TokioRuntime, TransportConfig, VarInt};
+use quinn_proto::{ConnectionIdGenerator, RandomConnectionIdGenerator};
 use rustix::net::sockopt;
 
 use super::{Protocol, tls};
@@ -54,7 +55,14 @@ fn endpoint(address: SocketAddr, server: Option<ServerConfig>) -> io::Result<End
     _ = sockopt::set_socket_send_buffer_size(&socket, SOCKET_BUFFER);
     let mut config = EndpointConfig::default();
     config.max_udp_payload_size(MAX_DATAGRAM).map_err(io::Error::other)?;
+    config.cid_generator(connection_ids);
     Endpoint::new(config, server, socket, Arc::new(TokioRuntime))
+}
+
+/// quinn's default IDs have 24 random bits, and it does not check the one in a Retry against
+/// those in use. A client that is given another's ID is never answered.
+fn connection_ids() -> Box<dyn ConnectionIdGenerator> {
+    Box::new(RandomConnectionIdGenerator::new(8))
 }
 
 fn transport() -> TransportConfig {
@@ -82,3 +90,13 @@ const SOCKET_BUFFER: usize = 4 << 20;
 /// Used only where the path proves to carry it. quinn sends ten datagrams in one
 /// system call, and they must fit in 64 KiB together.
 const MAX_DATAGRAM: u16 = 6500;
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_crowded_server_never_gives_one_connection_id_twice() {
+        let mut ids = super::connection_ids();
+        let given: std::collections::HashSet<_> = (0..50_000).map(|_| ids.generate_cid()).collect();
+        assert_eq!(given.len(), 50_000);
+    }
+}

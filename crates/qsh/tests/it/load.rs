@@ -1,5 +1,6 @@
+use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use keymat::private::Question;
@@ -44,11 +45,51 @@ async fn five_hundred_silent_connections_lock_nobody_out() {
     (0..=255).for_each(|byte| _ = garbage.send_to(&[byte; 1200], world.address));
     assert_eq!(run(world.config(world.address), "true").await.unwrap(), Exit::Status(0));
 
-    // The cap of 256 for one address made room by dropping the oldest.
+    // The cap of 256 for one address made room by dropping the oldest. QUIC may lose the reason.
     for channel in &silent[..244] {
-        assert!(matches!(channel.closed().await, Error::Closed(Close::Busy)));
+        let why = channel.closed().await;
+        assert!(matches!(why, Error::Closed(Close::Busy) | Error::Reset), "{why}");
     }
+    assert!(world.log().matches("too many logins in progress").count() >= 244);
     assert!(tokio::time::timeout(Duration::from_millis(50), silent[499].closed()).await.is_err());
+}
+
+/// A path to `server` that carries nothing while `cut` is set.
+async fn unreliable_path(server: SocketAddr, cut: Arc<AtomicBool>) -> SocketAddr {
+    let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let address = socket.local_addr().unwrap();
+    tokio::spawn(async move {
+        let (mut client, mut datagram) = (server, [0; 8192]);
+        while let Ok((length, from)) = socket.recv_from(&mut datagram).await {
+            client = if from == server { client } else { from };
+            if !cut.load(Ordering::SeqCst) {
+                let to = if from == server { client } else { server };
+                _ = socket.send_to(&datagram[..length], to).await;
+            }
+        }
+    });
+    address
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_client_that_is_evicted_without_a_word_dials_again() {
+    let mut limits = Limits::default();
+    limits.pending = 1;
+    let (world, cut) = (World::start(limits), Arc::new(AtomicBool::new(false)));
+    world.home.copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
+    world.home.copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
+    let mut config = world.config(unreliable_path(world.address, cut.clone()).await);
+    let (server, runtime) = (world.address, tokio::runtime::Handle::current());
+    config.prompt = Arc::new(move |_: Question<'_>| {
+        cut.store(true, Ordering::SeqCst);
+        runtime.block_on(transport::dial(&[server], qsh::PROTOCOL)).unwrap();
+        // Until the server has forgotten the evicted connection.
+        std::thread::sleep(Duration::from_secs(2));
+        cut.store(false, Ordering::SeqCst);
+        Ok(testkit::PASSPHRASE.into())
+    });
+    assert_eq!(run(config, "true").await.unwrap(), Exit::Status(0));
+    testkit::assert_has(world.log(), "too many logins in progress");
 }
 
 #[tokio::test]
