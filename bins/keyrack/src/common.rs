@@ -48,7 +48,7 @@ pub(crate) struct OwnerFlag {
     pub(crate) owner: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Debug, Default)]
 pub(crate) struct Place {
     /// all, prod, prep, test, camp or sudo
     #[arg(long)]

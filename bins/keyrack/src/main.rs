@@ -42,7 +42,7 @@ struct Arguments {
     command: Command,
 }
 
-// Only the chosen command is built, since `get` is over in a millisecond or two.
+// Only the chosen command is built, since most are over in a millisecond or two.
 #[derive(Subcommand)]
 #[command(defer = true)]
 enum Command {
@@ -92,7 +92,7 @@ enum Eager {
 }
 
 fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
+    let arguments = match parse() {
         Ok(arguments) => arguments,
         Err(mut error) => {
             redact(&mut error);
@@ -103,6 +103,14 @@ fn main() -> ExitCode {
     let mut app = App::new(arguments.owner, arguments.json, arguments.prikey);
     let outcome = dispatch(arguments.command, &mut app);
     console::conclude(app.finish(outcome))
+}
+
+fn parse() -> Result<Arguments, clap::Error> {
+    let Some(get) = read::Get::shortcut(std::env::args_os().skip(1)) else {
+        return Arguments::try_parse();
+    };
+    let (owner, prikey) = Default::default();
+    Ok(Arguments { owner, json: false, prikey, command: Command::Get(get) })
 }
 
 /// A word that is out of place is likely a value or a key, which must not be echoed into a CI log.

@@ -11,7 +11,7 @@ use safefs::Printable;
 
 use crate::common::{App, BROKEN, Outcome, OwnerFlag, Place, Stop, UNMET};
 
-#[derive(Args)]
+#[derive(Args, Debug, Default)]
 struct Access {
     /// Unlock what is locked
     #[arg(long)]
@@ -51,7 +51,7 @@ impl Access {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Debug, Default)]
 #[command(
     after_help = "Examples:\n  keyrack get --key API_KEY --env prod --value\n  keyrack get --for repo --env prod"
 )]
@@ -77,12 +77,12 @@ pub(crate) struct Get {
     value: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, Debug, ValueEnum)]
 enum Scope {
     Repo,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 enum Form {
     /// Only the value
     Value,
@@ -132,6 +132,23 @@ pub(crate) struct Run {
 }
 
 impl Get {
+    /// Reads `get --key K [--env E] --value`, which scripts call for every credential, without
+    /// the time that clap takes to start. Anything else, mistakes included, is left to clap.
+    pub(crate) fn shortcut(words: impl Iterator<Item = OsString>) -> Option<Self> {
+        let (mut words, mut get) = (words.map(|word| word.into_string().ok()), Self::default());
+        words.next()?.filter(|word| word == "get")?;
+        while let Some(flag) = words.next() {
+            let mut value = || words.next()?.filter(|value| !value.starts_with('-'));
+            match &*flag? {
+                "--key" if get.key.is_none() => get.key = Some(value()?),
+                "--env" if get.place.env.is_none() => get.place.env = Some(value()?.parse().ok()?),
+                "--value" if !get.value => get.value = true,
+                _ => return None,
+            }
+        }
+        (get.value && get.key.is_some()).then_some(get)
+    }
+
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let wants_value = self.value || self.output == Some(Form::Value);
         if wants_value && self.key.is_none() {
@@ -193,5 +210,31 @@ impl Run {
             status,
             format_args!("cannot run {}: {error}", Printable(self.command[0].as_bytes())),
         ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+    use crate::{Arguments, Command};
+
+    #[test]
+    fn the_shortcut_reads_only_what_clap_reads_the_same_way() {
+        let pool = ["--key", "--env", "--value", "--json", "prod", "", "-x"];
+        let (mut random, mut taken) = (fastrand::Rng::with_seed(1), 0);
+        for _ in 0..200_000 {
+            let mut words = vec!["keyrack", random.choice(["get", "run"]).unwrap()];
+            words.extend((0..random.usize(..8)).map(|_| random.choice(pool).unwrap()));
+            let Some(quick) = Get::shortcut(words[1..].iter().map(OsString::from)) else {
+                continue;
+            };
+            let full = Arguments::try_parse_from(&words).unwrap();
+            let Command::Get(get) = full.command else { panic!("{words:?}") };
+            assert_eq!((format!("{quick:?}"), false), (format!("{get:?}"), full.json));
+            taken += 1;
+        }
+        assert!(taken > 100, "{taken}");
     }
 }

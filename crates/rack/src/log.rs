@@ -1,6 +1,6 @@
 //! Who did what and when, in a private file of bounded size. It never holds a value.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 use std::{fmt, fs};
@@ -142,8 +142,10 @@ impl Log {
 impl Actor {
     pub(crate) fn of(uid: u32, pid: i32) -> Self {
         let describe = |pid: i32| {
-            let stat =
-                String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/stat")).ok()?).into_owned();
+            // The name and the parent are near the start, so one read is enough.
+            let mut start = [0; 128];
+            let length = fs::File::open(format!("/proc/{pid}/stat")).ok()?.read(&mut start).ok()?;
+            let stat = String::from_utf8_lossy(&start[..length]);
             let (name, rest) = stat.split_once('(')?.1.rsplit_once(')')?;
             Some((name.to_owned(), rest.split_whitespace().nth(1)?.parse().ok()?))
         };
