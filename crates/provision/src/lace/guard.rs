@@ -79,8 +79,12 @@ fn holds_key(folder: PathBuf) -> bool {
 
 /// Whether a file is a private key, even a damaged one or one of an unsupported type.
 pub(crate) fn is_private_key(path: &Path) -> bool {
-    let small = fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() <= 64 << 10);
-    let input = small.then(|| Input::open(path, Limit::KEY_FILE).ok()).flatten();
+    // The kernel's streams under /proc pass for empty files, and reading one may never end.
+    let fits = |found: fs::Metadata| found.is_file() && (1..=64 << 10).contains(&found.len());
+    let input = fs::metadata(path)
+        .is_ok_and(fits)
+        .then(|| Input::open(path, Limit::KEY_FILE).ok())
+        .flatten();
     input.is_some_and(|input| {
         !matches!(
             KeyFile::read(&input),
@@ -115,3 +119,22 @@ pub(super) fn resolve(path: &Path) -> PathBuf {
 }
 
 const MAX_EXAMINED: usize = 2000;
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use std::io::Read;
+
+    use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
+
+    #[test]
+    fn a_file_that_looks_empty_is_never_opened() {
+        let home = testkit::Home::new();
+        for (content, is_opened) in [("", false), ("text", true)] {
+            home.write("file", content);
+            let watcher = inotify::init(CreateFlags::NONBLOCK).unwrap();
+            inotify::add_watch(&watcher, home.join("file"), WatchFlags::OPEN).unwrap();
+            assert!(!super::holds_key(home.path().into()));
+            assert_eq!(std::fs::File::from(watcher).read(&mut [0; 512]).is_ok(), is_opened);
+        }
+    }
+}
