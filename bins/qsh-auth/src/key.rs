@@ -35,7 +35,7 @@ pub(crate) struct Generate {
     /// 256, 384 or 521 for ECDSA [default: 256]; 2048 to 8192 for RSA [default: 3072]
     #[arg(long, value_name = "N")]
     bits: Option<usize>,
-    /// The key's comment [default: USER@HOST]
+    /// The key's comment; USER@HOST unless given
     #[arg(long, value_name = "TEXT")]
     comment: Option<std::ffi::OsString>,
     /// Encrypt the key with a passphrase typed at the terminal

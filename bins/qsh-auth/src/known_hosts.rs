@@ -22,7 +22,7 @@ pub(crate) enum Command {
 
 #[derive(Args)]
 struct Target {
-    /// A name or address, HOST:PORT or [HOST]:PORT
+    #[arg(help = "A name or address, HOST:PORT or [HOST]:PORT")]
     host: String,
     /// The port, unless HOST gives one
     #[arg(short, long, value_name = "N", default_value_t = Host::DEFAULT_PORT)]
