@@ -13,7 +13,11 @@ pub fn quick_start(heading: &str, program: &str, shell: &mut Command) -> String 
     let readme = std::fs::read_to_string(crate::data("../../../README.md")).unwrap();
     let section = readme.split_once(&format!("# {heading}\n")).unwrap().1;
     let block = section.split_once("```sh\n").unwrap().1.split_once("```").unwrap().0;
-    let folder = Path::new(program).parent().unwrap().display();
+    // Its own folder may hold the fuzz targets too, and one of them is called `devcontainer`.
+    let alone = Home::new();
+    let link = alone.path().join(Path::new(program).file_name().unwrap());
+    std::os::unix::fs::symlink(program, link).unwrap();
+    let folder = alone.path().display();
     let script =
         format!("PATH={folder}:$PATH\ntrap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{block}");
     shell.args(["-eo", "pipefail", "-c", &script]).run().ok()
