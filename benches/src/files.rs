@@ -28,7 +28,9 @@ pub(crate) fn run() {
     }
     home.write(
         "keys",
-        keys.iter().map(|key| format!("{key} user@example.org\n")).collect::<String>(),
+        keys.iter()
+            .map(|key| format!("{key} user@example.org\n"))
+            .collect::<String>(),
     );
 
     let command = |program: &std::path::Path, words: &str| -> Command {
@@ -49,17 +51,30 @@ pub(crate) fn run() {
             "`ssh-keygen -F`",
             &mut theirs(),
         );
-        let times =
-            medians(11, [&mut || quietly(&mut find("")), &mut || quietly(&mut find("-million"))]);
+        let times = medians(
+            11,
+            [&mut || quietly(&mut find("")), &mut || {
+                quietly(&mut find("-million"))
+            }],
+        );
         let growth = times[1].div_duration_f64(times[0]);
-        println!("| The same in a million | {:.1?}, {growth:.1} times as long | | |", times[1]);
+        println!(
+            "| The same in a million | {:.1?}, {growth:.1} times as long | | |",
+            times[1]
+        );
         memory_row("Its peak memory", peak_memory(&home, &find("-million")));
     }
     let listings = || [ours("key fingerprint keys"), keygen("-l -f keys")];
     let [mine, theirs] = listings().map(|mut command| command.run().ok());
     assert!(mine == theirs);
     let [mut mine, mut theirs] = listings();
-    compare("`key fingerprint` of 100,000 keys", 11, &mut mine, "`ssh-keygen -l`", &mut theirs);
+    compare(
+        "`key fingerprint` of 100,000 keys",
+        11,
+        &mut mine,
+        "`ssh-keygen -l`",
+        &mut theirs,
+    );
     for file in ["hashed", "plain"] {
         beside_russh(&home, file, &keys[keys.len() - 1]);
     }
@@ -69,7 +84,10 @@ fn beside_russh(home: &Home, file: &str, key: &str) {
     let (path, host, now) = (home.join(file), HOST.parse().unwrap(), SystemTime::now());
     let (presented, their_key): (Credential, _) = (key.parse().unwrap(), key.parse().unwrap());
     let known = |matches: knownhosts::Matches| {
-        assert!(matches!(matches.verdict(&presented, now), Verdict::Known(_)))
+        assert!(matches!(
+            matches.verdict(&presented, now),
+            Verdict::Known(_)
+        ))
     };
     let index = KnownHosts::load([&path]).unwrap();
     let [once, indexed, russh] = medians(
@@ -82,6 +100,10 @@ fn beside_russh(home: &Home, file: &str, key: &str) {
             },
         ],
     );
-    row(&format!("`knownhosts::lookup` in 100,000 {file} lines"), "russh", [once, russh]);
+    row(
+        &format!("`knownhosts::lookup` in 100,000 {file} lines"),
+        "russh",
+        [once, russh],
+    );
     println!("| The same from a loaded `KnownHosts` | {indexed:.1?} | | |");
 }

@@ -30,31 +30,58 @@ fn key() -> PrivateKey {
 fn propagation() {
     // Each simulated host has a socket of its own.
     let limit = getrlimit(Resource::Nofile);
-    setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }).unwrap();
+    setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: limit.maximum,
+            ..limit
+        },
+    )
+    .unwrap();
     let (home, runtime) = (Home::new(), tokio::runtime::Runtime::new().unwrap());
-    let daemon =
-        home.command(program("qsh-auth")).args(["hub", "serve", "--port=0", "--state=."]).daemon();
+    let daemon = home
+        .command(program("qsh-auth"))
+        .args(["hub", "serve", "--port=0", "--state=."])
+        .daemon();
     let (hub, mut store) = (
         daemon.expect("listening on ").parse().unwrap(),
         Store::open(&Database::sqlite(home.path())).unwrap(),
     );
     let join = |_| {
-        let (token, [identity, outbound, inbound]) =
-            (store.invite(HostId::random(), Trust::Trusted, HOUR).unwrap(), [key(), key(), key()]);
-        let offer = Offer { address: None, host_to_host: vec![&outbound], ingress: vec![&inbound] };
+        let (token, [identity, outbound, inbound]) = (
+            store
+                .invite(HostId::random(), Trust::Trusted, HOUR)
+                .unwrap(),
+            [key(), key(), key()],
+        );
+        let offer = Offer {
+            address: None,
+            host_to_host: vec![&outbound],
+            ingress: vec![&inbound],
+        };
         (
-            runtime.block_on(Link::join(&hub, &token, &identity, &offer)).unwrap(),
+            runtime
+                .block_on(Link::join(&hub, &token, &identity, &offer))
+                .unwrap(),
             Identity::new(identity),
         )
     };
     let hosts: Vec<_> = (0..HOSTS + REVOCATIONS).map(join).collect();
     let (followers, victims) = hosts.split_at(HOSTS);
-    let open =
-        |identity| runtime.block_on(Link::open(&hub, store.key().fingerprint(), identity)).unwrap();
+    let open = |identity| {
+        runtime
+            .block_on(Link::open(&hub, store.key().fingerprint(), identity))
+            .unwrap()
+    };
 
     let mut link = open(&victims[0].1);
     let mut cursor = Cursor::default();
-    let mut ask = || cursor = runtime.block_on(link.sync(cursor, Duration::ZERO)).unwrap().cursor;
+    let mut ask = || {
+        cursor = runtime
+            .block_on(link.sync(cursor, Duration::ZERO))
+            .unwrap()
+            .cursor
+    };
     let [round_trip] = medians(301, [&mut ask]);
 
     let (sender, mut arrivals) = unbounded_channel();
@@ -62,7 +89,9 @@ fn propagation() {
         runtime.spawn(follow(open(identity), sender.clone()));
     }
     let mut nearly_all = || {
-        let mut times: Vec<_> = (0..HOSTS).map(|_| arrivals.blocking_recv().unwrap()).collect();
+        let mut times: Vec<_> = (0..HOSTS)
+            .map(|_| arrivals.blocking_recv().unwrap())
+            .collect();
         times.sort();
         times[HOSTS * 99 / 100 - 1]
     };
@@ -85,7 +114,10 @@ fn propagation() {
     let (before, span) = (processor_time(daemon.id()), Duration::from_secs(20));
     std::thread::sleep(span);
     let share = (processor_time(daemon.id()) - before).div_duration_f64(span);
-    println!("| Its share of one core, with nothing changing | {:.1}% | | |", 100.0 * share);
+    println!(
+        "| Its share of one core, with nothing changing | {:.1}% | | |",
+        100.0 * share
+    );
     runtime.shutdown_background();
 }
 
@@ -102,7 +134,11 @@ async fn follow(mut link: Link, arrivals: UnboundedSender<Instant>) {
 
 fn processor_time(pid: u32) -> Duration {
     let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
-    let ticks = stat.split(' ').skip(13).take(2).map(|field| field.parse::<u64>().unwrap());
+    let ticks = stat
+        .split(' ')
+        .skip(13)
+        .take(2)
+        .map(|field| field.parse::<u64>().unwrap());
     Duration::from_millis(10 * ticks.sum::<u64>())
 }
 
@@ -117,23 +153,41 @@ fn lookups() {
                 HostId::random(),
                 Trust::Trusted,
                 format!("host-{n}").parse().ok(),
-                Keys { host_to_host, ingress },
+                Keys {
+                    host_to_host,
+                    ingress,
+                },
             )
         };
         (page.records, page.complete) = ((0..count).map(record).collect(), true);
-        cache.set_limit(HOUR).and_then(|()| cache.apply(&page)).unwrap();
+        cache
+            .set_limit(HOUR)
+            .and_then(|()| cache.apply(&page))
+            .unwrap();
         let command = || {
             let mut command = home.command(program("qsh-auth"));
             command
-                .args(["host", "authorized-keys", &page.records[count / 2].id.user(), "--state"])
+                .args([
+                    "host",
+                    "authorized-keys",
+                    &page.records[count / 2].id.user(),
+                    "--state",
+                ])
                 .arg(folder.path());
             command
         };
-        assert_eq!(command().run().ok(), page.records[count / 2].authorized_keys());
+        assert_eq!(
+            command().run().ok(),
+            page.records[count / 2].authorized_keys()
+        );
         command()
     });
     let times = medians(301, [&mut || quietly(&mut many), &mut || quietly(&mut few)]);
-    row("`host authorized-keys` with 100,000 peers", "the same with 100", times);
+    row(
+        "`host authorized-keys` with 100,000 peers",
+        "the same with 100",
+        times,
+    );
     let bytes = home.join("100000/peers.db").metadata().unwrap().len();
     memory_row("That cache on disk", (bytes / 1024).try_into().unwrap());
 }

@@ -21,10 +21,27 @@ pub(crate) fn run() {
     let (mut ensure, mut up, mut names) = (lace("ensure"), lace("up --no-start"), 0..);
     let mut keygen = || {
         let name = format!("key-{}", names.next().unwrap());
-        quietly(home.command("ssh-keygen").args(["-q", "-t", "ed25519", "-N", "", "-f", &name]));
+        quietly(
+            home.command("ssh-keygen")
+                .args(["-q", "-t", "ed25519", "-N", "", "-f", &name]),
+        );
     };
-    let [ensure, up, peer] =
-        medians(301, [&mut || quietly(&mut ensure), &mut || quietly(&mut up), &mut keygen]);
-    row("`lace-ssh ensure`", "`ssh-keygen -t ed25519`", [ensure, peer]);
-    row("`lace-ssh up --no-start`", "`ssh-keygen -t ed25519`", [up, peer]);
+    let [ensure, up, peer] = medians(
+        301,
+        [
+            &mut || quietly(&mut ensure),
+            &mut || quietly(&mut up),
+            &mut keygen,
+        ],
+    );
+    row(
+        "`lace-ssh ensure`",
+        "`ssh-keygen -t ed25519`",
+        [ensure, peer],
+    );
+    row(
+        "`lace-ssh up --no-start`",
+        "`ssh-keygen -t ed25519`",
+        [up, peer],
+    );
 }

@@ -23,12 +23,18 @@ impl Servers {
             .command(program("qsh-auth"))
             .args(["serve", "--port", "0", "--host-key", "host"])
             .daemon();
-        Self { sshd: Sshd::start(&home, "host", ""), home, ours }
+        Self {
+            sshd: Sshd::start(&home, "host", ""),
+            home,
+            ours,
+        }
     }
 
     fn clients(&self, command: &str) -> [Command; 2] {
-        let (mut ours, mut ssh) =
-            (self.home.command(program("qsh-auth")), self.home.command("ssh"));
+        let (mut ours, mut ssh) = (
+            self.home.command(program("qsh-auth")),
+            self.home.command("ssh"),
+        );
         ours.args(["connect", &self.ours.expect("listening on "), command]);
         ssh.args(testkit::ssh_options(&self.home, ".ssh/id_ed25519"));
         ssh.args([
@@ -46,13 +52,31 @@ impl Servers {
 pub(crate) fn connect() {
     let servers = Servers::start();
     let [mut ours, mut ssh] = servers.clients("true");
-    compare("Connect and run `true`", 101, &mut ours, "ssh with curve25519", &mut ssh);
+    compare(
+        "Connect and run `true`",
+        101,
+        &mut ours,
+        "ssh with curve25519",
+        &mut ssh,
+    );
 }
 
 pub(crate) fn stream() {
     let servers = Servers::start();
     let [mut ours, mut ssh] = servers.clients("head -c 1000000000 /dev/zero");
-    compare("1 GB through stdout", 7, &mut ours, "ssh with aes128-gcm", &mut ssh);
-    memory_row("The client's peak memory for that", peak_memory(&servers.home, &ours));
-    memory_row("The server's peak memory for that", peak_memory_of(servers.ours.id()));
+    compare(
+        "1 GB through stdout",
+        7,
+        &mut ours,
+        "ssh with aes128-gcm",
+        &mut ssh,
+    );
+    memory_row(
+        "The client's peak memory for that",
+        peak_memory(&servers.home, &ours),
+    );
+    memory_row(
+        "The server's peak memory for that",
+        peak_memory_of(servers.ours.id()),
+    );
 }

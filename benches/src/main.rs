@@ -1,6 +1,10 @@
 //! Measures the programs beside their peers, and prints the rows of `docs/benchmarks.md`.
 
-#![expect(clippy::unwrap_used, clippy::print_stdout, reason = "a failed set-up ends the run")]
+#![expect(
+    clippy::unwrap_used,
+    clippy::print_stdout,
+    reason = "a failed set-up ends the run"
+)]
 
 mod files;
 mod fleet;
@@ -19,9 +23,15 @@ const GROUPS: [(&str, fn()); 6] = [
 ];
 
 fn main() {
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let wanted: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|word| word != "--bench")
+        .collect();
     let names = GROUPS.map(|(name, _)| name);
-    assert!(wanted.iter().all(|name| names.contains(&&**name)), "the groups are {names:?}");
+    assert!(
+        wanted.iter().all(|name| names.contains(&&**name)),
+        "the groups are {names:?}"
+    );
     println!("| Task | keymat | Peer | Ratio |\n|---|---|---|---|");
     for (name, run) in GROUPS {
         if wanted.is_empty() || wanted.iter().any(|word| word == name) {

@@ -6,7 +6,11 @@ use testkit::{Home, Run};
 
 /// One of the workspace's programs, built in the folder above this one's.
 pub(crate) fn program(name: &str) -> PathBuf {
-    std::env::current_exe().unwrap().parent().unwrap().with_file_name(name)
+    std::env::current_exe()
+        .unwrap()
+        .parent()
+        .unwrap()
+        .with_file_name(name)
 }
 
 /// The median times of several tasks. They take turns, so that a busy machine slows all alike.
@@ -31,7 +35,11 @@ pub(crate) fn medians<const N: usize>(
 
 /// Runs a command to its successful end, with its output discarded.
 pub(crate) fn quietly(command: &mut Command) {
-    let status = command.stdin(Stdio::null()).stdout(Stdio::null()).status().unwrap();
+    let status = command
+        .stdin(Stdio::null())
+        .stdout(Stdio::null())
+        .status()
+        .unwrap();
     assert!(status.success(), "{command:?} gave {status}");
 }
 
@@ -43,7 +51,11 @@ pub(crate) fn compare(
     peer: &str,
     theirs: &mut Command,
 ) {
-    row(task, peer, medians(runs, [&mut || quietly(ours), &mut || quietly(theirs)]));
+    row(
+        task,
+        peer,
+        medians(runs, [&mut || quietly(ours), &mut || quietly(theirs)]),
+    );
 }
 
 pub(crate) fn row(task: &str, peer: &str, [ours, theirs]: [Duration; 2]) {
@@ -59,12 +71,24 @@ pub(crate) fn memory_row(task: &str, kibibytes: u32) {
 pub(crate) fn peak_memory(home: &Home, command: &Command) -> u32 {
     let mut timed = home.command("sh");
     timed.args(["-c", "exec time -o peak -f %M \"$@\" >/dev/null", "sh"]);
-    timed.arg(command.get_program()).args(command.get_args()).run().ok();
+    timed
+        .arg(command.get_program())
+        .args(command.get_args())
+        .run()
+        .ok();
     home.read("peak").trim().parse().unwrap()
 }
 
 /// The peak resident memory so far of a running process, in KiB.
 pub(crate) fn peak_memory_of(pid: u32) -> u32 {
     let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
-    status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
+    status
+        .split_once("VmHWM:")
+        .unwrap()
+        .1
+        .split_whitespace()
+        .next()
+        .unwrap()
+        .parse()
+        .unwrap()
 }

@@ -23,12 +23,20 @@ fn allowed(keys: &AuthorizedKeys, policy: Policy) -> [bool; 3] {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Ok(mut keys) = AuthorizedKeys::parse(bytes, "file") else { return };
+    let Ok(mut keys) = AuthorizedKeys::parse(bytes, "file") else {
+        return;
+    };
     assert_eq!(keys.to_bytes(), bytes);
-    assert!(keys.warnings(Policy::OpenSsh).all(|warning| !warning.text().contains(['\n', '\x1b'])));
+    assert!(
+        keys.warnings(Policy::OpenSsh)
+            .all(|warning| !warning.text().contains(['\n', '\x1b']))
+    );
     let before = allowed(&keys, Policy::OpenSsh);
     assert!(
-        allowed(&keys, Policy::Strict).iter().zip(before).all(|(strict, open)| !strict || open)
+        allowed(&keys, Policy::Strict)
+            .iter()
+            .zip(before)
+            .all(|(strict, open)| !strict || open)
     );
 
     keys.revoke(&KeyLine::new(PRESENTED[0].clone(), ""));

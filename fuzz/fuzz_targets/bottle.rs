@@ -14,9 +14,15 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         );
         let git = bottle.git_config(&"git://gate".parse().unwrap());
         assert!(
-            git.lines().all(|line| line.starts_with("[url ") || line.starts_with("\tinsteadOf = "))
+            git.lines()
+                .all(|line| line.starts_with("[url ") || line.starts_with("\tinsteadOf = "))
         );
-        assert!(bottle.known_hosts().iter().all(|line| !line.contains(['\n', '\r'])));
+        assert!(
+            bottle
+                .known_hosts()
+                .iter()
+                .all(|line| !line.contains(['\n', '\r']))
+        );
     }
     if let Ok(new) = migrate(bytes, file, None) {
         Bottle::parse(new.text.as_bytes(), file).unwrap();

@@ -10,10 +10,15 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(project) = Project::parse(bytes, file) {
         _ = project.expand(&mut |_| Ok("/a,b".into()));
     }
-    for (_, declared) in Feature::parse(bytes, file, "tool").unwrap_or_default().mounts {
+    for (_, declared) in Feature::parse(bytes, file, "tool")
+        .unwrap_or_default()
+        .mounts
+    {
         let mut mount = Mount::default();
-        (mount.source, mount.target) =
-            (declared.recommended_source.unwrap_or_default(), declared.target);
+        (mount.source, mount.target) = (
+            declared.recommended_source.unwrap_or_default(),
+            declared.target,
+        );
         if let Ok(spec) = mount.to_spec() {
             assert_eq!(Mount::read(&spec.into()), mount);
         }

@@ -10,7 +10,10 @@ libfuzzer_sys::fuzz_target!(|text: &[u8]| {
             .ok()
             .filter(|_| !value.expose().windows(2).any(|pair| pair == b"\r\n"));
         if let Some(line) = line {
-            assert_eq!(dotenv::parse(line.expose(), ".env".as_ref()).unwrap(), [(name, value)]);
+            assert_eq!(
+                dotenv::parse(line.expose(), ".env".as_ref()).unwrap(),
+                [(name, value)]
+            );
         }
     }
 });

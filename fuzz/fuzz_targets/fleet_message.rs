@@ -15,12 +15,22 @@ libfuzzer_sys::fuzz_target!(|body: &[u8]| {
             _ = publication.verify(&Binding([0; 32]));
         }
     }
-    let Ok(Reply::Page(page)) = serde_json::from_slice(body) else { return };
+    let Ok(Reply::Page(page)) = serde_json::from_slice(body) else {
+        return;
+    };
     for record in page.records {
-        assert_eq!(record.authorized_keys().lines().count(), record.admitted().len());
-        let address = record.address.map(|address| address.to_string()).unwrap_or_default();
+        assert_eq!(
+            record.authorized_keys().lines().count(),
+            record.admitted().len()
+        );
+        let address = record
+            .address
+            .map(|address| address.to_string())
+            .unwrap_or_default();
         assert!(
-            address.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"[]:._-".contains(&byte))
+            address
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || b"[]:._-".contains(&byte))
         );
     }
 });

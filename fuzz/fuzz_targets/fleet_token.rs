@@ -6,7 +6,10 @@ use fleet::{Address, HostId, Token};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     if let Ok(token) = text.parse::<Token>() {
-        assert_eq!(token.expose().parse::<Token>().unwrap().expose(), token.expose());
+        assert_eq!(
+            token.expose().parse::<Token>().unwrap().expose(),
+            token.expose()
+        );
     }
     if let Ok(address) = text.parse::<Address>() {
         assert!(address.host().name().parse::<HostId>().is_err());

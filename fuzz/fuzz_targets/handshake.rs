@@ -7,12 +7,20 @@ use challenge::server::{self, Attempt};
 use challenge::{Binding, Identity, Message, client};
 use keymat::{KeySpec, Presence, PrivateKey};
 
-static HOST: LazyLock<[Identity; 1]> =
-    LazyLock::new(|| [Identity::new(PrivateKey::generate(KeySpec::Ed25519).unwrap())]);
+static HOST: LazyLock<[Identity; 1]> = LazyLock::new(|| {
+    [Identity::new(
+        PrivateKey::generate(KeySpec::Ed25519).unwrap(),
+    )]
+});
 
 libfuzzer_sys::fuzz_target!(|body: &[u8]| {
-    let Ok(message) = Message::from_body(body) else { return };
-    assert_eq!(Message::from_body(&message.to_frame().unwrap()[4..]).as_ref(), Ok(&message));
+    let Ok(message) = Message::from_body(body) else {
+        return;
+    };
+    assert_eq!(
+        Message::from_body(&message.to_frame().unwrap()[4..]).as_ref(),
+        Ok(&message)
+    );
 
     // No seed is signed for this binding.
     let binding = Binding([0xb1; 32]);

@@ -17,21 +17,35 @@ fn verdict(document: &Document, host: &Host) -> Option<Verdict> {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Ok(mut document) = Document::parse(bytes) else { return };
+    let Ok(mut document) = Document::parse(bytes) else {
+        return;
+    };
     assert_eq!(document.to_bytes(), bytes);
     let hosts: [Host; 2] = ["h", "h:2222"].map(|host| host.parse().unwrap());
     let verdicts = |document: &Document| {
-        hosts.each_ref().map(|host| verdict(document, host).as_ref().map(discriminant))
+        hosts
+            .each_ref()
+            .map(|host| verdict(document, host).as_ref().map(discriminant))
     };
     let before = verdicts(&document);
 
-    if document.remove(&"other".parse().unwrap()).removed.is_empty() {
+    if document
+        .remove(&"other".parse().unwrap())
+        .removed
+        .is_empty()
+    {
         assert_eq!(document.to_bytes(), bytes);
     }
     document.hash().unwrap();
     assert_eq!(verdicts(&document), before);
 
     let (everyone, key) = ("*".parse().unwrap(), KeyLine::new(KEY.clone(), ""));
-    document.add(Subject::Marked(Marker::Revoked, &everyone), &key).unwrap();
-    assert!(hosts.iter().all(|host| matches!(verdict(&document, host), Some(Verdict::Revoked(_)))));
+    document
+        .add(Subject::Marked(Marker::Revoked, &everyone), &key)
+        .unwrap();
+    assert!(
+        hosts
+            .iter()
+            .all(|host| matches!(verdict(&document, host), Some(Verdict::Revoked(_))))
+    );
 });

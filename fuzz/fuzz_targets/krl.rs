@@ -14,14 +14,23 @@ static PRESENTED: LazyLock<[Credential; 3]> = LazyLock::new(|| {
 
 fn revoked(bytes: &[u8]) -> Option<[bool; 3]> {
     let list = RevocationList::parse(bytes).ok()?;
-    Some(PRESENTED.each_ref().map(|credential| list.check(credential).is_some()))
+    Some(
+        PRESENTED
+            .each_ref()
+            .map(|credential| list.check(credential).is_some()),
+    )
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Some([key, certificate, authority]) = revoked(bytes) else { return };
+    let Some([key, certificate, authority]) = revoked(bytes) else {
+        return;
+    };
     assert!(certificate || !(key || authority));
     if bytes.starts_with(b"SSHKRL\n\0") {
         let section = testkit::string(testkit::string(PRESENTED[0].as_bytes()));
-        assert_eq!(revoked(&[bytes, &[2], &section].concat()), Some([true, true, authority]));
+        assert_eq!(
+            revoked(&[bytes, &[2], &section].concat()),
+            Some([true, true, authority])
+        );
     }
 });

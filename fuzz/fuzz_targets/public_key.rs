@@ -11,12 +11,23 @@ static AUTHORITY: LazyLock<PublicKey> =
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok((_, line)) = KeyLine::parse_prefixed(bytes) {
-        assert_eq!(KeyLine::parse(&line.to_bytes()).unwrap().credential, line.credential);
+        assert_eq!(
+            KeyLine::parse(&line.to_bytes()).unwrap().credential,
+            line.credential
+        );
     }
-    let Ok(credential) = Credential::from_bytes(bytes) else { return };
+    let Ok(credential) = Credential::from_bytes(bytes) else {
+        return;
+    };
     assert_eq!(credential.to_string().parse(), Ok(credential.clone()));
-    let Some(certificate) = credential.certificate() else { return };
-    assert!(certificate.verify_host(&AUTHORITY, "h", testkit::at(0)).is_err());
+    let Some(certificate) = credential.certificate() else {
+        return;
+    };
+    assert!(
+        certificate
+            .verify_host(&AUTHORITY, "h", testkit::at(0))
+            .is_err()
+    );
     if certificate
         .verify_user(
             certificate.authority(),

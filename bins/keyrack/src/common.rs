@@ -24,8 +24,16 @@ pub(crate) struct Stop(Failure);
 
 impl From<rack::Error> for Stop {
     fn from(error: rack::Error) -> Self {
-        let status = if error.fault() == Fault::Precondition { UNMET } else { BROKEN };
-        Self(Failure { message: error.to_string(), hint: error.remedy().map(Into::into), status })
+        let status = if error.fault() == Fault::Precondition {
+            UNMET
+        } else {
+            BROKEN
+        };
+        Self(Failure {
+            message: error.to_string(),
+            hint: error.remedy().map(Into::into),
+            status,
+        })
     }
 }
 
@@ -74,7 +82,12 @@ pub(crate) struct App {
 
 impl App {
     pub(crate) fn new(owner: OwnerFlag, json: bool, keys: Vec<PathBuf>) -> Self {
-        Self { owner: owner.owner, keys, json, output: Output::new() }
+        Self {
+            owner: owner.owner,
+            keys,
+            json,
+            output: Output::new(),
+        }
     }
 
     /// Takes note of an owner named further in, which must agree with any named before.
@@ -94,7 +107,10 @@ impl App {
     }
 
     pub(crate) fn context(&mut self, flag: &OwnerFlag) -> Result<Context, Stop> {
-        let owner = self.name_owner(flag.owner.as_deref())?.map(str::parse).transpose()?;
+        let owner = self
+            .name_owner(flag.owner.as_deref())?
+            .map(str::parse)
+            .transpose()?;
         self.context_of(owner.unwrap_or_default())
     }
 

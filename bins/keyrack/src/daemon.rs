@@ -46,7 +46,13 @@ impl Daemon {
                 );
             }
             Command::Serve(flag) => {
-                let read = |name| std::env::var(name).ok()?.parse().ok().map(Duration::from_millis);
+                let read = |name| {
+                    std::env::var(name)
+                        .ok()?
+                        .parse()
+                        .ok()
+                        .map(Duration::from_millis)
+                };
                 let mut timing = Timing::default();
                 timing.idle = read(IDLE).unwrap_or(timing.idle);
                 timing.check = read(CHECK).unwrap_or(timing.check);

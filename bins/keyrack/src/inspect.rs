@@ -31,10 +31,22 @@ pub(crate) struct Doctor {
 
 pub(crate) fn list(owner: &OwnerFlag, app: &mut App) -> Outcome {
     let entries = app.rack(owner)?.list()?;
-    let width = entries.iter().map(|entry| entry.slug().len().min(60)).max().unwrap_or(0);
+    let width = entries
+        .iter()
+        .map(|entry| entry.slug().len().min(60))
+        .max()
+        .unwrap_or(0);
     let lines = entries.iter().map(|entry| {
-        let cap = entry.max_duration().ok().flatten().map(|cap| format!("  at most {cap}"));
-        let note = entry.unsupported().map(|_| "  unsupported".into()).or(cap).unwrap_or_default();
+        let cap = entry
+            .max_duration()
+            .ok()
+            .flatten()
+            .map(|cap| format!("  at most {cap}"));
+        let note = entry
+            .unsupported()
+            .map(|_| "  unsupported".into())
+            .or(cap)
+            .unwrap_or_default();
         format!(
             "{:width$}  {:9}  {}{note}",
             Printable(entry.slug().as_bytes()).to_string(),
@@ -43,12 +55,18 @@ pub(crate) fn list(owner: &OwnerFlag, app: &mut App) -> Outcome {
         )
     });
     app.report(
-        &entries.iter().map(|entry| (entry.slug().to_owned(), json!(entry))).collect::<Map<_, _>>(),
+        &entries
+            .iter()
+            .map(|entry| (entry.slug().to_owned(), json!(entry)))
+            .collect::<Map<_, _>>(),
         lines,
     );
     for entry in entries.iter().filter(|_| app.json) {
         entry.unsupported().inspect(|why| {
-            console::warn(format_args!("{}: {why}", Printable(entry.slug().as_bytes())))
+            console::warn(format_args!(
+                "{}: {why}",
+                Printable(entry.slug().as_bytes())
+            ))
         });
     }
     if entries.is_empty() && !app.json {
@@ -70,7 +88,11 @@ impl Log {
                 event.subject == *key || event.subject.splitn(3, '.').nth(2) == Some(key)
             });
         }
-        events.drain(..events.len().saturating_sub(self.limit.unwrap_or(usize::MAX)));
+        events.drain(
+            ..events
+                .len()
+                .saturating_sub(self.limit.unwrap_or(usize::MAX)),
+        );
         app.report(&events, &events);
         if unreadable > 0 {
             console::warn(format_args!(
@@ -85,11 +107,19 @@ impl Doctor {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let problems = app.rack(&self.owner)?.examine(self.fix)?;
         let lines = problems.iter().map(|found| {
-            format!("{}: {}\n    remedy: {}", found.subject, found.problem, found.remedy)
+            format!(
+                "{}: {}\n    remedy: {}",
+                found.subject, found.problem, found.remedy
+            )
         });
-        let healthy =
-            problems.is_empty().then(|| "every secret opens, and every mode is right".into());
+        let healthy = problems
+            .is_empty()
+            .then(|| "every secret opens, and every mode is right".into());
         app.report(&json!({ "problems": problems }), lines.chain(healthy));
-        Ok(if problems.is_empty() { Status::YES } else { UNMET })
+        Ok(if problems.is_empty() {
+            Status::YES
+        } else {
+            UNMET
+        })
     }
 }

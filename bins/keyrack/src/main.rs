@@ -110,17 +110,30 @@ fn parse() -> Result<Arguments, clap::Error> {
         return Arguments::try_parse();
     };
     let (owner, prikey) = Default::default();
-    Ok(Arguments { owner, json: false, prikey, command: Command::Get(get) })
+    Ok(Arguments {
+        owner,
+        json: false,
+        prikey,
+        command: Command::Get(get),
+    })
 }
 
 /// A word that is out of place is likely a value or a key, which must not be echoed into a CI log.
 fn redact(error: &mut clap::Error) {
     let is_plain = |word: &str| {
-        word.len() <= 32 && word.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'-')
+        word.len() <= 32
+            && word
+                .bytes()
+                .all(|byte| byte.is_ascii_lowercase() || byte == b'-')
     };
-    for kind in [ContextKind::InvalidArg, ContextKind::InvalidValue, ContextKind::InvalidSubcommand]
-    {
-        let Some(ContextValue::String(word)) = error.get(kind) else { continue };
+    for kind in [
+        ContextKind::InvalidArg,
+        ContextKind::InvalidValue,
+        ContextKind::InvalidSubcommand,
+    ] {
+        let Some(ContextValue::String(word)) = error.get(kind) else {
+            continue;
+        };
         let is_safe = match kind {
             ContextKind::InvalidArg => {
                 error.kind() != ErrorKind::UnknownArgument

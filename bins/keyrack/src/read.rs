@@ -39,7 +39,10 @@ impl Access {
         if place.env.is_none() {
             return Err(Stop::new(BROKEN, "--env is required"));
         }
-        let mut selectors: Vec<_> = keys.into_iter().map(|key| place.select(Some(key))).collect();
+        let mut selectors: Vec<_> = keys
+            .into_iter()
+            .map(|key| place.select(Some(key)))
+            .collect();
         if selectors.is_empty() {
             selectors.push(place.select(None));
         }
@@ -60,7 +63,12 @@ pub(crate) struct Get {
     #[arg(long, value_name = "NAME")]
     owner: Option<String>,
     /// The key's name, or its slug ORG.ENV.NAME
-    #[arg(long, value_name = "NAME", required_unless_present = "scope", conflicts_with = "scope")]
+    #[arg(
+        long,
+        value_name = "NAME",
+        required_unless_present = "scope",
+        conflicts_with = "scope"
+    )]
     key: Option<String>,
     /// Every key in keyrack.yml; here the owner is named only by --owner
     #[arg(long = "for", value_name = "repo")]
@@ -152,39 +160,55 @@ impl Get {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let wants_value = self.value || self.output == Some(Form::Value);
         if wants_value && self.key.is_none() {
-            return Err(Stop::new(BROKEN, "--value needs --key; for many keys, use source or run"));
+            return Err(Stop::new(
+                BROKEN,
+                "--value needs --key; for many keys, use source or run",
+            ));
         }
         app.json |= self.output == Some(Form::Json);
         let mut rack = app.rack(&OwnerFlag { owner: self.owner })?;
         let attempts = rack.get(&self.place.select(self.key), self.access.reading())?;
         match (&attempts[..], self.scope) {
-            ([Attempt::Granted { grant }], _) if wants_value => {
-                app.output.bytes(grant.secret().unwrap_or_default().expose())
-            }
+            ([Attempt::Granted { grant }], _) if wants_value => app
+                .output
+                .bytes(grant.secret().unwrap_or_default().expose()),
             _ if wants_value => attempts.iter().for_each(console::say),
             ([only], None) => app.report(only, [only]),
             _ => app.report(&attempts, &attempts),
         }
-        Ok(if attempts.iter().all(|attempt| matches!(attempt, Attempt::Granted { .. })) {
-            Status::YES
-        } else {
-            UNMET
-        })
+        Ok(
+            if attempts
+                .iter()
+                .all(|attempt| matches!(attempt, Attempt::Granted { .. }))
+            {
+                Status::YES
+            } else {
+                UNMET
+            },
+        )
     }
 }
 
 impl Source {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
-        let Variables { granted, missing, .. } =
-            self.access.variables(app, &self.owner, &self.place, self.key, false)?;
+        let Variables {
+            granted, missing, ..
+        } = self
+            .access
+            .variables(app, &self.owner, &self.place, self.key, false)?;
         let exports = granted.iter().map(|(name, value)| {
             shell::export(name, value).inspect_err(|error| console::say(error))
         });
         let lines: Vec<_> = exports.flatten().collect();
         if !self.lenient && (!missing.is_empty() || lines.len() < granted.len()) {
-            return Err(Stop::new(UNMET, "nothing was exported; --lenient exports what there is"));
+            return Err(Stop::new(
+                UNMET,
+                "nothing was exported; --lenient exports what there is",
+            ));
         }
-        lines.iter().for_each(|line| app.output.bytes(line.expose()));
+        lines
+            .iter()
+            .for_each(|line| app.output.bytes(line.expose()));
         Ok(Status::YES)
     }
 }
@@ -192,8 +216,11 @@ impl Source {
 impl Run {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let progress = console::Progress::start(crate::common::WORKING);
-        let Variables { granted, missing, .. } =
-            self.access.variables(app, &self.owner, &self.place, self.key, true)?;
+        let Variables {
+            granted, missing, ..
+        } = self
+            .access
+            .variables(app, &self.owner, &self.place, self.key, true)?;
         drop(progress);
         if !missing.is_empty() {
             return Err(Stop::new(UNMET, "the command was not run"));
@@ -205,10 +232,17 @@ impl Run {
         }
         let error = command.args(&self.command[1..]).exec();
         // As a shell would.
-        let status = Status(if error.kind() == std::io::ErrorKind::NotFound { 127 } else { 126 });
+        let status = Status(if error.kind() == std::io::ErrorKind::NotFound {
+            127
+        } else {
+            126
+        });
         Err(Stop::new(
             status,
-            format_args!("cannot run {}: {error}", Printable(self.command[0].as_bytes())),
+            format_args!(
+                "cannot run {}: {error}",
+                Printable(self.command[0].as_bytes())
+            ),
         ))
     }
 }
@@ -231,8 +265,13 @@ mod tests {
                 continue;
             };
             let full = Arguments::try_parse_from(&words).unwrap();
-            let Command::Get(get) = full.command else { panic!("{words:?}") };
-            assert_eq!((format!("{quick:?}"), false), (format!("{get:?}"), full.json));
+            let Command::Get(get) = full.command else {
+                panic!("{words:?}")
+            };
+            assert_eq!(
+                (format!("{quick:?}"), false),
+                (format!("{get:?}"), full.json)
+            );
             taken += 1;
         }
         assert!(taken > 100, "{taken}");

@@ -119,8 +119,12 @@ impl Init {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let context = app.context(&self.owner)?;
         let mut choice = KeyChoice::from(self.key);
-        choice.key =
-            choice.key.or_else(|| context.keys.first().map(|path| path.to_string_lossy().into()));
+        choice.key = choice.key.or_else(|| {
+            context
+                .keys
+                .first()
+                .map(|path| path.to_string_lossy().into())
+        });
         let store = Rack::new(context.clone()).init(&choice, &self.label)?;
         let manifest = self
             .org
@@ -129,13 +133,26 @@ impl Init {
             .transpose()?;
 
         let effect = |created| if created { "created" } else { "found" };
-        let mut lines = vec![format!("{} {}", effect(store.created), Printable::path(&store.path))];
-        lines.extend(store.holders.iter().map(|holder| format!("  encrypted to {holder}")));
+        let mut lines = vec![format!(
+            "{} {}",
+            effect(store.created),
+            Printable::path(&store.path)
+        )];
+        lines.extend(
+            store
+                .holders
+                .iter()
+                .map(|holder| format!("  encrypted to {holder}")),
+        );
         let repo = manifest.map(|(path, org, created)| {
             if Some(&org) != self.org.as_ref() {
                 console::warn(format_args!("keyrack.yml keeps the org that it has, {org}"));
             }
-            lines.push(format!("{} {} for the org {org}", effect(created), Printable::path(&path)));
+            lines.push(format!(
+                "{} {} for the org {org}",
+                effect(created),
+                Printable::path(&path)
+            ));
             json!({ "effect": effect(created), "manifestPath": path.to_string_lossy(), "org": org })
         });
         let host = json!({
@@ -153,9 +170,17 @@ impl Recipient {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         app.name_owner(self.owner.owner.as_deref())?;
         match self.command {
-            Command::Set { owner, key, label, force } => {
-                let default =
-                    if matches!(key.via, Some(Via::Yubikey)) { "yubikey" } else { "agent" };
+            Command::Set {
+                owner,
+                key,
+                label,
+                force,
+            } => {
+                let default = if matches!(key.via, Some(Via::Yubikey)) {
+                    "yubikey"
+                } else {
+                    "agent"
+                };
                 let holder = app.rack(&owner)?.add_holder(
                     &key.into(),
                     label.as_deref().unwrap_or(default),
@@ -167,11 +192,17 @@ impl Recipient {
                 let holders = app.rack(&owner)?.holders()?;
                 app.report(&holders, &holders);
             }
-            Command::Del { owner, label, force } => {
+            Command::Del {
+                owner,
+                label,
+                force,
+            } => {
                 let labels = app.rack(&owner)?.remove_holder(&label, force)?;
                 app.report(
                     &json!({ "deleted": label }),
-                    labels.iter().map(|label| format!("removed {}", Printable(label.as_bytes()))),
+                    labels
+                        .iter()
+                        .map(|label| format!("removed {}", Printable(label.as_bytes()))),
                 );
                 console::say(
                     "note: that key still opens old copies of the store; if it is exposed, change the secrets too",

@@ -50,7 +50,9 @@ pub(crate) struct ShowStatus {
 
 impl Unlock {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
-        let done = app.rack(&self.owner)?.unlock(&self.place.select(self.key), self.duration)?;
+        let done = app
+            .rack(&self.owner)?
+            .unlock(&self.place.select(self.key), self.duration)?;
         let now = Moment::now();
         let unlocked = done.unlocked.iter().map(|grant| {
             format!(
@@ -75,28 +77,42 @@ impl Unlock {
         if done.unlocked.is_empty() && done.omitted.is_empty() {
             console::say("there are no keys for that env");
         }
-        Ok(if done.omitted.iter().any(|omission| omission.reason == Reason::Errored) {
-            BROKEN
-        } else {
-            Status::YES
-        })
+        Ok(
+            if done
+                .omitted
+                .iter()
+                .any(|omission| omission.reason == Reason::Errored)
+            {
+                BROKEN
+            } else {
+                Status::YES
+            },
+        )
     }
 }
 
 impl Relock {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
-        let (mut rack, is_env) =
-            (app.rack(&self.owner)?, self.key.is_none() && self.place.env.is_some());
+        let (mut rack, is_env) = (
+            app.rack(&self.owner)?,
+            self.key.is_none() && self.place.env.is_some(),
+        );
         let relocked = rack.relock(&self.place.select(self.key))?;
         if is_env && let Some(left @ 1..) = rack.status(None)?.map(|status| status.keys.len()) {
             console::say(format_args!(
                 "note: keys of other envs stay unlocked ({left}); `keyrack relock` locks all"
             ));
         }
-        let lines = relocked.iter().map(|slug| format!("locked {}", Printable(slug.as_bytes())));
+        let lines = relocked
+            .iter()
+            .map(|slug| format!("locked {}", Printable(slug.as_bytes())));
         app.report(
             &json!({ "relocked": relocked }),
-            lines.chain(relocked.is_empty().then(|| "nothing of that was unlocked".into())),
+            lines.chain(
+                relocked
+                    .is_empty()
+                    .then(|| "nothing of that was unlocked".into()),
+            ),
         );
         Ok(Status::YES)
     }
@@ -109,9 +125,16 @@ impl ShowStatus {
         match &status {
             None => lines.push("no daemon is running, so everything is locked".into()),
             Some(status) => {
-                lines.push(format!("owner {}, keys unlocked: {}", status.owner, status.keys.len()));
+                lines.push(format!(
+                    "owner {}, keys unlocked: {}",
+                    status.owner,
+                    status.keys.len()
+                ));
                 lines.extend(
-                    status.recipients.iter().map(|holder| format!("  encrypted to {holder}")),
+                    status
+                        .recipients
+                        .iter()
+                        .map(|holder| format!("  encrypted to {holder}")),
                 );
                 lines.extend(status.keys.iter().map(|key| {
                     format!(

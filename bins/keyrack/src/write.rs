@@ -34,8 +34,10 @@ impl Storage {
         let mut setting = Setting::default();
         setting.vault = self.vault.into();
         setting.max_duration = self.max_duration;
-        setting.vault_recipient =
-            self.vault_recipient.map(|text| rack.recipient(&text)).transpose()?;
+        setting.vault_recipient = self
+            .vault_recipient
+            .map(|text| rack.recipient(&text))
+            .transpose()?;
         setting.at = self.at;
         Ok(setting)
     }
@@ -140,7 +142,9 @@ impl Set {
 
 impl Del {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
-        let (slug, deleted) = app.rack(&self.owner)?.delete(&self.place.select(Some(self.key)))?;
+        let (slug, deleted) = app
+            .rack(&self.owner)?
+            .delete(&self.place.select(Some(self.key)))?;
         let (effect, line) = if deleted {
             ("deleted", format!("deleted {slug}"))
         } else {
@@ -159,26 +163,34 @@ impl Fill {
             (_, true, false) => Refill::BrokenOrDangerous,
             _ => Refill::None,
         };
-        self.owner.splice(..0, app.name_owner(None)?.map(Into::into));
+        self.owner
+            .splice(..0, app.name_owner(None)?.map(Into::into));
         self.owner.dedup();
         if self.owner.is_empty() {
             self.owner.push("default".into());
         }
-        let piped = if io::stdin().is_terminal() { None } else { Some(read_stdin()?) };
+        let piped = if io::stdin().is_terminal() {
+            None
+        } else {
+            Some(read_stdin()?)
+        };
         let mut lines = piped.as_deref().map(|text| safefs::lines(text));
         let mut entries = Vec::new();
         for owner in &self.owner {
             let mut context = app.context_of(owner.parse()?)?;
             context.keys.extend(self.prikey.iter().cloned());
             let mut rack = Rack::new(context);
-            let unfilled =
-                rack.unfilled(&Selector::new(self.key.clone(), Some(self.env), None), refill)?;
+            let unfilled = rack.unfilled(
+                &Selector::new(self.key.clone(), Some(self.env), None),
+                refill,
+            )?;
             console::say(format_args!("keys to fill for {owner}: {}", unfilled.len()));
             for (slug, vault) in unfilled {
                 let value = match &mut lines {
-                    Some(lines) => {
-                        required(&slug, lines.next().map_or(&[][..], |line| line.content).into())?
-                    }
+                    Some(lines) => required(
+                        &slug,
+                        lines.next().map_or(&[][..], |line| line.content).into(),
+                    )?,
                     None => read_value(&slug, false)?,
                 };
                 if let Some(danger) = value.danger().filter(|_| !self.allow_dangerous) {
@@ -202,17 +214,31 @@ impl Import {
         let mut rack = app.rack(&self.owner)?;
         let setting = self.storage.setting(&rack)?;
         if self.place.env.is_none() || !setting.takes_value() {
-            return Err(Stop::new(BROKEN, "import needs --env, and a vault that stores values"));
+            return Err(Stop::new(
+                BROKEN,
+                "import needs --env, and a vault that stores values",
+            ));
         }
-        let path = if self.file == *"-" { "/dev/stdin".into() } else { self.file };
+        let path = if self.file == *"-" {
+            "/dev/stdin".into()
+        } else {
+            self.file
+        };
         let values = dotenv::read(&path)?;
         if values.is_empty() {
             return Err(Stop::new(UNMET, "the file has no assignments"));
         }
         // Only the org and the env are wanted. A name with dots in it could pass for a slug.
         let place = rack.check_set(&self.place.select(Some("NAME".into())), &setting)?;
-        let values =
-            values.into_iter().map(|(name, value)| (Slug { name, ..place.clone() }, value));
+        let values = values.into_iter().map(|(name, value)| {
+            (
+                Slug {
+                    name,
+                    ..place.clone()
+                },
+                value,
+            )
+        });
         let entries = rack.import(values.collect(), &setting)?;
         app.report(&entries, entries.iter().map(stored));
         Ok(Status::YES)
@@ -228,7 +254,11 @@ fn read_value(slug: &Slug, keep_newline: bool) -> Result<Secret, Stop> {
         let input = read_stdin()?;
         return required(
             slug,
-            input.strip_suffix(b"\n").filter(|_| !keep_newline).unwrap_or(&input).into(),
+            input
+                .strip_suffix(b"\n")
+                .filter(|_| !keep_newline)
+                .unwrap_or(&input)
+                .into(),
         );
     }
     let typed = Terminal.ask(&format!("Value for {slug}: "));
@@ -254,14 +284,17 @@ fn required(slug: &Slug, value: Secret) -> Result<Secret, Stop> {
 fn read_stdin() -> Result<Zeroizing<Vec<u8>>, Stop> {
     // The longest value, its final newline, and one byte to tell that there is more.
     let room = Limit::KEY_FILE.bytes() + 2;
-    let mut bytes = Zeroizing::new(Vec::with_capacity(usize::try_from(room).unwrap_or_default()));
+    let mut bytes = Zeroizing::new(Vec::with_capacity(
+        usize::try_from(room).unwrap_or_default(),
+    ));
     let read = Stream(io::stdin()).take(room).read_to_end(&mut bytes);
     match read.map_err(|error| Stop::new(BROKEN, format_args!("cannot read stdin: {error}")))?
         as u64
     {
-        count if count == room => {
-            Err(Stop::new(BROKEN, format_args!("stdin is over the limit of {}", Limit::KEY_FILE)))
-        }
+        count if count == room => Err(Stop::new(
+            BROKEN,
+            format_args!("stdin is over the limit of {}", Limit::KEY_FILE),
+        )),
         _ => Ok(bytes),
     }
 }

@@ -81,12 +81,18 @@ impl Command {
         match self {
             Self::Check(Named { file }) => {
                 let found = bottle::load(&app.context, &file).map_err(|error| {
-                    let status =
-                        if error.is_invalid_manifest() { Status::NO } else { Status::TROUBLE };
+                    let status = if error.is_invalid_manifest() {
+                        Status::NO
+                    } else {
+                        Status::TROUBLE
+                    };
                     Stop::from(error).0.status(status)
                 })?;
-                let (remotes, hosts, lines) =
-                    (found.remotes().len(), found.stanzas().len(), found.known_hosts().len());
+                let (remotes, hosts, lines) = (
+                    found.remotes().len(),
+                    found.stanzas().len(),
+                    found.known_hosts().len(),
+                );
                 // The manifest may be for another machine, so a key that is not here is no fault of its own.
                 Plan::new(&app.context, found, Account::new("node", None)?, None)
                     .err()
@@ -100,7 +106,11 @@ impl Command {
                 let plan = planning.plan(app)?;
                 let home = plan.account.home();
                 let keys = plan.keys.iter().map(|key| {
-                    format!("{home}/{}: mode 0600, from {}", key.path, Printable::path(&key.source))
+                    format!(
+                        "{home}/{}: mode 0600, from {}",
+                        key.path,
+                        Printable::path(&key.source)
+                    )
                 });
                 let files = plan.files().into_iter().map(|(path, text)| {
                     text.lines().fold(format!("{home}/{path}:"), |all, line| {
@@ -109,7 +119,11 @@ impl Command {
                 });
                 app.report(&plan.to_json(), keys.chain(files));
             }
-            Self::Apply { planning, target, docker_path } => {
+            Self::Apply {
+                planning,
+                target,
+                docker_path,
+            } => {
                 app.context.runtime = docker_path;
                 let backend = target
                     .docker
@@ -130,7 +144,11 @@ impl Command {
                     .collect();
                 app.report(
                     &json!(applied),
-                    if lines.is_empty() { vec!["nothing to change".into()] } else { lines },
+                    if lines.is_empty() {
+                        vec!["nothing to change".into()]
+                    } else {
+                        lines
+                    },
                 );
             }
             Self::Migrate { named, bottle } => {
@@ -138,7 +156,10 @@ impl Command {
                 let migration = manifest::bottle::migrate(&bytes, &path, bottle.as_deref())
                     .map_err(Failure::new)?;
                 migration.notes.iter().for_each(console::warn);
-                migration.text.lines().for_each(|line| app.output.raw_line(line.as_bytes()));
+                migration
+                    .text
+                    .lines()
+                    .for_each(|line| app.output.raw_line(line.as_bytes()));
             }
         }
         Ok(Status::YES)
@@ -151,6 +172,11 @@ impl Planning {
             Account::new(&self.user, self.home.as_deref())?,
             bottle::load(&app.context, &self.named.file)?,
         );
-        Ok(Plan::new(&app.context, found, account, self.git_gate.as_ref())?)
+        Ok(Plan::new(
+            &app.context,
+            found,
+            account,
+            self.git_gate.as_ref(),
+        )?)
     }
 }

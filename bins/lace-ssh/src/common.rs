@@ -13,7 +13,10 @@ pub(crate) struct Stop(pub(crate) Failure);
 
 impl From<provision::Error> for Stop {
     fn from(error: provision::Error) -> Self {
-        Self(Failure { hint: error.remedy().map(Into::into), ..Failure::new(&error) })
+        Self(Failure {
+            hint: error.remedy().map(Into::into),
+            ..Failure::new(&error)
+        })
     }
 }
 
@@ -42,7 +45,11 @@ impl App {
         let mut context = Context::new(&folder.join(console::home()?), &folder);
         context.variable = |name| std::env::var_os(name);
         context.tell = |line| console::say(line);
-        Ok(Self { context, json, output: Output::new() })
+        Ok(Self {
+            context,
+            json,
+            output: Output::new(),
+        })
     }
 
     /// Prints `value` under `--json`, and otherwise `lines`.

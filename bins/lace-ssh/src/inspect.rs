@@ -24,10 +24,13 @@ enum SchemaKind {
 
 pub(crate) fn status(workspace: &Workspace, app: &mut App) -> Outcome {
     let managed = ManagedKey::new(&app.context);
-    let (path, fingerprint) =
-        (managed.path(), managed.read()?.map(|key| key.fingerprint().to_string()));
-    let here =
-        lace::Endpoint::find(&app.context, &workspace.folder).ok().map(|found| found.workspace);
+    let (path, fingerprint) = (
+        managed.path(),
+        managed.read()?.map(|key| key.fingerprint().to_string()),
+    );
+    let here = lace::Endpoint::find(&app.context, &workspace.folder)
+        .ok()
+        .map(|found| found.workspace);
     let mut lines = vec![format!(
         "key {}: {}",
         Printable::path(&path),
@@ -35,10 +38,16 @@ pub(crate) fn status(workspace: &Workspace, app: &mut App) -> Outcome {
     )];
     let mut projects = Vec::new();
     for (folder, record) in lace::projects(&app.context)? {
-        let (mut value, running) =
-            (crate::up::describe_record(&folder, &record), lace::is_running(&record));
+        let (mut value, running) = (
+            crate::up::describe_record(&folder, &record),
+            lace::is_running(&record),
+        );
         let (mark, state) = (
-            if Some(&folder) == here.as_ref() { '*' } else { ' ' },
+            if Some(&folder) == here.as_ref() {
+                '*'
+            } else {
+                ' '
+            },
             if running { "running" } else { "stopped" },
         );
         lines.push(format!(
@@ -61,7 +70,10 @@ pub(crate) fn doctor(workspace: &Workspace, app: &mut App) -> Outcome {
         Some(error) => format!(
             "broken  {}: {error}{}",
             step.link.name(),
-            error.remedy().map(|fix| format!("\n    remedy: {fix}")).unwrap_or_default()
+            error
+                .remedy()
+                .map(|fix| format!("\n    remedy: {fix}"))
+                .unwrap_or_default()
         ),
     });
     let values = steps.iter().map(|step| {

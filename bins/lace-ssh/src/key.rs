@@ -23,8 +23,13 @@ pub(crate) fn ensure(workspace: &Workspace, app: &mut App) -> Outcome {
     if ensured.is_none() {
         console::say("your settings name a key of your own, so none is generated");
     }
-    let path = ensured.as_ref().map(|_| ManagedKey::new(&app.context).path());
-    app.report(&describe(app, ensured.as_ref()), path.as_deref().map(Printable::path));
+    let path = ensured
+        .as_ref()
+        .map(|_| ManagedKey::new(&app.context).path());
+    app.report(
+        &describe(app, ensured.as_ref()),
+        path.as_deref().map(Printable::path),
+    );
     Ok(Status::YES)
 }
 
@@ -33,17 +38,25 @@ impl Rotate {
         let path = ManagedKey::new(&app.context).path();
         if !self.force
             && safefs::exists(&path)
-            && !confirm(&format!("Replace {} for every project?", Printable::path(&path)))?
+            && !confirm(&format!(
+                "Replace {} for every project?",
+                Printable::path(&path)
+            ))?
         {
             console::say("nothing was changed");
             return Ok(Status::NO);
         }
         let _progress = console::Progress::start("checking the running containers");
         let (ensured, stale) = lace::rotate(&app.context)?;
-        let kept = (!ensured.generated)
-            .then(|| format!("the old one is {}.old; open sessions go on", Printable::path(&path)));
-        let lines =
-            [format!("the key is now {}", ensured.key.fingerprint())].into_iter().chain(kept);
+        let kept = (!ensured.generated).then(|| {
+            format!(
+                "the old one is {}.old; open sessions go on",
+                Printable::path(&path)
+            )
+        });
+        let lines = [format!("the key is now {}", ensured.key.fingerprint())]
+            .into_iter()
+            .chain(kept);
         app.report(&describe(app, Some(&ensured)), lines);
         for folder in &stale {
             let folder = Printable::path(folder).shell_word();

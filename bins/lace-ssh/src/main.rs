@@ -56,8 +56,10 @@ fn main() -> ExitCode {
     let Arguments { json, command } = Arguments::parse();
     console::conclude(App::new(json).and_then(|mut app| {
         // `up` shows the devcontainer CLI's own progress.
-        let is_quiet =
-            matches!(command, Command::Status(_) | Command::Doctor(_) | Command::Bottle(_));
+        let is_quiet = matches!(
+            command,
+            Command::Status(_) | Command::Doctor(_) | Command::Bottle(_)
+        );
         let _progress = is_quiet.then(|| Progress::start("waiting for the container"));
         let outcome = match command {
             Command::Manual(command) => command.run::<Arguments>().map_err(Into::into),

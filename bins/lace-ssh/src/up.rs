@@ -93,7 +93,9 @@ impl Up {
         } else {
             lace::examine(&app.context, &plan.endpoint.workspace)
         };
-        let broken = steps.iter().find_map(|step| Some((step.link.name(), step.broken.as_ref()?)));
+        let broken = steps
+            .iter()
+            .find_map(|step| Some((step.link.name(), step.broken.as_ref()?)));
         if let Some((link, error)) = broken {
             console::warn(format_args!(
                 "{link}: {error}; {}",
@@ -103,7 +105,10 @@ impl Up {
         let mut value = describe(&plan.endpoint);
         value["config"] = plan.config.to_string_lossy().into();
         value["generated"] = plan.generated.into();
-        let (record, verb) = (&plan.endpoint.record, if self.no_start { "will be" } else { "is" });
+        let (record, verb) = (
+            &plan.endpoint.record,
+            if self.no_start { "will be" } else { "is" },
+        );
         let lines = [
             format!("config: {}", Printable::path(&plan.config)),
             format!(
@@ -145,11 +150,17 @@ impl Connect {
 impl Snippet {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let endpoint = Endpoint::find(&app.context, &self.workspace.folder)?;
-        if let Some(missing) = endpoint.record.identity_file.as_ref().filter(|path| !path.exists())
+        if let Some(missing) = endpoint
+            .record
+            .identity_file
+            .as_ref()
+            .filter(|path| !path.exists())
         {
-            return Err(Failure::new(format_args!("{} does not exist", Printable::path(missing)))
-                .hint("run: lace-ssh up")
-                .into());
+            return Err(
+                Failure::new(format_args!("{} does not exist", Printable::path(missing)))
+                    .hint("run: lace-ssh up")
+                    .into(),
+            );
         }
         let text = match self.kind {
             SnippetKind::Wezterm => endpoint.wezterm(),

@@ -22,7 +22,9 @@ pub(crate) struct Audit {
 
 impl Audit {
     pub(crate) fn run(self) -> Result<Status, Failure> {
-        let folder = self.dir.map_or_else(|| console::home().map(|home| home.join(".ssh")), Ok)?;
+        let folder = self
+            .dir
+            .map_or_else(|| console::home().map(|home| home.join(".ssh")), Ok)?;
         let owner = Owner::current(console::home().unwrap_or_else(|_| folder.clone()));
         let findings =
             audit::Audit::new(owner, SystemTime::now(), Zone::system()).folder(&folder)?;

@@ -98,14 +98,22 @@ impl Command {
 impl Check {
     fn run(self) -> Result<Status, Failure> {
         let path = one_file(self.file.as_deref(), Config::default_authorized_keys)?;
-        let (presented, keys) =
-            (read_public_key(&self.key)?.credential, AuthorizedKeys::load(&path)?);
+        let (presented, keys) = (
+            read_public_key(&self.key)?.credential,
+            AuthorizedKeys::load(&path)?,
+        );
         warn_of(keys.warnings(self.policy.into()));
         if self.file.is_none() {
-            let violations = Owner::current(console::home()?).violations(&path).into_iter();
+            let violations = Owner::current(console::home()?)
+                .violations(&path)
+                .into_iter();
             warn_of(violations.map(|error| format!("a server would admit nobody: {error}")));
         }
-        let revocations = self.revoked_keys.as_deref().map(RevocationList::load).transpose()?;
+        let revocations = self
+            .revoked_keys
+            .as_deref()
+            .map(RevocationList::load)
+            .transpose()?;
         let user = self.user.unwrap_or_else(|| Account::current("/").name);
         let mut request = Request::new(&presented, self.policy.into(), SystemTime::now());
         request = request.user(&user).zone(Zone::system());
@@ -118,39 +126,63 @@ impl Check {
 
         let decision = keys.decide(&request);
         let (word, reason, file, line) = match &decision {
-            Decision::Allowed(grant) => {
-                ("allowed", summarise(&grant.terms), &path, Some(grant.location.line()))
-            }
+            Decision::Allowed(grant) => (
+                "allowed",
+                summarise(&grant.terms),
+                &path,
+                Some(grant.location.line()),
+            ),
             Decision::Denied(denial) => (
                 "denied",
                 denial.reason.to_string(),
                 &path,
                 denial.location.as_ref().map(|at| at.line()),
             ),
-            Decision::Revoked(by) => {
-                ("revoked", format!("{} is revoked", by.subject), &by.path, by.line)
-            }
+            Decision::Revoked(by) => (
+                "revoked",
+                format!("{} is revoked", by.subject),
+                &by.path,
+                by.line,
+            ),
         };
-        let (answer, mut output) = (Answer { word, reason, file: Some(file), line }, Output::new());
+        let (answer, mut output) = (
+            Answer {
+                word,
+                reason,
+                file: Some(file),
+                line,
+            },
+            Output::new(),
+        );
         if self.json {
             let mut value = answer.to_json(presented.key());
             if let Decision::Allowed(grant) = &decision {
-                value["command"] =
-                    json!(grant.terms.forced_command.as_deref().map(String::from_utf8_lossy));
+                value["command"] = json!(
+                    grant
+                        .terms
+                        .forced_command
+                        .as_deref()
+                        .map(String::from_utf8_lossy)
+                );
                 value["permissions"] = permissions(&grant.terms).into_iter().collect();
             }
             output.json(&value);
         } else {
             output.line(answer);
         }
-        output.finish().map(|()| Status::of(matches!(decision, Decision::Allowed(_))))
+        output
+            .finish()
+            .map(|()| Status::of(matches!(decision, Decision::Allowed(_))))
     }
 }
 
 impl Add {
     fn run(self) -> Result<Status, Failure> {
         let path = one_file(self.file.as_deref(), Config::default_authorized_keys)?;
-        let (key, options) = (read_public_key(&self.key)?, self.options.unwrap_or_default());
+        let (key, options) = (
+            read_public_key(&self.key)?,
+            self.options.unwrap_or_default(),
+        );
         let added =
             authkeys::edit(&path, |keys| keys.add(options.as_bytes(), &key)).map_err(|error| {
                 match error {
@@ -199,12 +231,24 @@ impl Selection {
         }
         let key = self.key_among(&paths)?;
         for path in &paths {
-            let (done, name) =
-                (authkeys::edit(path, |keys| Ok(keys.revoke(&key)))?, Printable::path(path));
-            let verb = if done.added { "revoked" } else { "already revokes" };
-            console::say(format_args!("{name}: {verb} the {}", describe(key.credential.key())));
+            let (done, name) = (
+                authkeys::edit(path, |keys| Ok(keys.revoke(&key)))?,
+                Printable::path(path),
+            );
+            let verb = if done.added {
+                "revoked"
+            } else {
+                "already revokes"
+            };
+            console::say(format_args!(
+                "{name}: {verb} the {}",
+                describe(key.credential.key())
+            ));
             if !done.disabled.is_empty() {
-                console::say(format_args!("{name}: commented out {}", line_list(&done.disabled)));
+                console::say(format_args!(
+                    "{name}: commented out {}",
+                    line_list(&done.disabled)
+                ));
             }
             if done.authorities_remain {
                 console::warn(
@@ -244,10 +288,14 @@ fn permissions(terms: &Terms) -> [(&'static str, bool); 5] {
 }
 
 fn summarise(terms: &Terms) -> String {
-    let command =
-        terms.forced_command.iter().map(|text| format!("command=\"{}\"", Printable(text)));
-    let denied =
-        permissions(terms).into_iter().filter(|(_, on)| !on).map(|(name, _)| format!("no-{name}"));
+    let command = terms
+        .forced_command
+        .iter()
+        .map(|text| format!("command=\"{}\"", Printable(text)));
+    let denied = permissions(terms)
+        .into_iter()
+        .filter(|(_, on)| !on)
+        .map(|(name, _)| format!("no-{name}"));
     let limits: Vec<_> = command.chain(denied).collect();
     if limits.is_empty() {
         "with no restrictions".into()

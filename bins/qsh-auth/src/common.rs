@@ -34,7 +34,9 @@ pub(crate) enum KeyKind {
 
 /// Runs `work` on this thread, then leaves without waiting for a prompt or a name lookup.
 pub(crate) fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(work);
     runtime.shutdown_background();
     outcome
@@ -44,9 +46,15 @@ pub(crate) fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Res
 pub(crate) fn any_signal(
     kinds: &[SignalKind],
 ) -> Result<impl Future<Output = ()> + use<>, Failure> {
-    let mut signals = kinds.iter().map(|&kind| signal(kind)).collect::<Result<Vec<_>, _>>()?;
+    let mut signals = kinds
+        .iter()
+        .map(|&kind| signal(kind))
+        .collect::<Result<Vec<_>, _>>()?;
     Ok(std::future::poll_fn(move |context| {
-        match signals.iter_mut().any(|signal| signal.poll_recv(context).is_ready()) {
+        match signals
+            .iter_mut()
+            .any(|signal| signal.poll_recv(context).is_ready())
+        {
             true => std::task::Poll::Ready(()),
             false => std::task::Poll::Pending,
         }
@@ -62,7 +70,11 @@ pub(crate) fn stop_signal() -> Result<impl Future<Output = ()>, Failure> {
     let ignored = status
         .lines()
         .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    let mut kinds = vec![SignalKind::terminate(), SignalKind::interrupt(), SignalKind::quit()];
+    let mut kinds = vec![
+        SignalKind::terminate(),
+        SignalKind::interrupt(),
+        SignalKind::quit(),
+    ];
     if ignored.is_some_and(|mask| mask & 1 != 0) {
         drop(signal(SignalKind::hangup())?);
     } else {
@@ -114,7 +126,11 @@ pub(crate) fn describe(key: &PublicKey) -> String {
 /// `line 3` or `lines 3, 8`.
 pub(crate) fn line_list(numbers: &[usize]) -> String {
     let list: Vec<_> = numbers.iter().map(usize::to_string).collect();
-    format!("line{} {}", if numbers.len() == 1 { "" } else { "s" }, list.join(", "))
+    format!(
+        "line{} {}",
+        if numbers.len() == 1 { "" } else { "s" },
+        list.join(", ")
+    )
 }
 
 /// Warns of the first few of `warnings`, and counts the rest.

@@ -146,7 +146,9 @@ impl Connect {
                 SshOption::AcceptNew(on) => _ = accept_new.get_or_insert(on),
                 SshOption::SendGitProtocol => {
                     let value = std::env::var("GIT_PROTOCOL").ok();
-                    hello.environment.extend(value.map(|value| ("GIT_PROTOCOL".into(), value)));
+                    hello
+                        .environment
+                        .extend(value.map(|value| ("GIT_PROTOCOL".into(), value)));
                 }
                 SshOption::Satisfied => {}
             }
@@ -157,7 +159,10 @@ impl Connect {
         let interactive = hello.command.is_none() && !self.no_input && io::stdin().is_terminal();
         if self.terminal || (interactive && !self.no_terminal) {
             let name = std::env::var("TERM").unwrap_or_else(|_| "dumb".into());
-            hello.terminal = Some(Terminal { name, size: session::window() });
+            hello.terminal = Some(Terminal {
+                name,
+                size: session::window(),
+            });
         }
 
         let mut config = Config::new(host, &console::home()?);
@@ -174,10 +179,14 @@ impl Connect {
         config.accept_unknown_host = accept_new.unwrap_or(self.accept_unknown_host);
         config.policy = self.policy.into();
         config.keys = self.key;
-        config.agent =
-            console::path_variable("SSH_AUTH_SOCK").filter(|_| !self.no_agent).map(Agent::new);
-        config.agent_key =
-            self.agent_key.as_deref().map(|text| fingerprint_of(text.as_ref())).transpose()?;
+        config.agent = console::path_variable("SSH_AUTH_SOCK")
+            .filter(|_| !self.no_agent)
+            .map(Agent::new);
+        config.agent_key = self
+            .agent_key
+            .as_deref()
+            .map(|text| fingerprint_of(text.as_ref()))
+            .transpose()?;
         if batch != Some(true) {
             config.prompt = Arc::new(PassphrasePrompt);
         }
@@ -196,7 +205,10 @@ impl Connect {
         if self.server.is_some() && before_host.is_some_and(|word| word == "--") {
             self.command.splice(..0, self.host.take());
         }
-        let named = self.host.take().map(|host| host.to_string_lossy().into_owned());
+        let named = self
+            .host
+            .take()
+            .map(|host| host.to_string_lossy().into_owned());
         let mut address = "";
         for text in named.iter().chain(&self.server) {
             address = text.rsplit_once('@').map_or(text, |(user, rest)| {
@@ -204,7 +216,10 @@ impl Connect {
                 rest
             });
         }
-        Ok(Host::parse(address, self.port.unwrap_or(Host::DEFAULT_PORT))?)
+        Ok(Host::parse(
+            address,
+            self.port.unwrap_or(Host::DEFAULT_PORT),
+        )?)
     }
 }
 

@@ -30,7 +30,12 @@ pub(crate) struct Generate {
     /// Where the private key goes
     path: PathBuf,
     /// The kind of key
-    #[arg(long = "type", value_name = "TYPE", default_value = "ed25519", ignore_case = true)]
+    #[arg(
+        long = "type",
+        value_name = "TYPE",
+        default_value = "ed25519",
+        ignore_case = true
+    )]
     kind: KeyKind,
     /// 256, 384 or 521 for ECDSA [default: 256]; 2048 to 8192 for RSA [default: 3072]
     #[arg(long, value_name = "N")]
@@ -127,7 +132,9 @@ impl Generate {
             }
             (KeyKind::Rsa, bits) => KeySpec::Rsa(bits.unwrap_or(3072)),
         };
-        let comment = self.comment.map_or_else(default_comment, |text| text.as_bytes().to_vec());
+        let comment = self
+            .comment
+            .map_or_else(default_comment, |text| text.as_bytes().to_vec());
         if comment.iter().any(|byte| b"\r\n".contains(byte)) {
             return Err(Failure::new("a comment cannot hold a line break"));
         }
@@ -135,20 +142,29 @@ impl Generate {
             Some(path) => Some(Passphrase::read(path)?),
             None => self.ask_passphrase.then(ask_new_passphrase).transpose()?,
         };
-        if passphrase.as_ref().is_some_and(|passphrase| passphrase.expose().is_empty()) {
+        if passphrase
+            .as_ref()
+            .is_some_and(|passphrase| passphrase.expose().is_empty())
+        {
             return Err(
                 Failure::new("the passphrase is empty").hint("for an unencrypted key, give none")
             );
         }
         let key = PrivateKey::generate(spec)?.with_comment(&*comment);
-        self.path.parent().map(safefs::create_private_dir).transpose()?;
+        self.path
+            .parent()
+            .map(safefs::create_private_dir)
+            .transpose()?;
         key.save_pair(&self.path, passphrase.as_ref())?;
 
         let (line, hash) = (key.public_line(), HashAlgorithm::Sha256);
         if self.json {
             output.json(&to_json(&self.path, &line, hash));
         } else {
-            console::say(format_args!("wrote {0} and {0}.pub", Printable::path(&self.path)));
+            console::say(format_args!(
+                "wrote {0} and {0}.pub",
+                Printable::path(&self.path)
+            ));
             output.bytes(to_text(&line, hash).as_bytes());
         }
         Ok(())
@@ -164,9 +180,17 @@ impl Fingerprint {
         let (mut status, mut values) = (Status::YES, Vec::new());
         for path in &self.files {
             let listed = if self.json {
-                list(path, |line| to_json(path, &line, hash), |value| values.push(value))
+                list(
+                    path,
+                    |line| to_json(path, &line, hash),
+                    |value| values.push(value),
+                )
             } else {
-                list(path, |line| to_text(&line, hash), |text| output.bytes(text.as_bytes()))
+                list(
+                    path,
+                    |line| to_text(&line, hash),
+                    |text| output.bytes(text.as_bytes()),
+                )
             };
             if let Err(failure) = listed {
                 console::say(format_args!("error: {}", failure.message));
@@ -194,7 +218,10 @@ impl Convert {
             return Err(safefs::Error::new(&self.out, safefs::ErrorKind::Exists).into());
         }
         match KeyFile::open(&self.file) {
-            Err(LoadError::Format { error: FormatError::PublicKey, .. }) => {
+            Err(LoadError::Format {
+                error: FormatError::PublicKey,
+                ..
+            }) => {
                 let line = keymat::read_public_key(&self.file)?.to_bytes();
                 safefs::create(&self.out, &safefs::with_line(b"", &line), safefs::PUBLIC)?;
             }
@@ -203,7 +230,10 @@ impl Convert {
                 if passphrase.is_none() && self.passphrase_file.is_some() {
                     console::warn("the key has no passphrase, and the new file gets none");
                 }
-                key.save(&self.out, passphrase.filter(|_| !self.no_passphrase).as_ref())?;
+                key.save(
+                    &self.out,
+                    passphrase.filter(|_| !self.no_passphrase).as_ref(),
+                )?;
             }
         }
         console::say(format_args!("wrote {}", Printable::path(&self.out)));
@@ -222,7 +252,9 @@ fn unlock(
     }
     let last = RefCell::new(None);
     let key = file.unlock_with(&|question: Question<'_>| {
-        PassphrasePrompt.ask(question).inspect(|answer| _ = last.replace(Some(answer.clone())))
+        PassphrasePrompt
+            .ask(question)
+            .inspect(|answer| _ = last.replace(Some(answer.clone())))
     });
     let key = key.map_err(|error| match error {
         LoadError::Prompt { .. } => Failure::new(error).hint("give it with --passphrase-file"),
@@ -236,33 +268,51 @@ fn list<T: Send>(
     render: impl Fn(KeyLine) -> T + Sync,
     mut emit: impl FnMut(T),
 ) -> Result<(), Failure> {
-    let path = if path == "-" { Path::new("/dev/stdin") } else { path };
+    let path = if path == "-" {
+        Path::new("/dev/stdin")
+    } else {
+        path
+    };
     let listing = match keymat::list_keys(&Input::open(path, Limit::TRUST_FILE)?, &render)? {
         Keys::Private(text) => vec![(1, Ok(render(KeyFile::parse(&text, path)?.public_line()?)))],
         Keys::Public(listing) => listing,
     };
     let (mut found, mut bad) = (false, Vec::new());
     for (line, key) in listing {
-        found |= key.map(&mut emit).map_err(|error| bad.push((line, error))).is_ok();
+        found |= key
+            .map(&mut emit)
+            .map_err(|error| bad.push((line, error)))
+            .is_ok();
     }
-    let mut complaints =
-        bad.iter().map(|(line, error)| format!("{}: {error}", Location::new(path, *line)));
+    let mut complaints = bad
+        .iter()
+        .map(|(line, error)| format!("{}: {error}", Location::new(path, *line)));
     if found {
         warn_of(complaints);
         return Ok(());
     }
-    Err(Failure::new(
-        complaints.next().unwrap_or_else(|| format!("{} holds no key", Printable::path(path))),
-    ))
+    Err(Failure::new(complaints.next().unwrap_or_else(|| {
+        format!("{} holds no key", Printable::path(path))
+    })))
 }
 
 fn to_text(line: &KeyLine, hash: HashAlgorithm) -> String {
     let key = line.credential.key();
-    let comment: &dyn std::fmt::Display =
-        if line.comment.is_empty() { &"no comment" } else { &line.comment };
-    let suffix = if line.credential.certificate().is_some() { "-CERT" } else { "" };
-    let (bits, fingerprint, name) =
-        (key.bits(), key.fingerprint_with(hash), key.algorithm().short_name());
+    let comment: &dyn std::fmt::Display = if line.comment.is_empty() {
+        &"no comment"
+    } else {
+        &line.comment
+    };
+    let suffix = if line.credential.certificate().is_some() {
+        "-CERT"
+    } else {
+        ""
+    };
+    let (bits, fingerprint, name) = (
+        key.bits(),
+        key.fingerprint_with(hash),
+        key.algorithm().short_name(),
+    );
     let mut text = String::with_capacity(96);
     _ = writeln!(text, "{bits} {fingerprint} {comment} ({name}{suffix})");
     text
@@ -292,5 +342,10 @@ fn ask_new_passphrase() -> Result<Passphrase, Failure> {
 
 fn default_comment() -> Vec<u8> {
     let user = qsh::server::Account::current("/").name;
-    [user.as_bytes(), b"@", rustix::system::uname().nodename().to_bytes()].concat()
+    [
+        user.as_bytes(),
+        b"@",
+        rustix::system::uname().nodename().to_bytes(),
+    ]
+    .concat()
 }

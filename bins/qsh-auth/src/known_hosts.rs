@@ -143,11 +143,15 @@ impl Files {
     fn hash(self) -> Result<Status, Failure> {
         let paths = self.paths()?;
         if paths.is_empty() {
-            return Err(Failure::new("there is no known_hosts in ~/.config/qsh or ~/.ssh"));
+            return Err(Failure::new(
+                "there is no known_hosts in ~/.config/qsh or ~/.ssh",
+            ));
         }
         for path in paths {
-            let (done, name) =
-                (knownhosts::edit(&path, |text| text.hash())?, Printable::path(&path));
+            let (done, name) = (
+                knownhosts::edit(&path, |text| text.hash())?,
+                Printable::path(&path),
+            );
             console::say(format_args!(
                 "{name}: names hashed: {}; lines left readable: {}",
                 done.names, done.left
@@ -169,7 +173,9 @@ impl Find {
             matches.entries().iter().partition(|e| e.is_fallback());
         if let Some(entry) = fallbacks.first().filter(|_| entries.is_empty()) {
             let at = entry.location();
-            console::say(format_args!("{at} names the host without a port; ssh falls back on it"));
+            console::say(format_args!(
+                "{at} names the host without a port; ssh falls back on it"
+            ));
         }
         if self.json {
             let values = entries.iter().map(|entry| {
@@ -210,25 +216,35 @@ impl Check {
         let (verdict, key) = (matches.verdict(&presented, now), describe(presented.key()));
         let trouble = matches.certificate_trouble(&presented, now);
         let (word, at, reason) = match (&verdict, &trouble) {
-            (Verdict::Known(at), _) => {
-                ("known", Some(at), format!("vouches for the {key} of {host}"))
-            }
-            (Verdict::Changed(at), _) => {
-                ("changed", Some(at), format!("has another key for {host} than the {key}"))
-            }
+            (Verdict::Known(at), _) => (
+                "known",
+                Some(at),
+                format!("vouches for the {key} of {host}"),
+            ),
+            (Verdict::Changed(at), _) => (
+                "changed",
+                Some(at),
+                format!("has another key for {host} than the {key}"),
+            ),
             (Verdict::Revoked(at), _) => {
                 ("revoked", Some(at), format!("revokes the {key} or its CA"))
             }
             (Verdict::Unknown, Some((at, why))) => ("unknown", Some(*at), why.to_string()),
-            (Verdict::Unknown, None) => {
-                ("unknown", None, format!("no line vouches for the {key} of {host}"))
-            }
+            (Verdict::Unknown, None) => (
+                "unknown",
+                None,
+                format!("no line vouches for the {key} of {host}"),
+            ),
         };
         if let Some((at, why)) = trouble.as_ref().filter(|_| verdict != Verdict::Unknown) {
             console::warn(format_args!("{at}: {why}"));
         }
-        let answer =
-            Answer { word, reason, file: at.map(|at| at.path()), line: at.map(|at| at.line()) };
+        let answer = Answer {
+            word,
+            reason,
+            file: at.map(|at| at.path()),
+            line: at.map(|at| at.line()),
+        };
         if self.json {
             output.json(&answer.to_json(presented.key()))
         } else {
@@ -248,7 +264,10 @@ impl Add {
             paths.dedup();
         }
         let key = read_public_key(&self.key)?;
-        paths.iter().try_for_each(|path| self.add_to(path, &key)).map(|()| Status::YES)
+        paths
+            .iter()
+            .try_for_each(|path| self.add_to(path, &key))
+            .map(|()| Status::YES)
     }
 
     fn add_to(&self, path: &Path, key: &KeyLine) -> Result<(), Failure> {
@@ -262,7 +281,11 @@ impl Add {
             })
         };
         let added = if self.cert_authority || self.revoked {
-            let marker = if self.revoked { Marker::Revoked } else { Marker::CertAuthority };
+            let marker = if self.revoked {
+                Marker::Revoked
+            } else {
+                Marker::CertAuthority
+            };
             let patterns = match self.target.host() {
                 Ok(host) => (&host).into(),
                 Err(_) if self.target.port == Host::DEFAULT_PORT => self.target.host.parse()?,
@@ -275,15 +298,23 @@ impl Add {
             let host = self.target.host()?;
             let before =
                 knownhosts::lookup([path], &host)?.verdict(&key.credential, SystemTime::now());
-            let added =
-                add(if self.plain { Subject::Plain(&host) } else { Subject::Hashed(&host) })?;
+            let added = add(if self.plain {
+                Subject::Plain(&host)
+            } else {
+                Subject::Hashed(&host)
+            })?;
             if let Verdict::Changed(at) = before {
-                console::warn(format_args!("{at} has another key for {host}, which stays trusted"));
+                console::warn(format_args!(
+                    "{at} has another key for {host}, which stays trusted"
+                ));
             }
             added
         };
         let verb = if added { "added" } else { "already has" };
-        console::say(format_args!("{name}: {verb} the {}", describe(key.credential.key())));
+        console::say(format_args!(
+            "{name}: {verb} the {}",
+            describe(key.credential.key())
+        ));
         Ok(())
     }
 }
@@ -292,8 +323,10 @@ impl Remove {
     fn run(self) -> Result<Status, Failure> {
         let (host, mut removed) = (self.target.host()?, false);
         for path in self.files.paths()? {
-            let (done, name) =
-                (knownhosts::edit(&path, |text| Ok(text.remove(&host)))?, Printable::path(&path));
+            let (done, name) = (
+                knownhosts::edit(&path, |text| Ok(text.remove(&host)))?,
+                Printable::path(&path),
+            );
             if !done.removed.is_empty() {
                 removed = true;
                 console::say(format_args!(

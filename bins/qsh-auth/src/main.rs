@@ -65,7 +65,9 @@ fn main() -> ExitCode {
         Err(error) => {
             _ = error.print();
             // Any other status would pass for the remote command's.
-            let connecting = std::env::args_os().nth(1).is_some_and(|word| word == "connect");
+            let connecting = std::env::args_os()
+                .nth(1)
+                .is_some_and(|word| word == "connect");
             return match (error.use_stderr(), connecting) {
                 (false, _) => ExitCode::SUCCESS,
                 (true, true) => session::FAILED.0.into(),
@@ -84,9 +86,9 @@ fn main() -> ExitCode {
         Command::Manual(command) => command.run::<Arguments>(),
         Command::Try(command) => command.run(),
         Command::Serve(command) => command.run(),
-        Command::Connect(command) => {
-            command.run().map_err(|failure| failure.status(session::FAILED))
-        }
+        Command::Connect(command) => command
+            .run()
+            .map_err(|failure| failure.status(session::FAILED)),
         Command::Key(command) => command.run(),
         Command::KnownHosts(command) => command.run(),
         Command::AuthorizedKeys(command) => command.run(),

@@ -54,9 +54,12 @@ impl Serve {
             KeyKind::Ecdsa => HostKeyKind::Ecdsa,
             KeyKind::Rsa => HostKeyKind::Rsa,
         });
-        let host_keys =
-            search.load(&PassphrasePrompt, &|text| console::warn(text)).map_err(explain)?;
-        let plain = host_keys.iter().filter(|key| key.credential().certificate().is_none());
+        let host_keys = search
+            .load(&PassphrasePrompt, &|text| console::warn(text))
+            .map_err(explain)?;
+        let plain = host_keys
+            .iter()
+            .filter(|key| key.credential().certificate().is_none());
         let names: Vec<_> = plain.map(|key| describe(key.credential().key())).collect();
 
         let mut config = Config::new(Account::current(home).inheriting(std::env::vars_os()));
@@ -74,7 +77,9 @@ impl Serve {
                     Failure::new(format_args!("cannot listen on {address}: {error}"))
                 })?;
             console::say(format_args!("listening on {}", listener.address()));
-            names.iter().for_each(|name| console::say(format_args!("host {name}")));
+            names
+                .iter()
+                .for_each(|name| console::say(format_args!("host {name}")));
             server.check_files();
             listener.run(server, stop).await;
             Ok(Status::YES)
@@ -84,13 +89,25 @@ impl Serve {
 
 fn explain(error: HostKeyError) -> Failure {
     let failure = Failure::new(&error);
-    let HostKeyError::None(kind, path) = error else { return failure };
+    let HostKeyError::None(kind, path) = error else {
+        return failure;
+    };
     let (path, kind) = (Printable::path(&path).shell_word(), kind.name());
-    failure.hint(format_args!("make one with: qsh-auth key generate {path} --type {kind}"))
+    failure.hint(format_args!(
+        "make one with: qsh-auth key generate {path} --type {kind}"
+    ))
 }
 
 pub(crate) fn parse_address(text: &str) -> Result<IpAddr, &'static str> {
-    let bare = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
-    let bare = if bare == "localhost" { "127.0.0.1" } else { bare };
-    bare.parse().map_err(|_| "expected an IP address with no port, such as 127.0.0.1 or ::1")
+    let bare = text
+        .strip_prefix('[')
+        .and_then(|rest| rest.strip_suffix(']'))
+        .unwrap_or(text);
+    let bare = if bare == "localhost" {
+        "127.0.0.1"
+    } else {
+        bare
+    };
+    bare.parse()
+        .map_err(|_| "expected an IP address with no port, such as 127.0.0.1 or ::1")
 }

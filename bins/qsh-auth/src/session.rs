@@ -22,8 +22,12 @@ pub(crate) fn command_line(words: &[OsString]) -> Option<Vec<u8>> {
 
 /// Completes on any signal that asks a client to go.
 pub(crate) fn interruption() -> Result<impl Future<Output = ()>, Failure> {
-    let kinds =
-        [SignalKind::terminate, SignalKind::interrupt, SignalKind::hangup, SignalKind::quit];
+    let kinds = [
+        SignalKind::terminate,
+        SignalKind::interrupt,
+        SignalKind::hangup,
+        SignalKind::quit,
+    ];
     any_signal(&kinds.map(|kind| kind()))
 }
 
@@ -51,7 +55,11 @@ pub(crate) async fn attach(
         raw = Some(RawMode::enter()?);
     }
     let streams = Streams {
-        stdin: if input { Box::new(Stream(io::stdin())) } else { Box::new(io::empty()) },
+        stdin: if input {
+            Box::new(Stream(io::stdin()))
+        } else {
+            Box::new(io::empty())
+        },
         stdout: Box::new(Stream::take_stdout()?),
         stderr: Box::new(Stream(io::stderr())),
     };

@@ -20,28 +20,36 @@ impl FromStr for SshOption {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (name, value) = text.trim().split_once(['=', ' ']).ok_or("expected NAME=VALUE")?;
+        let (name, value) = text
+            .trim()
+            .split_once(['=', ' '])
+            .ok_or("expected NAME=VALUE")?;
         let value = value.trim_start_matches(['=', ' ']);
         if value.is_empty() {
             return Err("expected NAME=VALUE".into());
         }
-        Ok(match (&*name.to_ascii_lowercase(), &*value.to_ascii_lowercase()) {
-            ("port", port) => Self::Port(port.parse().map_err(|_| "the port is not a number")?),
-            ("user", _) => Self::User(value.into()),
-            ("identityfile", _) => Self::IdentityFile(path(value)?),
-            ("userknownhostsfile", _) => {
-                Self::KnownHosts(value.split_whitespace().map(path).collect::<Result<_, _>>()?)
-            }
-            ("batchmode", answer @ ("yes" | "no")) => Self::BatchMode(answer == "yes"),
-            ("stricthostkeychecking", "yes") => Self::AcceptNew(false),
-            ("stricthostkeychecking", "accept-new") => Self::AcceptNew(true),
-            ("sendenv", "git_protocol") => Self::SendGitProtocol,
-            ("identitiesonly" | "clearallforwardings", "yes") | ("forwardagent", "no") => {
-                Self::Satisfied
-            }
-            // Ignoring a setting could leave someone less safe than they think.
-            _ => return Err("this ssh setting is not supported".into()),
-        })
+        Ok(
+            match (&*name.to_ascii_lowercase(), &*value.to_ascii_lowercase()) {
+                ("port", port) => Self::Port(port.parse().map_err(|_| "the port is not a number")?),
+                ("user", _) => Self::User(value.into()),
+                ("identityfile", _) => Self::IdentityFile(path(value)?),
+                ("userknownhostsfile", _) => Self::KnownHosts(
+                    value
+                        .split_whitespace()
+                        .map(path)
+                        .collect::<Result<_, _>>()?,
+                ),
+                ("batchmode", answer @ ("yes" | "no")) => Self::BatchMode(answer == "yes"),
+                ("stricthostkeychecking", "yes") => Self::AcceptNew(false),
+                ("stricthostkeychecking", "accept-new") => Self::AcceptNew(true),
+                ("sendenv", "git_protocol") => Self::SendGitProtocol,
+                ("identitiesonly" | "clearallforwardings", "yes") | ("forwardagent", "no") => {
+                    Self::Satisfied
+                }
+                // Ignoring a setting could leave someone less safe than they think.
+                _ => return Err("this ssh setting is not supported".into()),
+            },
+        )
     }
 }
 
@@ -51,7 +59,9 @@ fn path(word: &str) -> Result<PathBuf, String> {
         return Err("ssh's tokens, quotes and \"none\" are not supported in a path".into());
     }
     match word.strip_prefix("~/") {
-        Some(rest) => Ok(console::home().map_err(|failure| failure.message)?.join(rest)),
+        Some(rest) => Ok(console::home()
+            .map_err(|failure| failure.message)?
+            .join(rest)),
         None if word.starts_with('~') => Err("only ~/ is expanded in a path".into()),
         None => Ok(word.into()),
     }

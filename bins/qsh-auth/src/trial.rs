@@ -26,7 +26,10 @@ impl Try {
             let mut stop = pin!(session::interruption()?);
             let mut account = Account::current("/").inheriting(std::env::vars_os());
             // An account that cannot log in should still see the trial work.
-            if ["nologin", "false"].iter().any(|name| account.shell.ends_with(name)) {
+            if ["nologin", "false"]
+                .iter()
+                .any(|name| account.shell.ends_with(name))
+            {
                 account.shell = "/bin/sh".into();
             }
             let trial = Trial::start(account, |event| {
@@ -52,7 +55,10 @@ impl Try {
             trial.address(),
             describe(client.host().key())
         ));
-        output.line(format_args!("client proved its {}", describe(client.user().key())));
+        output.line(format_args!(
+            "client proved its {}",
+            describe(client.user().key())
+        ));
         output.finish()?;
 
         let mut hello = Hello::default();

@@ -13,7 +13,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         b"ssh-ed25519 cut-short\n",
         safefs::PRIVATE,
     )?;
-    let audit = audit::Audit::new(Owner::current(home.path()), SystemTime::now(), Zone::system());
+    let audit = audit::Audit::new(
+        Owner::current(home.path()),
+        SystemTime::now(),
+        Zone::system(),
+    );
     for finding in audit.folder(home.path())? {
         println!("{finding}");
     }

@@ -68,7 +68,13 @@ impl Display for Finding {
         if let Some(line) = self.line {
             write!(f, ":{line}")?;
         }
-        write!(f, ": {}: {}\n    remedy: {}", self.kind.name(), self.problem, self.remedy)
+        write!(
+            f,
+            ": {}: {}\n    remedy: {}",
+            self.kind.name(),
+            self.problem,
+            self.remedy
+        )
     }
 }
 
@@ -88,7 +94,13 @@ impl Report {
     ) {
         let (path, line) = (place.0.to_owned(), place.1);
         let (problem, remedy) = (problem.to_string(), remedy.to_string());
-        self.0.push(Finding { path, line, kind, problem, remedy });
+        self.0.push(Finding {
+            path,
+            line,
+            kind,
+            problem,
+            remedy,
+        });
     }
 
     pub(crate) fn file(&mut self, error: &safefs::Error) {
@@ -101,29 +113,49 @@ impl Report {
             }
             ErrorKind::Writable(mode) => {
                 let problem = format_args!("other users can write to it (mode {mode:04o})");
-                self.add(place, Kind::Mode, problem, format_args!("chmod go-w {word}"));
+                self.add(
+                    place,
+                    Kind::Mode,
+                    problem,
+                    format_args!("chmod go-w {word}"),
+                );
             }
             ErrorKind::ForeignOwner { found, expected } => {
                 let problem = format_args!("it belongs to another user (uid {found})");
-                self.add(place, Kind::Owner, problem, format_args!("chown {expected} {word}"));
+                self.add(
+                    place,
+                    Kind::Owner,
+                    problem,
+                    format_args!("chown {expected} {word}"),
+                );
             }
             ErrorKind::Text(cause) => self.add(place, Kind::Ignored, cause, RESAVE),
-            _ => self.add(place, Kind::Unreadable, error, "make it a readable file, or remove it"),
+            _ => self.add(
+                place,
+                Kind::Unreadable,
+                error,
+                "make it a readable file, or remove it",
+            ),
         }
     }
 
     pub(crate) fn encoding(&mut self, path: &Path, encoding: Encoding) {
         if let Some(trouble) = encoding.openssh_trouble() {
-            let problem = trouble.split_once(';').map_or(trouble, |(problem, _)| problem);
+            let problem = trouble
+                .split_once(';')
+                .map_or(trouble, |(problem, _)| problem);
             self.add((path, Some(1)), Kind::Ignored, problem, RESAVE);
         }
     }
 
     pub(crate) fn bad_key(&mut self, place: Place<'_>, error: &KeyError) {
         match error {
-            KeyError::Dsa => {
-                self.add(place, Kind::Weak, "DSA (ssh-dss) keys are obsolete", REPLACE)
-            }
+            KeyError::Dsa => self.add(
+                place,
+                Kind::Weak,
+                "DSA (ssh-dss) keys are obsolete",
+                REPLACE,
+            ),
             KeyError::RsaSize(..1024) => self.add(place, Kind::Weak, error, REPLACE),
             _ => self.add(place, Kind::Ignored, error, "correct it, or delete it"),
         }
@@ -137,7 +169,8 @@ impl Report {
     }
 
     pub(crate) fn into_findings(mut self) -> Vec<Finding> {
-        self.0.sort_by(|a, b| (&a.path, a.line).cmp(&(&b.path, b.line)));
+        self.0
+            .sort_by(|a, b| (&a.path, a.line).cmp(&(&b.path, b.line)));
         self.0
     }
 }

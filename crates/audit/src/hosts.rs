@@ -19,7 +19,9 @@ impl Audit {
         let mut seen = HashMap::new();
         for (line, record) in document.records() {
             let place = (path, Some(line));
-            let (marker, key) = match record.marker().and_then(|marker| Ok((marker, record.key()?)))
+            let (marker, key) = match record
+                .marker()
+                .and_then(|marker| Ok((marker, record.key()?)))
             {
                 Ok((marker, found)) => (marker, found.credential),
                 Err(LineError::Key(error)) => {
@@ -43,8 +45,10 @@ impl Audit {
                 }
             }
             if let Some(name) = names(&record).find(|name| is_never_consulted(name)) {
-                let problem =
-                    format_args!("OpenSSH never looks for the name {}", Printable::excerpt(name));
+                let problem = format_args!(
+                    "OpenSSH never looks for the name {}",
+                    Printable::excerpt(name)
+                );
                 report.add(
                     place,
                     Kind::Ignored,
@@ -53,13 +57,20 @@ impl Audit {
                 );
             }
             let first = *seen
-                .entry((marker, record.hosts().to_ascii_lowercase(), key.key().clone()))
+                .entry((
+                    marker,
+                    record.hosts().to_ascii_lowercase(),
+                    key.key().clone(),
+                ))
                 .or_insert(line);
             if first != line {
                 let problem = format_args!("line {first} says the same");
                 report.add(place, Kind::Duplicate, problem, "delete this line");
             }
-            by_key.entry(key.key().clone()).or_default().push((line, record));
+            by_key
+                .entry(key.key().clone())
+                .or_default()
+                .push((line, record));
         }
         for (key, lines) in by_key {
             self.conflicts(path, &key.into(), &lines, report);
@@ -74,14 +85,20 @@ impl Audit {
         lines: &[(usize, Record<'_>)],
         report: &mut Report,
     ) {
-        let (revoking, listing): (Vec<_>, Vec<_>) =
-            lines.iter().partition(|(_, record)| record.marker() == Ok(Some(Marker::Revoked)));
+        let (revoking, listing): (Vec<_>, Vec<_>) = lines
+            .iter()
+            .partition(|(_, record)| record.marker() == Ok(Some(Marker::Revoked)));
         for (line, listed) in listing {
             let mut revoking = revoking.iter().take(MAX_COMPARED);
             if let Some((by, _)) = revoking.find(|(_, revoked)| self.overlap(&listed, revoked, key))
             {
                 let problem = format_args!("line {by} revokes the key that this line admits");
-                report.add((path, Some(line)), Kind::Conflict, problem, "delete this line");
+                report.add(
+                    (path, Some(line)),
+                    Kind::Conflict,
+                    problem,
+                    "delete this line",
+                );
             }
         }
     }
@@ -95,12 +112,16 @@ impl Audit {
         for record in [listed, revoked] {
             pair.insert("", Document::parse(record.to_line()).unwrap_or_default());
         }
-        let spelled = names(listed).take(MAX_COMPARED).chain(names(revoked).take(MAX_COMPARED));
-        spelled.filter_map(|name| str::from_utf8(name).ok()?.parse::<Host>().ok()).any(|host| {
-            let matches = pair.lookup(&host);
-            matches.entries().len() == 2
-                && matches!(matches.verdict(key, self.now), Verdict::Revoked(_))
-        })
+        let spelled = names(listed)
+            .take(MAX_COMPARED)
+            .chain(names(revoked).take(MAX_COMPARED));
+        spelled
+            .filter_map(|name| str::from_utf8(name).ok()?.parse::<Host>().ok())
+            .any(|host| {
+                let matches = pair.lookup(&host);
+                matches.entries().len() == 2
+                    && matches!(matches.verdict(key, self.now), Verdict::Revoked(_))
+            })
     }
 }
 

@@ -31,7 +31,10 @@ impl Audit {
             // A list of keys may be named .pub too. Beside a private key it is a mismatch.
             Err(_) => return,
         };
-        match credential.certificate().map(|certificate| certificate.validity().end) {
+        match credential
+            .certificate()
+            .map(|certificate| certificate.validity().end)
+        {
             Some(end) if end <= Timestamp::from(self.now) => {
                 let problem = format_args!("the certificate expired at {end}");
                 report.add(
@@ -48,8 +51,9 @@ impl Audit {
 
     pub(crate) fn private_key(&self, path: &Path, keys: &mut Keys, report: &mut Report) {
         let place = (path, None);
-        let is_default =
-            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"id_"));
+        let is_default = path
+            .file_name()
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"id_"));
         let opened =
             Input::open(path, Limit::KEY_FILE).and_then(|input| Ok((input.read_secret()?, input)));
         let (bytes, input) = match opened {
@@ -75,7 +79,10 @@ impl Audit {
         }
         let file = match parsed {
             Ok(file) => file,
-            Err(LoadError::Format { error: FormatError::Key(error), .. }) => {
+            Err(LoadError::Format {
+                error: FormatError::Key(error),
+                ..
+            }) => {
                 return report.bad_key(place, &error);
             }
             Err(LoadError::Format { error, .. }) => {
@@ -117,7 +124,10 @@ impl Keys {
                 );
             }
         }
-        for (path, ..) in putty.into_iter().filter(|(_, _, key)| !first.contains_key(key)) {
+        for (path, ..) in putty
+            .into_iter()
+            .filter(|(_, _, key)| !first.contains_key(key))
+        {
             report.add(
                 (path, None),
                 Kind::Ignored,
@@ -129,19 +139,25 @@ impl Keys {
 }
 
 fn check_neighbours(path: &Path, key: &PublicKey, report: &mut Report) {
-    let rebuild =
-        format!("qsh-auth key public {} > {}", word(path), word(&with_suffix(path, ".pub")));
-    for (suffix, remedy) in
-        [(".pub", &*rebuild), ("-cert.pub", "have the CA sign this key, or delete it")]
-    {
+    let rebuild = format!(
+        "qsh-auth key public {} > {}",
+        word(path),
+        word(&with_suffix(path, ".pub"))
+    );
+    for (suffix, remedy) in [
+        (".pub", &*rebuild),
+        ("-cert.pub", "have the CA sign this key, or delete it"),
+    ] {
         let beside = with_suffix(path, suffix);
         let matches = match read_public_key(&beside) {
             Ok(line) => line.credential.key() == key,
             Err(error) => !matches!(error, PublicFileError::Count { .. }),
         };
         if !matches {
-            let problem =
-                format_args!("it does not match the private key {}", Printable::path(path));
+            let problem = format_args!(
+                "it does not match the private key {}",
+                Printable::path(path)
+            );
             report.add((&beside, None), Kind::Mismatch, problem, remedy);
         }
     }

@@ -29,13 +29,24 @@ fn healthy() -> Home {
 
 /// Each finding as `file:line kind`.
 fn findings(home: &Home) -> Vec<String> {
-    let audit = Audit::new(Owner::current(home.path()), testkit::at(1_704_067_200), Zone::UTC);
+    let audit = Audit::new(
+        Owner::current(home.path()),
+        testkit::at(1_704_067_200),
+        Zone::UTC,
+    );
     let found = audit.folder(&home.join(".ssh")).unwrap();
     assert!(found.iter().all(|finding| !finding.remedy.is_empty()));
     let name = |path: &std::path::Path| path.file_name().unwrap().to_str().unwrap().to_owned();
     found
         .iter()
-        .map(|f| format!("{}:{} {}", name(&f.path), f.line.unwrap_or(0), f.kind.name()))
+        .map(|f| {
+            format!(
+                "{}:{} {}",
+                name(&f.path),
+                f.line.unwrap_or(0),
+                f.kind.name()
+            )
+        })
         .collect()
 }
 
@@ -45,7 +56,10 @@ fn check(name: &str, text: impl AsRef<[u8]>, expected: &[&str]) {
     home.write(&format!(".ssh/{name}"), text);
     assert_eq!(
         findings(&home),
-        expected.iter().map(|tail| format!("{name}:{tail}")).collect::<Vec<_>>()
+        expected
+            .iter()
+            .map(|tail| format!("{name}:{tail}"))
+            .collect::<Vec<_>>()
     );
 }
 
@@ -62,7 +76,12 @@ fn unsafe_modes_are_found_once_each() {
     );
     assert_eq!(
         findings(&home),
-        [".ssh:0 mode", "authorized_keys:0 mode", "config:0 mode", "id_ed25519:0 mode"]
+        [
+            ".ssh:0 mode",
+            "authorized_keys:0 mode",
+            "config:0 mode",
+            "id_ed25519:0 mode"
+        ]
     );
 }
 
@@ -73,7 +92,9 @@ fn a_foreign_owner_is_found() {
     let audit = Audit::new(Owner::new(54_322, home.path()), testkit::at(0), Zone::UTC);
     let found = audit.folder(&home.join(".ssh")).unwrap();
     assert!(
-        found.iter().any(|f| f.path.ends_with("config") && f.remedy.starts_with("chown 54322"))
+        found
+            .iter()
+            .any(|f| f.path.ends_with("config") && f.remedy.starts_with("chown 54322"))
     );
 }
 
@@ -110,11 +131,25 @@ fn trouble_in_known_hosts() {
     check(
         name,
         format!("@revoked\tx {a}\n[h]:22 {a}\n|1|x {a}\n@Revoked y {a}\nh"),
-        &["1 ignored", "2 ignored", "3 ignored", "4 ignored", "5 ignored"],
+        &[
+            "1 ignored",
+            "2 ignored",
+            "3 ignored",
+            "4 ignored",
+            "5 ignored",
+        ],
     );
     check(name, format!("h {a}\nH {a} again"), &["2 duplicate"]);
-    check(name, format!("h {}", data_text("keys/refused.rsa1024.pub")), &["1 weak"]);
-    check(name, format!("a.example {a}\nb.other {a}\n@revoked *.example {a}"), &["1 conflict"]);
+    check(
+        name,
+        format!("h {}", data_text("keys/refused.rsa1024.pub")),
+        &["1 weak"],
+    );
+    check(
+        name,
+        format!("a.example {a}\nb.other {a}\n@revoked *.example {a}"),
+        &["1 conflict"],
+    );
 }
 
 #[test]
@@ -122,13 +157,25 @@ fn trouble_with_key_files() {
     let (a, b) = (Key::new(1), Key::new(2));
     check("id_ed25519.pub", b.to_string(), &["0 mismatch"]);
     check("id_ed25519.pub", "", &["0 mismatch"]);
-    check("id_ed25519-cert.pub", Cert::user("git").sign(&b, &b), &["0 mismatch"]);
     check(
         "id_ed25519-cert.pub",
-        Cert { validity: 0..9, ..Cert::user("git") }.sign(&a, &b),
+        Cert::user("git").sign(&b, &b),
+        &["0 mismatch"],
+    );
+    check(
+        "id_ed25519-cert.pub",
+        Cert {
+            validity: 0..9,
+            ..Cert::user("git")
+        }
+        .sign(&a, &b),
         &["0 expired"],
     );
-    check("id_ed25519", a.private_file().replace('\n', "\r\n"), &["0 ignored"]);
+    check(
+        "id_ed25519",
+        a.private_file().replace('\n', "\r\n"),
+        &["0 ignored"],
+    );
     check("id_ed25519", &a.private_file()[..99], &["0 unreadable"]);
     check("spare", a.private_file(), &["0 duplicate"]);
     check("old", data_text("keys/refused.rsa1024"), &["0 weak"]);

@@ -15,25 +15,48 @@ impl AuthorizedKeys {
             && let Some(found) = list.check(credential)
         {
             let (subject, line) = (found.subject, found.line);
-            return Decision::Revoked(Revoked { subject, path: path.to_owned(), line });
+            return Decision::Revoked(Revoked {
+                subject,
+                path: path.to_owned(),
+                line,
+            });
         }
 
         let (mut grant, mut denial) = (None, None);
-        for (line, entry) in self.readable().filter(|(_, entry)| credential.depends_on(entry.key()))
+        for (line, entry) in self
+            .readable()
+            .filter(|(_, entry)| credential.depends_on(entry.key()))
         {
             if entry.is_revocation() {
                 let own = entry.key() == credential.key();
-                let subject = if own { Subject::Key } else { Subject::Authority };
+                let subject = if own {
+                    Subject::Key
+                } else {
+                    Subject::Authority
+                };
                 let path = self.path().to_owned();
-                return Decision::Revoked(Revoked { subject, path, line: Some(line) });
+                return Decision::Revoked(Revoked {
+                    subject,
+                    path,
+                    line: Some(line),
+                });
             }
             // After a grant, only revocations matter.
             if grant.is_none() && concerns(&entry, request) {
                 let location = self.location(line);
                 match admit(&entry, request) {
-                    Ok((options, terms)) => grant = Some(Grant { location, terms, options }),
+                    Ok((options, terms)) => {
+                        grant = Some(Grant {
+                            location,
+                            terms,
+                            options,
+                        })
+                    }
                     Err(reason) => {
-                        _ = denial.get_or_insert(Denial { reason, location: Some(location) })
+                        _ = denial.get_or_insert(Denial {
+                            reason,
+                            location: Some(location),
+                        })
                     }
                 }
             }
@@ -44,7 +67,10 @@ impl AuthorizedKeys {
         };
         match grant {
             Some(grant) => Decision::Allowed(Box::new(grant)),
-            None => Decision::Denied(denial.unwrap_or(Denial { reason, location: None })),
+            None => Decision::Denied(denial.unwrap_or(Denial {
+                reason,
+                location: None,
+            })),
         }
     }
 }
@@ -79,14 +105,18 @@ fn admit(entry: &Entry<'_>, request: &Request<'_>) -> Result<(Options, Terms), R
         None => options.terms.clone(),
         Some(certificate) => {
             let names: Vec<&[u8]> = match &options.principals {
-                Some(list) => {
-                    list.split(|&byte| byte == b',').take_while(|n| !n.is_empty()).collect()
-                }
+                Some(list) => list
+                    .split(|&byte| byte == b',')
+                    .take_while(|n| !n.is_empty())
+                    .collect(),
                 None => request.user.iter().map(|name| name.as_bytes()).collect(),
             };
             let certified =
                 certificate.verify_user(entry.key(), &names, request.source, request.now)?;
-            options.terms.intersect(&certified).ok_or(Reason::CommandConflict)?
+            options
+                .terms
+                .intersect(&certified)
+                .ok_or(Reason::CommandConflict)?
         }
     };
     Ok((options, terms))

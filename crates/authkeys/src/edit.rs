@@ -66,10 +66,15 @@ impl AuthorizedKeys {
         // The line must read back as what was asked for.
         let entry = Entry::parse(&line).and_then(Result::ok);
         let entry = entry.filter(|entry| entry.options_text == options && !entry.is_marked());
-        let wanted =
-            entry.ok_or(EditError::Field)?.usable(Policy::OpenSsh).map_err(EditError::Useless)?;
+        let wanted = entry
+            .ok_or(EditError::Field)?
+            .usable(Policy::OpenSsh)
+            .map_err(EditError::Useless)?;
 
-        let same_key = || self.readable().filter(|(_, entry)| entry.key() == key.credential.key());
+        let same_key = || {
+            self.readable()
+                .filter(|(_, entry)| entry.key() == key.credential.key())
+        };
         if let Some((line, _)) = same_key().find(|(_, entry)| entry.is_revocation()) {
             return Err(EditError::Revoked(self.location(line)));
         }
@@ -82,7 +87,8 @@ impl AuthorizedKeys {
                 _ => {}
             }
         }
-        self.text.set(safefs::with_line(self.text.as_bytes(), &line));
+        self.text
+            .set(safefs::with_line(self.text.as_bytes(), &line));
         Ok(true)
     }
 
@@ -99,13 +105,22 @@ impl AuthorizedKeys {
         let disabled = self.rewrite(key.credential.key(), |text, line| {
             text.extend([b"# revoked: ", line.content, line.ending].concat());
         });
-        let added = !self.readable().any(|(_, entry)| entry.key() == key.credential.key());
+        let added = !self
+            .readable()
+            .any(|(_, entry)| entry.key() == key.credential.key());
         if added {
             let line = [b"@revoked ", &*key.to_bytes()].concat();
-            self.text.set(safefs::with_line(self.text.as_bytes(), &line));
+            self.text
+                .set(safefs::with_line(self.text.as_bytes(), &line));
         }
-        let authorities_remain = self.readable().any(|(_, entry)| entry.kind() == Kind::Authority);
-        Revoking { added, disabled, authorities_remain }
+        let authorities_remain = self
+            .readable()
+            .any(|(_, entry)| entry.kind() == Kind::Authority);
+        Revoking {
+            added,
+            disabled,
+            authorities_remain,
+        }
     }
 
     /// Lets `write` stand in for each line that names `key` without revoking it.

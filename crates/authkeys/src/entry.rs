@@ -85,7 +85,9 @@ impl<'a> Entry<'a> {
 
     /// The options, or why the line admits nobody under `policy`, whoever asks.
     pub fn usable(&self, policy: Policy) -> Result<Options, Reason> {
-        let options = self.options().map_err(|error| Reason::BadLine(error.into()))?;
+        let options = self
+            .options()
+            .map_err(|error| Reason::BadLine(error.into()))?;
         if self.key.credential.certificate().is_some() {
             Err(Reason::BadLine(KeyError::UnexpectedCertificate.into()))
         } else if self.key().is_weak() {
@@ -106,7 +108,10 @@ impl<'a> Entry<'a> {
     }
 
     fn parse_content(line: &'a [u8]) -> Result<Self, LineError> {
-        let word = line.split(|byte| b" \t".contains(byte)).next().unwrap_or(line);
+        let word = line
+            .split(|byte| b" \t".contains(byte))
+            .next()
+            .unwrap_or(line);
         let marker = match word {
             b"@cert-authority" => Some(Kind::Authority),
             // Whoever wrote this meant it, in any case.
@@ -114,8 +119,16 @@ impl<'a> Entry<'a> {
             [b'@', ..] => return Err(LineError::Marker(Printable::excerpt(word))),
             _ => None,
         };
-        let rest = if marker.is_some() { &line[word.len()..] } else { line };
+        let rest = if marker.is_some() {
+            &line[word.len()..]
+        } else {
+            line
+        };
         let (options_text, key) = KeyLine::parse_prefixed(rest)?;
-        Ok(Self { marker, options_text, key })
+        Ok(Self {
+            marker,
+            options_text,
+            key,
+        })
     }
 }

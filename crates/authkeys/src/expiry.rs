@@ -18,7 +18,9 @@ impl Zone {
 
     /// A zone this many seconds east of Greenwich, if that is under 26 hours.
     pub fn fixed(seconds_east: i32) -> Option<Self> {
-        Offset::from_seconds(seconds_east).ok().map(|offset| Self(TimeZone::fixed(offset)))
+        Offset::from_seconds(seconds_east)
+            .ok()
+            .map(|offset| Self(TimeZone::fixed(offset)))
     }
 }
 
@@ -48,7 +50,10 @@ impl Expiry {
         // Like mktime, let 30 February run on into March.
         let overflow = SignedDuration::from_secs(i64::from(day - 1) * 86_400 + i64::from(second));
         let start = DateTime::new(year, pair(2), 1, pair(4), pair(5), 0, 0).ok()?;
-        Some(Self { time: start.saturating_add(overflow), utc })
+        Some(Self {
+            time: start.saturating_add(overflow),
+            utc,
+        })
     }
 
     /// The last second at which the line still admits anyone.
@@ -57,6 +62,8 @@ impl Expiry {
         // Only the last days of 9999 are out of range.
         zone.to_ambiguous_timestamp(self.time)
             .earlier()
-            .map_or(Timestamp::FOREVER, |time| Timestamp(time.as_second().try_into().unwrap_or(0)))
+            .map_or(Timestamp::FOREVER, |time| {
+                Timestamp(time.as_second().try_into().unwrap_or(0))
+            })
     }
 }

@@ -25,14 +25,20 @@ impl AuthorizedKeys {
 
     /// Reads a file, whoever can write to it.
     pub fn load(path: &Path) -> Result<Self, safefs::Error> {
-        Ok(Self::new(path, Input::open(path, Limit::TRUST_FILE)?.read_text()?))
+        Ok(Self::new(
+            path,
+            Input::open(path, Limit::TRUST_FILE)?.read_text()?,
+        ))
     }
 
     /// Reads a file's bytes, calling it `name`. Only an unreadable encoding can make this fail.
     pub fn parse(bytes: impl Into<Vec<u8>>, name: impl AsRef<Path>) -> Result<Self, safefs::Error> {
         let name = name.as_ref();
         let text = Text::decode(bytes.into());
-        Ok(Self::new(name, text.map_err(|error| safefs::Error::new(name, ErrorKind::Text(error)))?))
+        Ok(Self::new(
+            name,
+            text.map_err(|error| safefs::Error::new(name, ErrorKind::Text(error)))?,
+        ))
     }
 
     /// Where the text came from.
@@ -64,17 +70,26 @@ impl AuthorizedKeys {
                 Ok(entry) => entry.usable(policy).err()?.to_string(),
                 Err(error) => error.to_string(),
             };
-            Some(Warning::new(self.location(line), format!("line ignored: {why}")))
+            Some(Warning::new(
+                self.location(line),
+                format!("line ignored: {why}"),
+            ))
         });
-        Warning::about_encoding(&self.path, self.text.encoding()).into_iter().chain(lines)
+        Warning::about_encoding(&self.path, self.text.encoding())
+            .into_iter()
+            .chain(lines)
     }
 
     pub(crate) fn new(path: &Path, text: Text) -> Self {
-        Self { path: path.into(), text }
+        Self {
+            path: path.into(),
+            text,
+        }
     }
 
     pub(crate) fn readable(&self) -> impl Iterator<Item = (usize, Entry<'_>)> {
-        self.entries().filter_map(|(line, entry)| Some((line, entry.ok()?)))
+        self.entries()
+            .filter_map(|(line, entry)| Some((line, entry.ok()?)))
     }
 
     pub(crate) fn location(&self, line: usize) -> Location {

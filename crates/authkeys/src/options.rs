@@ -80,7 +80,10 @@ impl Options {
     pub fn parse(mut text: &[u8]) -> Result<Self, OptionError> {
         let mut options = Self::NONE;
         while !text.is_empty() {
-            let end = text.iter().position(|byte| b",=".contains(byte)).unwrap_or(text.len());
+            let end = text
+                .iter()
+                .position(|byte| b",=".contains(byte))
+                .unwrap_or(text.len());
             let name = Printable::excerpt(&text[..end]).to_ascii_lowercase();
             text = match &text[end..] {
                 [b'=', rest @ ..] => {
@@ -102,12 +105,17 @@ impl Options {
 
     /// The last second at which the line admits anyone, if it has an `expiry-time`.
     pub fn expiry(&self, zone: &Zone) -> Option<Timestamp> {
-        self.expiries.iter().map(|expiry| expiry.resolve(zone)).min()
+        self.expiries
+            .iter()
+            .map(|expiry| expiry.resolve(zone))
+            .min()
     }
 
     /// The `environment` settings. sshd applies them only under `PermitUserEnvironment`.
     pub fn environment(&self) -> impl Iterator<Item = (&str, &[u8])> {
-        self.environment.iter().map(|(name, value)| (name.as_str(), value.as_slice()))
+        self.environment
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.as_slice()))
     }
 
     /// Where local forwarding may connect. Empty means anywhere.
@@ -131,8 +139,14 @@ impl Options {
     }
 
     fn set_flag(&mut self, name: String) -> Result<(), OptionError> {
-        let Terms { permissions, presence, .. } = &mut self.terms;
-        let (base, on) = name.strip_prefix("no-").map_or((&*name, true), |base| (base, false));
+        let Terms {
+            permissions,
+            presence,
+            ..
+        } = &mut self.terms;
+        let (base, on) = name
+            .strip_prefix("no-")
+            .map_or((&*name, true), |base| (base, false));
         match (base, on) {
             ("", true) => {}
             ("restrict", true) => *permissions = Permissions::NONE,
@@ -167,7 +181,8 @@ impl Options {
                 self.environment.len() > MAX_ENVIRONMENT
             }
             "permitopen" => {
-                self.permit_open.push(Endpoint::parse(&value).ok_or_else(bad)?);
+                self.permit_open
+                    .push(Endpoint::parse(&value).ok_or_else(bad)?);
                 self.permit_open.len() > MAX_ENDPOINTS
             }
             "permitlisten" => {
@@ -182,7 +197,11 @@ impl Options {
             }
             _ => return Err(OptionError::Unknown(format!("{name}="))),
         };
-        if too_often { Err(OptionError::Repeated(name)) } else { Ok(()) }
+        if too_often {
+            Err(OptionError::Repeated(name))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -200,7 +219,10 @@ impl Endpoint {
             [b':' | b'/', digits @ ..] => Some(str::from_utf8(digits).ok()?.parse().ok()?),
             _ => return None,
         };
-        (host.len() <= 1024).then(|| Self { host: host.to_vec(), port })
+        (host.len() <= 1024).then(|| Self {
+            host: host.to_vec(),
+            port,
+        })
     }
 }
 

@@ -34,17 +34,31 @@ impl<'a> Request<'a> {
     /// `credential` is presented at `now`. Proving that the peer holds it is the caller's job.
     pub fn new(credential: &'a Credential, policy: Policy, now: SystemTime) -> Self {
         let zone = Zone::UTC;
-        Self { credential, policy, now, zone, source: None, user: None, revocations: None }
+        Self {
+            credential,
+            policy,
+            now,
+            zone,
+            source: None,
+            user: None,
+            revocations: None,
+        }
     }
 
     /// The client's address, for `from=` and a certificate's `source-address`.
     pub fn from(self, source: IpAddr) -> Self {
-        Self { source: Some(source.to_canonical()), ..self }
+        Self {
+            source: Some(source.to_canonical()),
+            ..self
+        }
     }
 
     /// The login name, which a certificate must list unless its line has `principals=`.
     pub fn user(self, name: &'a str) -> Self {
-        Self { user: Some(name), ..self }
+        Self {
+            user: Some(name),
+            ..self
+        }
     }
 
     /// The zone of an `expiry-time` without `Z`. The default is UTC; sshd uses [`Zone::system`].
@@ -54,6 +68,9 @@ impl<'a> Request<'a> {
 
     /// A list like sshd's `RevokedKeys`. Decisions call it `name`.
     pub fn revocations(self, list: &'a RevocationList, name: &'a Path) -> Self {
-        Self { revocations: Some((list, name)), ..self }
+        Self {
+            revocations: Some((list, name)),
+            ..self
+        }
     }
 }

@@ -25,8 +25,9 @@ enum Pattern {
 impl Sources {
     pub(crate) fn parse(list: &[u8]) -> Result<Self, OptionError> {
         let item = |text: &[u8]| {
-            let (negated, rest) =
-                text.strip_prefix(b"!").map_or((false, text), |rest| (true, rest));
+            let (negated, rest) = text
+                .strip_prefix(b"!")
+                .map_or((false, text), |rest| (true, rest));
             let pattern = match Network::parse(rest) {
                 Ok(network) => Pattern::Network(network),
                 Err(NetworkError::NotAddress) if !is_odd_address(rest) => {
@@ -36,7 +37,10 @@ impl Sources {
             };
             Ok(Item { negated, pattern })
         };
-        list.split(|&byte| byte == b',').map(item).collect::<Result<_, _>>().map(Self)
+        list.split(|&byte| byte == b',')
+            .map(item)
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 
     /// One item must match, and no negated one.
@@ -46,7 +50,10 @@ impl Sources {
             Pattern::Network(network) => network.contains(address),
             Pattern::Glob(glob) => glob_ignoring_case(glob, text.as_bytes()),
         });
-        matching.map(|item| !item.negated).reduce(|a, b| a && b).unwrap_or(false)
+        matching
+            .map(|item| !item.negated)
+            .reduce(|a, b| a && b)
+            .unwrap_or(false)
     }
 }
 

@@ -17,9 +17,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let proven = opened.receive(carry(&proof)?)?;
     println!("the host holds {}", proven.credential().key().fingerprint());
 
-    let (responded, response) = proven.trust().respond(&user).map_err(|unsigned| unsigned.error)?;
+    let (responded, response) = proven
+        .trust()
+        .respond(&user)
+        .map_err(|unsigned| unsigned.error)?;
     let attempt = challenged.receive(carry(&response)?, |presented| {
-        if presented == user.credential() { Ok(((), Presence::TOUCH)) } else { Err("not listed") }
+        if presented == user.credential() {
+            Ok(((), Presence::TOUCH))
+        } else {
+            Err("not listed")
+        }
     })?;
     match responded.receive(carry(&attempt.reply())?)? {
         Answer::Accepted => println!("the user is in"),

@@ -7,7 +7,10 @@ use crate::{MAX_ATTEMPTS, VERSION, sign_client, verify_server};
 
 /// Starts a handshake. `host_key_types` are the ones on file for the host, the most wanted first.
 pub fn open(binding: Binding, host_key_types: &[KeyType]) -> (Opened, Message) {
-    let open = Open { version: VERSION, host_key_types: host_key_types.to_vec() };
+    let open = Open {
+        version: VERSION,
+        host_key_types: host_key_types.to_vec(),
+    };
     (Opened { binding }, Message::Open(open))
 }
 
@@ -66,11 +69,22 @@ impl Opened {
         if proof.challenge != self.binding {
             return Err(HandshakeError::WrongBinding);
         }
-        verify_server(proof.credential.key(), &proof.signature, &self.binding, &proof.nonce)
-            .map_err(HandshakeError::HostSignature)?;
-        let next =
-            Ready { binding: self.binding, server_nonce: proof.nonce, attempts_left: MAX_ATTEMPTS };
-        Ok(ProvenHost { credential: proof.credential, next })
+        verify_server(
+            proof.credential.key(),
+            &proof.signature,
+            &self.binding,
+            &proof.nonce,
+        )
+        .map_err(HandshakeError::HostSignature)?;
+        let next = Ready {
+            binding: self.binding,
+            server_nonce: proof.nonce,
+            attempts_left: MAX_ATTEMPTS,
+        };
+        Ok(ProvenHost {
+            credential: proof.credential,
+            next,
+        })
     }
 }
 
@@ -93,7 +107,11 @@ impl Ready {
             let nonce = Nonce::generate().map_err(|error| SignError::Other(error.into()))?;
             let signature =
                 sign_client(identity.signer(), &self.binding, &self.server_nonce, &nonce)?;
-            Ok(Response { credential: identity.credential().clone(), nonce, signature })
+            Ok(Response {
+                credential: identity.credential().clone(),
+                nonce,
+                signature,
+            })
         };
         match sign() {
             Ok(response) => Ok((Responded(self), Message::Response(response))),
@@ -108,9 +126,12 @@ impl Responded {
         let attempts_left = self.0.attempts_left - 1;
         match message {
             Message::Success => Ok(Answer::Accepted),
-            Message::Failure(Code::AuthFailed) => Ok(Answer::Refused(
-                (attempts_left > 0).then_some(Ready { attempts_left, ..self.0 }),
-            )),
+            Message::Failure(Code::AuthFailed) => {
+                Ok(Answer::Refused((attempts_left > 0).then_some(Ready {
+                    attempts_left,
+                    ..self.0
+                })))
+            }
             Message::Failure(code) => Err(HandshakeError::Failed(code)),
             other => Err(HandshakeError::unexpected(&other)),
         }

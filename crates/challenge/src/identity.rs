@@ -13,13 +13,18 @@ pub struct Identity {
 impl Identity {
     /// Presents the signer's plain key.
     pub fn new(signer: impl Signer + 'static) -> Self {
-        Self { credential: signer.public_key().clone().into(), signer: Arc::new(signer) }
+        Self {
+            credential: signer.public_key().clone().into(),
+            signer: Arc::new(signer),
+        }
     }
 
     /// The same signer presenting `certificate`, unless that certifies another key.
     pub fn certified(&self, certificate: Certificate) -> Option<Self> {
-        (certificate.key() == self.signer.public_key())
-            .then(|| Self { credential: certificate.into(), signer: self.signer.clone() })
+        (certificate.key() == self.signer.public_key()).then(|| Self {
+            credential: certificate.into(),
+            signer: self.signer.clone(),
+        })
     }
 
     /// The key or certificate presented.

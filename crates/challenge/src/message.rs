@@ -120,9 +120,17 @@ impl Message {
             OPEN => match u32::decode(fields)? {
                 VERSION => {
                     let host_key_types = known_types(&Vec::<u8>::decode(fields)?);
-                    Self::Open(Open { version: VERSION, host_key_types })
+                    Self::Open(Open {
+                        version: VERSION,
+                        host_key_types,
+                    })
                 }
-                version => return Ok(Self::Open(Open { version, host_key_types: Vec::new() })),
+                version => {
+                    return Ok(Self::Open(Open {
+                        version,
+                        host_key_types: Vec::new(),
+                    }));
+                }
             },
             CHALLENGE => Self::Challenge(Challenge {
                 credential: Credential::from_bytes(&Vec::<u8>::decode(fields)?)?,
@@ -208,7 +216,10 @@ impl fmt::Display for Code {
 /// The types in a name-list that this version knows, each once.
 fn known_types(list: &[u8]) -> Vec<KeyType> {
     let mut types = Vec::new();
-    for found in list.split(|&byte| byte == b',').flat_map(KeyType::from_name) {
+    for found in list
+        .split(|&byte| byte == b',')
+        .flat_map(KeyType::from_name)
+    {
         if !types.contains(&found) {
             types.push(found);
         }

@@ -13,12 +13,22 @@ pub fn challenge(
     host_keys: &[Identity],
     message: Message,
 ) -> Result<(Challenged, Message), HandshakeError> {
-    let Message::Open(open) = message else { return Err(HandshakeError::unexpected(&message)) };
+    let Message::Open(open) = message else {
+        return Err(HandshakeError::unexpected(&message));
+    };
     if open.version != VERSION {
         return Err(HandshakeError::Version(open.version));
     }
-    let of_type = |&wanted| host_keys.iter().find(|key| key.credential().key_type() == wanted);
-    let plain = || host_keys.iter().find(|key| key.credential().certificate().is_none());
+    let of_type = |&wanted| {
+        host_keys
+            .iter()
+            .find(|key| key.credential().key_type() == wanted)
+    };
+    let plain = || {
+        host_keys
+            .iter()
+            .find(|key| key.credential().certificate().is_none())
+    };
     let identity = open.host_key_types.iter().find_map(of_type).or_else(plain);
     let identity = identity.ok_or(HandshakeError::NoHostKey)?;
 
@@ -26,8 +36,20 @@ pub fn challenge(
     let signature =
         sign_server(identity.signer(), &binding, &nonce).map_err(HandshakeError::Sign)?;
     let credential = identity.credential().clone();
-    let proof = Challenge { credential, challenge: binding, nonce, signature };
-    Ok((Challenged { binding, nonce, attempts_left: MAX_ATTEMPTS }, Message::Challenge(proof)))
+    let proof = Challenge {
+        credential,
+        challenge: binding,
+        nonce,
+        signature,
+    };
+    Ok((
+        Challenged {
+            binding,
+            nonce,
+            attempts_left: MAX_ATTEMPTS,
+        },
+        Message::Challenge(proof),
+    ))
 }
 
 /// Waiting for the client's proof.
@@ -82,13 +104,20 @@ impl Challenged {
         message: Message,
         authorise: impl FnOnce(&Credential) -> Result<(T, Presence), E>,
     ) -> Result<Attempt<T, E>, HandshakeError> {
-        let Message::Response(Response { credential, nonce, signature }) = message else {
+        let Message::Response(Response {
+            credential,
+            nonce,
+            signature,
+        }) = message
+        else {
             return Err(HandshakeError::unexpected(&message));
         };
         let transcript = client_transcript(&self.binding, &self.nonce, &nonce);
         let key = credential.key();
-        let verify =
-            |demand| key.verify_with(&transcript, &signature, demand).map_err(Refusal::Signature);
+        let verify = |demand| {
+            key.verify_with(&transcript, &signature, demand)
+                .map_err(Refusal::Signature)
+        };
         let judged = verify(Presence::NONE).and_then(|()| {
             let (grant, demand) = authorise(&credential).map_err(Refusal::Denied)?;
             if key.algorithm().is_security_key() {
@@ -100,8 +129,15 @@ impl Challenged {
         Ok(match judged {
             Ok(grant) => Attempt::Accepted { credential, grant },
             Err(refusal) => {
-                let next = (attempts_left > 0).then_some(Self { attempts_left, ..self });
-                Attempt::Refused { credential, refusal, next }
+                let next = (attempts_left > 0).then_some(Self {
+                    attempts_left,
+                    ..self
+                });
+                Attempt::Refused {
+                    credential,
+                    refusal,
+                    next,
+                }
             }
         })
     }

@@ -63,7 +63,11 @@ pub fn verify_server(
     challenge: &Binding,
     server: &Nonce,
 ) -> Result<(), VerifyError> {
-    key.verify_with(&server_transcript(challenge, server), signature, Presence::NONE)
+    key.verify_with(
+        &server_transcript(challenge, server),
+        signature,
+        Presence::NONE,
+    )
 }
 
 /// Checks a signature over [`client_transcript`]. A security key must have been touched.

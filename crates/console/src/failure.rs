@@ -33,13 +33,20 @@ pub struct Failure {
 impl Failure {
     /// Fails with `message`.
     pub fn new(message: impl Display) -> Self {
-        Self { message: message.to_string(), hint: None, status: Status::TROUBLE }
+        Self {
+            message: message.to_string(),
+            hint: None,
+            status: Status::TROUBLE,
+        }
     }
 
     /// Adds what to do about it.
     #[must_use]
     pub fn hint(self, hint: impl Display) -> Self {
-        Self { hint: Some(hint.to_string()), ..self }
+        Self {
+            hint: Some(hint.to_string()),
+            ..self
+        }
     }
 
     /// Changes the exit status.
@@ -60,7 +67,9 @@ pub fn conclude(outcome: Result<Status, Failure>) -> ExitCode {
     crate::restore_terminal();
     let status = outcome.unwrap_or_else(|failure| {
         crate::say(format_args!("error: {}", failure.message));
-        failure.hint.inspect(|hint| crate::say(format_args!("hint: {hint}")));
+        failure
+            .hint
+            .inspect(|hint| crate::say(format_args!("hint: {hint}")));
         failure.status
     });
     status.0.into()

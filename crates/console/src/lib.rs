@@ -25,5 +25,7 @@ pub fn home() -> Result<PathBuf, Failure> {
 
 /// An environment variable that names a path, unless it is unset or empty.
 pub fn path_variable(name: &str) -> Option<PathBuf> {
-    std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+    std::env::var_os(name)
+        .filter(|value| !value.is_empty())
+        .map(PathBuf::from)
 }

@@ -15,7 +15,10 @@ pub struct Output {
 impl Output {
     /// Starts on stdout.
     pub fn new() -> Self {
-        Self { writer: BufWriter::with_capacity(64 << 10, Stream(io::stdout())), state: Ok(()) }
+        Self {
+            writer: BufWriter::with_capacity(64 << 10, Stream(io::stdout())),
+            state: Ok(()),
+        }
     }
 
     /// Writes a line of text.
@@ -53,16 +56,20 @@ impl Output {
         value: &serde_json::Value,
         lines: impl IntoIterator<Item = impl Display>,
     ) {
-        if json { self.json(value) } else { lines.into_iter().for_each(|line| self.line(line)) }
+        if json {
+            self.json(value)
+        } else {
+            lines.into_iter().for_each(|line| self.line(line))
+        }
     }
 
     /// Flushes, and reports a failed write.
     pub fn finish(mut self) -> Result<(), Failure> {
         crate::progress::erase();
         match self.state.and_then(|()| self.writer.flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(Failure::new(format_args!("cannot write the output: {error}")))
-            }
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::new(
+                format_args!("cannot write the output: {error}"),
+            )),
             _ => Ok(()),
         }
     }

@@ -35,7 +35,12 @@ impl Progress {
                 }
             }
         };
-        Self(thread::Builder::new().spawn(count).ok().map(|thread| (sender, thread)))
+        Self(
+            thread::Builder::new()
+                .spawn(count)
+                .ok()
+                .map(|thread| (sender, thread)),
+        )
     }
 }
 

@@ -17,7 +17,10 @@ pub struct PassphrasePrompt;
 impl Prompt for PassphrasePrompt {
     fn ask(&self, question: Question<'_>) -> io::Result<Passphrase> {
         let answer = ask_secret(&question.to_string());
-        if answer.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
+        if answer
+            .as_ref()
+            .is_err_and(|error| error.kind() == io::ErrorKind::Interrupted)
+        {
             kill_process(getpid(), Signal::INT)?;
         }
         answer.map(Passphrase::from)

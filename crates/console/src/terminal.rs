@@ -45,7 +45,9 @@ pub fn restore_terminal() {
 
 /// The rows and columns of the terminal on stdin.
 pub fn window_size() -> Option<(u16, u16)> {
-    tcgetwinsize(io::stdin()).ok().map(|size| (size.ws_row, size.ws_col))
+    tcgetwinsize(io::stdin())
+        .ok()
+        .map(|size| (size.ws_row, size.ws_col))
 }
 
 static SAVED: Mutex<Option<(OwnedFd, Termios)>> = Mutex::new(None);

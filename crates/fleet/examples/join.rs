@@ -11,8 +11,9 @@ use fleet::{HostId, Trust};
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (scratch, runtime) = (tempfile::tempdir()?, tokio::runtime::Runtime::new()?);
     let database = Database::sqlite(&scratch.path().join("hub"));
-    let hub = runtime
-        .block_on(Hub::bind(&database, "127.0.0.1:0".parse()?, |line| println!("{line}")))?;
+    let hub = runtime.block_on(Hub::bind(&database, "127.0.0.1:0".parse()?, |line| {
+        println!("{line}")
+    }))?;
     let hubs = [hub.address().to_string().parse()?];
     runtime.spawn(hub.run(std::future::pending()));
 

@@ -54,7 +54,10 @@ pub enum Error {
 impl Error {
     /// Whether trying again, perhaps at another hub, may work.
     pub fn is_transient(&self) -> bool {
-        matches!(self, Self::Unreachable(..) | Self::Refused(Refusal::Unavailable))
+        matches!(
+            self,
+            Self::Unreachable(..) | Self::Refused(Refusal::Unavailable)
+        )
     }
 
     pub(crate) fn other(text: impl Display) -> Self {

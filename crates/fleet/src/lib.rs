@@ -47,5 +47,7 @@ fn milliseconds(span: std::time::Duration) -> i64 {
 }
 
 fn time(milliseconds: i64) -> std::time::SystemTime {
-    jiff::Timestamp::from_millisecond(milliseconds).unwrap_or_default().into()
+    jiff::Timestamp::from_millisecond(milliseconds)
+        .unwrap_or_default()
+        .into()
 }

@@ -49,7 +49,9 @@ impl FromStr for HostId {
 
     fn from_str(text: &str) -> Result<Self, NameError> {
         let text = text.strip_prefix(PREFIX).unwrap_or(text);
-        let id = text.parse::<uuid::fmt::Hyphenated>().map_err(|_| NameError::Id)?;
+        let id = text
+            .parse::<uuid::fmt::Hyphenated>()
+            .map_err(|_| NameError::Id)?;
         Ok(Self(id.into_uuid()))
     }
 }
@@ -74,10 +76,15 @@ impl FromStr for Address {
         let host: Host = text.parse()?;
         let is_label = |label: &str| {
             label.starts_with(|c: char| c.is_ascii_alphanumeric())
-                && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+                && label
+                    .bytes()
+                    .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
         };
         match host.name().parse::<IpAddr>() {
-            Ok(ip) => Ok(Self(Host::new(&ip.to_canonical().to_string(), host.port())?)),
+            Ok(ip) => Ok(Self(Host::new(
+                &ip.to_canonical().to_string(),
+                host.port(),
+            )?)),
             Err(_) if host.name().parse::<HostId>().is_ok() => Err(NameError::Ambiguous),
             Err(_) if host.name().split('.').all(is_label) => Ok(Self(host)),
             Err(_) => Err(NameError::Ambiguous),

@@ -89,7 +89,14 @@ pub struct Seal(Signature);
 impl Record {
     /// A host that is not revoked.
     pub fn new(id: HostId, trust: Trust, address: Option<Address>, keys: Keys) -> Self {
-        Self { id, joined: 0, trust, address, keys, revoked: None }
+        Self {
+            id,
+            joined: 0,
+            trust,
+            address,
+            keys,
+            revoked: None,
+        }
     }
 
     /// The keys that peers admit.
@@ -100,12 +107,19 @@ impl Record {
 
     /// The keys that peers pin.
     pub fn pinned(&self) -> &[PublicKey] {
-        if self.revoked.is_none() { &self.keys.ingress } else { &[] }
+        if self.revoked.is_none() {
+            &self.keys.ingress
+        } else {
+            &[]
+        }
     }
 
     /// [`Self::admitted`] as lines of authorized_keys.
     pub fn authorized_keys(&self) -> String {
-        self.admitted().iter().map(|key| format!("{key} {}\n", self.id.user())).collect()
+        self.admitted()
+            .iter()
+            .map(|key| format!("{key} {}\n", self.id.user()))
+            .collect()
     }
 }
 
@@ -119,7 +133,10 @@ impl Keys {
     }
 
     pub(crate) fn fingerprints(&self) -> impl Iterator<Item = Fingerprint> {
-        self.host_to_host.iter().chain(&self.ingress).map(PublicKey::fingerprint)
+        self.host_to_host
+            .iter()
+            .chain(&self.ingress)
+            .map(PublicKey::fingerprint)
     }
 }
 
@@ -150,9 +167,13 @@ impl FromStr for Seal {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, &'static str> {
-        let signature =
-            STANDARD.decode(text).ok().and_then(|blob| Signature::from_bytes(&blob).ok());
-        signature.map(Self).ok_or("expected an SSH signature in base64")
+        let signature = STANDARD
+            .decode(text)
+            .ok()
+            .and_then(|blob| Signature::from_bytes(&blob).ok());
+        signature
+            .map(Self)
+            .ok_or("expected an SSH signature in base64")
     }
 }
 

@@ -47,8 +47,10 @@ pub(crate) fn open(path: &Path, flags: OpenFlags) -> Result<Connection, Error> {
 /// It opens nothing: closing a file would drop every SQLite lock that this process has on it.
 pub(crate) fn check_mode(path: &Path, loose: u32, proper: u32) -> Result<(), Error> {
     let found = std::fs::metadata(path).map_err(safefs::Error::reading(path))?;
-    let (mode, name) =
-        (std::os::unix::fs::MetadataExt::mode(&found) & 0o777, Printable::path(path).shell_word());
+    let (mode, name) = (
+        std::os::unix::fs::MetadataExt::mode(&found) & 0o777,
+        Printable::path(path).shell_word(),
+    );
     match mode & loose {
         0 => Ok(()),
         _ => Err(Error::other(format_args!(

@@ -40,8 +40,10 @@ impl Token {
     pub fn expose(&self) -> Zeroizing<String> {
         let mut text = Zeroizing::new(String::with_capacity(128));
         text.extend([PREFIX, "1."]);
-        URL_SAFE_NO_PAD
-            .encode_string(Zeroizing::new([*self.seed, self.hub]).as_flattened(), &mut text);
+        URL_SAFE_NO_PAD.encode_string(
+            Zeroizing::new([*self.seed, self.hub]).as_flattened(),
+            &mut text,
+        );
         text
     }
 
@@ -68,16 +70,26 @@ impl FromStr for Token {
     type Err = TokenError;
 
     fn from_str(text: &str) -> Result<Self, TokenError> {
-        let rest = text.trim().strip_prefix(PREFIX).ok_or(TokenError::Foreign)?;
+        let rest = text
+            .trim()
+            .strip_prefix(PREFIX)
+            .ok_or(TokenError::Foreign)?;
         let (version, body) = rest.split_once('.').ok_or(TokenError::Damaged)?;
         match version.parse::<u32>() {
             Ok(1) => {}
             Ok(2..) => return Err(TokenError::Newer),
             _ => return Err(TokenError::Damaged),
         }
-        let bytes = Zeroizing::new(URL_SAFE_NO_PAD.decode(body).map_err(|_| TokenError::Damaged)?);
+        let bytes = Zeroizing::new(
+            URL_SAFE_NO_PAD
+                .decode(body)
+                .map_err(|_| TokenError::Damaged)?,
+        );
         match bytes.as_chunks() {
-            ([seed, hub], []) => Ok(Self { seed: Zeroizing::new(*seed), hub: *hub }),
+            ([seed, hub], []) => Ok(Self {
+                seed: Zeroizing::new(*seed),
+                hub: *hub,
+            }),
             _ => Err(TokenError::Damaged),
         }
     }
@@ -85,7 +97,9 @@ impl FromStr for Token {
 
 impl fmt::Debug for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Token").field("hub", &self.hub()).finish_non_exhaustive()
+        f.debug_struct("Token")
+            .field("hub", &self.hub())
+            .finish_non_exhaustive()
     }
 }
 

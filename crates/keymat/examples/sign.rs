@@ -11,6 +11,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     let signature = key.sign(b"message")?;
     key.public_key().verify(b"message", &signature)?;
-    println!("{} signed with {}", key.public_key().fingerprint(), signature.algorithm_name());
+    println!(
+        "{} signed with {}",
+        key.public_key().fingerprint(),
+        signature.algorithm_name()
+    );
     Ok(())
 }

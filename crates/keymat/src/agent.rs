@@ -63,7 +63,9 @@ impl From<Malformed> for AgentError {
 impl Agent {
     /// Names an agent. Nothing is contacted yet.
     pub fn new(socket: impl Into<PathBuf>) -> Self {
-        Self { socket: socket.into() }
+        Self {
+            socket: socket.into(),
+        }
     }
 
     /// The identities of supported types, in the agent's order.
@@ -78,7 +80,12 @@ impl Agent {
         for _ in 0..count {
             let (blob, comment) = (reader.string()?, reader.string()?.into());
             if let Ok(credential) = Credential::from_bytes(blob) {
-                keys.push(AgentKey { agent: self.clone(), blob: blob.into(), credential, comment });
+                keys.push(AgentKey {
+                    agent: self.clone(),
+                    blob: blob.into(),
+                    credential,
+                    comment,
+                });
             }
         }
         Ok(keys)
@@ -89,7 +96,10 @@ impl Agent {
         body: &[u8],
         timeout: Option<Duration>,
     ) -> Result<Zeroizing<Vec<u8>>, AgentError> {
-        let failed = |error| AgentError::Io { socket: self.socket.clone(), error };
+        let failed = |error| AgentError::Io {
+            socket: self.socket.clone(),
+            error,
+        };
         let mut frame = Vec::new();
         frame.put_string(body);
         let mut stream = UnixStream::connect(&self.socket).map_err(failed)?;
@@ -97,10 +107,12 @@ impl Agent {
         stream.write_all(&frame).map_err(failed)?;
 
         let mut receive = |buffer: &mut [u8]| {
-            stream.read_exact(buffer).map_err(|error| match error.kind() {
-                io::ErrorKind::WouldBlock => failed(io::ErrorKind::TimedOut.into()),
-                _ => failed(error),
-            })
+            stream
+                .read_exact(buffer)
+                .map_err(|error| match error.kind() {
+                    io::ErrorKind::WouldBlock => failed(io::ErrorKind::TimedOut.into()),
+                    _ => failed(error),
+                })
         };
         let mut length = [0; 4];
         receive(&mut length)?;
@@ -127,7 +139,11 @@ impl AgentKey {
 
     fn request_signature(&self, message: &[u8]) -> Result<Signature, AgentError> {
         let key = self.credential.key();
-        let flags = if key.algorithm() == Algorithm::Rsa { FLAG_RSA_SHA2_512 } else { 0 };
+        let flags = if key.algorithm() == Algorithm::Rsa {
+            FLAG_RSA_SHA2_512
+        } else {
+            0
+        };
         let mut body = vec![SIGN_REQUEST];
         body.put_string(&self.blob);
         body.put_string(message);
@@ -138,7 +154,10 @@ impl AgentKey {
         let blob = expect(&reply, SIGN_RESPONSE)?.string()?;
         // Some agents ignore the flag and answer with SHA-1.
         Signature::from_bytes(blob)
-            .and_then(|found| key.verify_with(message, &found, Presence::NONE).map(|()| found))
+            .and_then(|found| {
+                key.verify_with(message, &found, Presence::NONE)
+                    .map(|()| found)
+            })
             .map_err(AgentError::BadSignature)
     }
 }
@@ -152,7 +171,8 @@ impl Signer for AgentKey {
         if self.public_key().is_weak() {
             return Err(SignError::WeakKey(self.public_key().bits()));
         }
-        self.request_signature(message).map_err(|error| SignError::Other(error.into()))
+        self.request_signature(message)
+            .map_err(|error| SignError::Other(error.into()))
     }
 }
 

@@ -115,15 +115,22 @@ impl KeyType {
 
     fn find(name: &[u8]) -> Option<Self> {
         let all = Algorithm::ALL.iter().copied();
-        let mut types = all.clone().map(Self::Plain).chain(all.map(Self::Certificate));
-        types.find(|candidate| candidate.name().as_bytes() == name).or(match name {
-            b"rsa-sha2-256" | b"rsa-sha2-512" => Some(Self::Plain(Algorithm::Rsa)),
-            b"rsa-sha2-256-cert-v01@openssh.com" | b"rsa-sha2-512-cert-v01@openssh.com" => {
-                Some(Self::Certificate(Algorithm::Rsa))
-            }
-            b"webauthn-sk-ecdsa-sha2-nistp256@openssh.com" => Some(Self::Plain(Algorithm::SkEcdsa)),
-            _ => None,
-        })
+        let mut types = all
+            .clone()
+            .map(Self::Plain)
+            .chain(all.map(Self::Certificate));
+        types
+            .find(|candidate| candidate.name().as_bytes() == name)
+            .or(match name {
+                b"rsa-sha2-256" | b"rsa-sha2-512" => Some(Self::Plain(Algorithm::Rsa)),
+                b"rsa-sha2-256-cert-v01@openssh.com" | b"rsa-sha2-512-cert-v01@openssh.com" => {
+                    Some(Self::Certificate(Algorithm::Rsa))
+                }
+                b"webauthn-sk-ecdsa-sha2-nistp256@openssh.com" => {
+                    Some(Self::Plain(Algorithm::SkEcdsa))
+                }
+                _ => None,
+            })
     }
 
     /// The name in files and on the wire.

@@ -53,7 +53,10 @@ impl Credential {
 
     /// Whether revoking `key` revokes this: it is the key, the certified key or the CA.
     pub fn depends_on(&self, key: &PublicKey) -> bool {
-        self.key() == key || self.certificate().is_some_and(|cert| cert.authority() == key)
+        self.key() == key
+            || self
+                .certificate()
+                .is_some_and(|cert| cert.authority() == key)
     }
 
     /// The type, as a key line names it.

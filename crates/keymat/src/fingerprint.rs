@@ -56,11 +56,19 @@ impl FromStr for Fingerprint {
     fn from_str(text: &str) -> Result<Self, FingerprintError> {
         let parse = || match text.trim().split_once(':')? {
             (hash, digest) if hash.eq_ignore_ascii_case("SHA256") => Some(Self::Sha256(
-                STANDARD_NO_PAD_INDIFFERENT.decode(digest).ok()?.try_into().ok()?,
+                STANDARD_NO_PAD_INDIFFERENT
+                    .decode(digest)
+                    .ok()?
+                    .try_into()
+                    .ok()?,
             )),
             (hash, digest) if hash.eq_ignore_ascii_case("MD5") => {
-                let bytes = digest.split(':').map(|pair| u8::from_str_radix(pair, 16).ok());
-                Some(Self::Md5(bytes.collect::<Option<Vec<u8>>>()?.try_into().ok()?))
+                let bytes = digest
+                    .split(':')
+                    .map(|pair| u8::from_str_radix(pair, 16).ok());
+                Some(Self::Md5(
+                    bytes.collect::<Option<Vec<u8>>>()?.try_into().ok()?,
+                ))
             }
             _ => None,
         };

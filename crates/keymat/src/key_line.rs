@@ -21,7 +21,10 @@ pub struct KeyLine {
 impl KeyLine {
     /// Pairs a key or certificate with a comment.
     pub fn new(credential: impl Into<Credential>, comment: impl Into<Comment>) -> Self {
-        Self { credential: credential.into(), comment: comment.into() }
+        Self {
+            credential: credential.into(),
+            comment: comment.into(),
+        }
     }
 
     /// Parses the first line of `text`. Spaces and tabs may lead it and separate its fields.
@@ -39,11 +42,16 @@ impl KeyLine {
             let letters = encoded.iter().filter(|byte| !b"\r\x0b\x0c".contains(byte));
             STANDARD.decode(letters.copied().collect::<Vec<_>>())
         };
-        let blob =
-            STANDARD.decode(encoded).or_else(without_spaces).map_err(|_| KeyError::Base64)?;
+        let blob = STANDARD
+            .decode(encoded)
+            .or_else(without_spaces)
+            .map_err(|_| KeyError::Base64)?;
         let credential = Credential::from_bytes(&blob)?;
         if credential.key_type() != label {
-            return Err(KeyError::WrongLabel { label, actual: credential.key_type() });
+            return Err(KeyError::WrongLabel {
+                label,
+                actual: credential.key_type(),
+            });
         }
         Ok(Self::new(credential, rest.trim_ascii()))
     }

@@ -1,5 +1,8 @@
 #![cfg_attr(feature = "private", doc = include_str!("../README.md"))]
-#![cfg_attr(not(feature = "private"), doc = "SSH keys, certificates and revocation lists.")]
+#![cfg_attr(
+    not(feature = "private"),
+    doc = "SSH keys, certificates and revocation lists."
+)]
 
 #[cfg(feature = "agent")]
 pub mod agent;

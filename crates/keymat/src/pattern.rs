@@ -53,14 +53,17 @@ impl Network {
     /// Parses `address` or `address/prefix`.
     pub fn parse(text: &[u8]) -> Result<Self, NetworkError> {
         let text = str::from_utf8(text).map_err(|_| NetworkError::NotAddress)?;
-        let (address, prefix) = text.split_once('/').map_or((text, None), |(a, p)| (a, Some(p)));
+        let (address, prefix) = text
+            .split_once('/')
+            .map_or((text, None), |(a, p)| (a, Some(p)));
         let address: IpAddr = address.parse().map_err(|_| NetworkError::NotAddress)?;
         let width: u32 = if address.is_ipv4() { 32 } else { 128 };
         let host_bits = match prefix {
             None => Some(0),
-            Some(digits) if digits.bytes().all(|byte| byte.is_ascii_digit()) => {
-                digits.parse().ok().and_then(|prefix| width.checked_sub(prefix))
-            }
+            Some(digits) if digits.bytes().all(|byte| byte.is_ascii_digit()) => digits
+                .parse()
+                .ok()
+                .and_then(|prefix| width.checked_sub(prefix)),
             Some(_) => None,
         };
         host_bits

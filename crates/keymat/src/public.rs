@@ -122,7 +122,10 @@ impl PublicKey {
             }
             _ => blob.extend_from_slice(consumed),
         }
-        Ok(Self { algorithm, blob: blob.into() })
+        Ok(Self {
+            algorithm,
+            blob: blob.into(),
+        })
     }
 
     pub(crate) fn fields(&self) -> Result<Fields<'_>, Malformed> {
@@ -159,23 +162,42 @@ impl fmt::Debug for PublicKey {
 
 /// The mathematics of a key. Security keys add the application they were made for.
 pub(crate) enum Fields<'a> {
-    Ed25519 { point: &'a [u8; 32], application: Option<&'a [u8]> },
-    Ecdsa { curve: Curve, point: &'a [u8], application: Option<&'a [u8]> },
-    Rsa { exponent: &'a [u8], modulus: &'a [u8] },
+    Ed25519 {
+        point: &'a [u8; 32],
+        application: Option<&'a [u8]>,
+    },
+    Ecdsa {
+        curve: Curve,
+        point: &'a [u8],
+        application: Option<&'a [u8]>,
+    },
+    Rsa {
+        exponent: &'a [u8],
+        modulus: &'a [u8],
+    },
 }
 
 impl<'a> Fields<'a> {
     fn read(algorithm: Algorithm, reader: &mut Reader<'a>) -> Result<Self, Malformed> {
         let application = |reader: &mut Reader<'a>| {
-            algorithm.is_security_key().then(|| reader.text()).transpose()
+            algorithm
+                .is_security_key()
+                .then(|| reader.text())
+                .transpose()
         };
         let curve = match algorithm {
             Algorithm::Rsa => {
-                return Ok(Self::Rsa { exponent: reader.mpint()?, modulus: reader.mpint()? });
+                return Ok(Self::Rsa {
+                    exponent: reader.mpint()?,
+                    modulus: reader.mpint()?,
+                });
             }
             Algorithm::Ed25519 | Algorithm::SkEd25519 => {
                 let point = reader.string()?.try_into().map_err(|_| Malformed)?;
-                return Ok(Self::Ed25519 { point, application: application(reader)? });
+                return Ok(Self::Ed25519 {
+                    point,
+                    application: application(reader)?,
+                });
             }
             Algorithm::Ecdsa(curve) => curve,
             Algorithm::SkEcdsa => Curve::P256,
@@ -183,14 +205,22 @@ impl<'a> Fields<'a> {
         if reader.string()? != curve.name().as_bytes() {
             return Err(Malformed);
         }
-        Ok(Self::Ecdsa { curve, point: reader.string()?, application: application(reader)? })
+        Ok(Self::Ecdsa {
+            curve,
+            point: reader.string()?,
+            application: application(reader)?,
+        })
     }
 
     fn validate(&self) -> Result<(), KeyError> {
         let valid = match *self {
             Self::Ed25519 { .. } => true,
             // OpenSSH reads uncompressed points only, which also makes the form unique.
-            Self::Ecdsa { curve, point: point @ [4, ..], .. } => match curve {
+            Self::Ecdsa {
+                curve,
+                point: point @ [4, ..],
+                ..
+            } => match curve {
                 Curve::P256 => p256::PublicKey::from_sec1_bytes(point).is_ok(),
                 Curve::P384 => p384::PublicKey::from_sec1_bytes(point).is_ok(),
                 Curve::P521 => p521::PublicKey::from_sec1_bytes(point).is_ok(),
@@ -201,12 +231,18 @@ impl<'a> Fields<'a> {
                 bits => return Err(KeyError::RsaSize(bits)),
             },
         };
-        if valid { Ok(()) } else { Err(KeyError::Malformed) }
+        if valid {
+            Ok(())
+        } else {
+            Err(KeyError::Malformed)
+        }
     }
 }
 
 fn bit_length(magnitude: &[u8]) -> usize {
-    magnitude.first().map_or(0, |first| magnitude.len() * 8 - first.leading_zeros() as usize)
+    magnitude.first().map_or(0, |first| {
+        magnitude.len() * 8 - first.leading_zeros() as usize
+    })
 }
 
 pub(crate) const MAX_RSA_BITS: usize = 16384;

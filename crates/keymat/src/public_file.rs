@@ -51,7 +51,10 @@ pub fn read_public_key(path: &Path) -> Result<KeyLine, PublicFileError> {
             location: safefs::Location::new(path, line),
             error,
         }),
-        Err(keys) => Err(PublicFileError::Count { path: path.to_owned(), count: keys.len() }),
+        Err(keys) => Err(PublicFileError::Count {
+            path: path.to_owned(),
+            count: keys.len(),
+        }),
     }
 }
 
@@ -73,7 +76,10 @@ pub fn list_keys<T: Send>(
     map: impl Fn(KeyLine) -> T + Sync,
 ) -> Result<Keys<T>, safefs::Error> {
     let is_marked = |line: &[u8]| line.trim_ascii_start().starts_with(b"@");
-    if input.size().is_some_and(|size| size > Limit::KEY_FILE.bytes()) {
+    if input
+        .size()
+        .is_some_and(|size| size > Limit::KEY_FILE.bytes())
+    {
         let wanted = |line: &[u8]| !safefs::is_blank_or_comment(line) && !is_marked(line);
         let scan = input.scan(|line| wanted(line).then(|| parse_any(line).map(&map)))?;
         return Ok(Keys::Public(scan.picked));
@@ -82,16 +88,25 @@ pub fn list_keys<T: Send>(
     if is_private(&text) {
         return Ok(Keys::Private(text));
     }
-    let marked: Vec<bool> = safefs::lines(&text).map(|line| is_marked(line.content)).collect();
-    let keys = parse_text(&text, parse_any).into_iter().filter(|(line, _)| !marked[line - 1]);
-    Ok(Keys::Public(keys.map(|(line, key)| (line, key.map(&map))).collect()))
+    let marked: Vec<bool> = safefs::lines(&text)
+        .map(|line| is_marked(line.content))
+        .collect();
+    let keys = parse_text(&text, parse_any)
+        .into_iter()
+        .filter(|(line, _)| !marked[line - 1]);
+    Ok(Keys::Public(
+        keys.map(|(line, key)| (line, key.map(&map))).collect(),
+    ))
 }
 
 fn is_private(text: &[u8]) -> bool {
     text.trim_ascii_start().starts_with(b"PuTTY-User-Key-File-")
-        || safefs::lines(text).map(|line| line.content.trim_ascii()).any(|line| {
-            line.starts_with(b"-----BEGIN ") && memmem::find(line, b"PRIVATE KEY-----").is_some()
-        })
+        || safefs::lines(text)
+            .map(|line| line.content.trim_ascii())
+            .any(|line| {
+                line.starts_with(b"-----BEGIN ")
+                    && memmem::find(line, b"PRIVATE KEY-----").is_some()
+            })
 }
 
 fn parse_text(text: &[u8], parse: fn(&[u8]) -> Result<KeyLine, KeyError>) -> Listing<KeyLine> {
@@ -99,7 +114,10 @@ fn parse_text(text: &[u8], parse: fn(&[u8]) -> Result<KeyLine, KeyError>) -> Lis
     let mut lines = safefs::lines(text).map(|line| (line.number, line.content.trim_ascii()));
     while let Some((number, line)) = lines.next() {
         if line == RFC4716_BEGIN {
-            keys.push((number, parse_rfc4716(&mut lines.by_ref().map(|(_, line)| line))));
+            keys.push((
+                number,
+                parse_rfc4716(&mut lines.by_ref().map(|(_, line)| line)),
+            ));
         } else if !safefs::is_blank_or_comment(line) {
             keys.push((number, parse(line)));
         }

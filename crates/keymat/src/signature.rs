@@ -19,9 +19,15 @@ pub struct Presence {
 
 impl Presence {
     /// No demand at all.
-    pub const NONE: Self = Self { touch: false, verification: false };
+    pub const NONE: Self = Self {
+        touch: false,
+        verification: false,
+    };
     /// OpenSSH's default demand.
-    pub const TOUCH: Self = Self { touch: true, verification: false };
+    pub const TOUCH: Self = Self {
+        touch: true,
+        verification: false,
+    };
 }
 
 impl Signature {
@@ -76,6 +82,10 @@ impl<'a> Parts<'a> {
         if !(1..=64).contains(&name.len()) || !name.bytes().all(|byte| byte.is_ascii_graphic()) {
             return Err(Malformed);
         }
-        Ok(Self { name, data: reader.string()?, trailer: reader.rest() })
+        Ok(Self {
+            name,
+            data: reader.string()?,
+            trailer: reader.rest(),
+        })
     }
 }

@@ -70,12 +70,21 @@ impl PublicKey {
         }
         let shown = read_presence(algorithm, parts.trailer)?;
         match self.fields()? {
-            Fields::Ed25519 { point, application } => {
-                ed25519(point, &signed_data(application, &parts, message), parts.data)
-            }
-            Fields::Ecdsa { curve, point, application } => {
-                ecdsa(curve, point, &signed_data(application, &parts, message), parts.data)
-            }
+            Fields::Ed25519 { point, application } => ed25519(
+                point,
+                &signed_data(application, &parts, message),
+                parts.data,
+            ),
+            Fields::Ecdsa {
+                curve,
+                point,
+                application,
+            } => ecdsa(
+                curve,
+                point,
+                &signed_data(application, &parts, message),
+                parts.data,
+            ),
             Fields::Rsa { exponent, modulus } => rsa(exponent, modulus, message, &parts),
         }?;
         match shown {
@@ -96,9 +105,10 @@ impl PublicKey {
 fn read_presence(algorithm: Algorithm, trailer: &[u8]) -> Result<Option<Presence>, Malformed> {
     match (algorithm.is_security_key(), trailer) {
         (false, []) => Ok(None),
-        (true, [flags, _, _, _, _]) => {
-            Ok(Some(Presence { touch: flags & 0x01 != 0, verification: flags & 0x04 != 0 }))
-        }
+        (true, [flags, _, _, _, _]) => Ok(Some(Presence {
+            touch: flags & 0x01 != 0,
+            verification: flags & 0x04 != 0,
+        })),
         _ => Err(Malformed),
     }
 }
@@ -110,7 +120,13 @@ fn signed_data<'a>(
     message: &'a [u8],
 ) -> Cow<'a, [u8]> {
     application.map_or(Cow::Borrowed(message), |application| {
-        [&Sha256::digest(application)[..], parts.trailer, &Sha256::digest(message)].concat().into()
+        [
+            &Sha256::digest(application)[..],
+            parts.trailer,
+            &Sha256::digest(message),
+        ]
+        .concat()
+        .into()
     })
 }
 

@@ -34,7 +34,9 @@ impl<'a> Reader<'a> {
 
     /// A string that OpenSSH handles as C text, where a NUL could hide a suffix.
     pub(crate) fn text(&mut self) -> Result<&'a [u8], Malformed> {
-        Some(self.string()?).filter(|text| !text.contains(&0)).ok_or(Malformed)
+        Some(self.string()?)
+            .filter(|text| !text.contains(&0))
+            .ok_or(Malformed)
     }
 
     /// A non-negative integer, without leading zeros.
@@ -59,7 +61,11 @@ impl<'a> Reader<'a> {
     }
 
     pub(crate) fn finish(self) -> Result<(), Malformed> {
-        if self.is_empty() { Ok(()) } else { Err(Malformed) }
+        if self.is_empty() {
+            Ok(())
+        } else {
+            Err(Malformed)
+        }
     }
 
     fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
@@ -88,7 +94,11 @@ impl Writer for Vec<u8> {
 
     fn put_mpint(&mut self, magnitude: &[u8]) {
         let magnitude = strip_zeros(magnitude);
-        let sign: &[u8] = if matches!(magnitude, [0x80..=0xff, ..]) { &[0] } else { &[] };
+        let sign: &[u8] = if matches!(magnitude, [0x80..=0xff, ..]) {
+            &[0]
+        } else {
+            &[]
+        };
         self.put_length(sign.len() + magnitude.len());
         self.extend_from_slice(sign);
         self.extend_from_slice(magnitude);

@@ -8,7 +8,10 @@ use knownhosts::{Credential, Host, Verdict};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
-    let (file, host) = (folder.path().join("known_hosts"), "git.example.org".parse::<Host>()?);
+    let (file, host) = (
+        folder.path().join("known_hosts"),
+        "git.example.org".parse::<Host>()?,
+    );
     let presented: Credential = KEY.parse()?;
     for visit in ["first", "second"] {
         match knownhosts::lookup([&file], &host)?.verdict(&presented, SystemTime::now()) {

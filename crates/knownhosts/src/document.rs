@@ -58,7 +58,10 @@ pub enum EditError {
     #[error("a certificate cannot be listed; add its CA's key as a certificate authority")]
     Certificate,
     /// The result would be too large to read back.
-    #[error("the hashed file would be larger than the limit of {}", safefs::Limit::TRUST_FILE)]
+    #[error(
+        "the hashed file would be larger than the limit of {}",
+        safefs::Limit::TRUST_FILE
+    )]
     TooLarge,
     /// The system gave no randomness for a salt.
     #[error("cannot make a salt: {0}")]
@@ -84,7 +87,9 @@ impl Document {
 
     /// Adds a line at the end. Returns `false` if the document already said the same.
     pub fn add(&mut self, subject: Subject<'_>, key: &KeyLine) -> Result<bool, EditError> {
-        let Some(line) = self.new_line(subject, key)? else { return Ok(false) };
+        let Some(line) = self.new_line(subject, key)? else {
+            return Ok(false);
+        };
         self.0.set(safefs::with_line(self.text(), &line));
         Ok(true)
     }
@@ -111,8 +116,13 @@ impl Document {
             }
         }
         self.0.set(text);
-        let remaining = self.records().filter(|(_, r)| is_unmarked(r) && query.via(r).is_some());
-        Removal { removed, remaining: remaining.map(|(number, _)| number).collect() }
+        let remaining = self
+            .records()
+            .filter(|(_, r)| is_unmarked(r) && query.via(r).is_some());
+        Removal {
+            removed,
+            remaining: remaining.map(|(number, _)| number).collect(),
+        }
     }
 
     /// Gives each readable name a hashed line of its own, as `ssh-keygen -H` does.
@@ -158,7 +168,9 @@ impl Document {
                     record.marker() == Ok(Some(marker))
                         && record.openssh_trouble().is_none()
                         && record.hosts.eq_ignore_ascii_case(patterns.as_bytes())
-                        && record.key().is_ok_and(|found| found.credential == key.credential)
+                        && record
+                            .key()
+                            .is_ok_and(|found| found.credential == key.credential)
                 });
                 (format!("{marker} {patterns}"), present)
             }
@@ -170,8 +182,15 @@ impl Document {
         let query = Query::new(host);
         let mut listed = false;
         for (number, record) in self.records() {
-            let Some(via) = query.via(&record) else { continue };
-            let Ok(KeyLine { credential: found, .. }) = record.key() else { continue };
+            let Some(via) = query.via(&record) else {
+                continue;
+            };
+            let Ok(KeyLine {
+                credential: found, ..
+            }) = record.key()
+            else {
+                continue;
+            };
             match record.marker() {
                 Ok(Some(Marker::Revoked)) if key.credential.depends_on(found.key()) => {
                     return Err(EditError::Revoked(number));
@@ -193,23 +212,36 @@ impl From<Text> for Document {
 /// The hosts field without the host, or `None` if it does not name it. Empty if no name is left.
 fn without(query: &Query, record: &Record<'_>) -> Option<Vec<u8>> {
     if record.is_hashed() {
-        return query.via(record).filter(|&via| via != Via::Fallback).map(|_| Vec::new());
+        return query
+            .via(record)
+            .filter(|&via| via != Via::Fallback)
+            .map(|_| Vec::new());
     }
     record.patterns().find(|name| query.is_spelled(name))?;
-    let kept: Vec<_> = record.patterns().filter(|name| !query.is_spelled(name)).collect();
+    let kept: Vec<_> = record
+        .patterns()
+        .filter(|name| !query.is_spelled(name))
+        .collect();
     if kept.iter().all(|name| matches!(name, [] | [b'!', ..])) {
         return Some(Vec::new());
     }
     let hosts = kept.join(&b',');
     // A name that moves to the front must not turn the line into a comment, marker or hash.
-    Some(if matches!(hosts[0], b'#' | b'@' | b'|') { [b",", &*hosts].concat() } else { hosts })
+    Some(if matches!(hosts[0], b'#' | b'@' | b'|') {
+        [b",", &*hosts].concat()
+    } else {
+        hosts
+    })
 }
 
 fn can_hash(record: &Record<'_>) -> bool {
     record.marker() == Ok(None)
         && record.is_literal()
         && record.patterns().any(|name| !name.is_empty())
-        && matches!(record.key(), Ok(_) | Err(LineError::Key(KeyError::Dsa | KeyError::RsaSize(_))))
+        && matches!(
+            record.key(),
+            Ok(_) | Err(LineError::Key(KeyError::Dsa | KeyError::RsaSize(_)))
+        )
 }
 
 fn write_hashed(
@@ -217,12 +249,19 @@ fn write_hashed(
     record: &Record<'_>,
     line: &Line<'_>,
 ) -> Result<usize, EditError> {
-    let between = if line.ending.is_empty() { b"\n" } else { line.ending };
+    let between = if line.ending.is_empty() {
+        b"\n"
+    } else {
+        line.ending
+    };
     let mut count = 0;
     for name in record.patterns().filter(|name| !name.is_empty()) {
         let separator = if count == 0 { b"" } else { between };
         let hashed = hash(&name.to_ascii_lowercase())?;
-        write(text, &[separator, record.head, hashed.as_bytes(), record.tail]);
+        write(
+            text,
+            &[separator, record.head, hashed.as_bytes(), record.tail],
+        );
         if text.len() as u64 > safefs::Limit::TRUST_FILE.bytes() {
             return Err(EditError::TooLarge);
         }
@@ -233,7 +272,9 @@ fn write_hashed(
 }
 
 fn hash(name: &[u8]) -> Result<String, EditError> {
-    Ok(Hashed::new(name).map_err(|error| EditError::Random(error.into()))?.to_string())
+    Ok(Hashed::new(name)
+        .map_err(|error| EditError::Random(error.into()))?
+        .to_string())
 }
 
 fn write(text: &mut Vec<u8>, parts: &[&[u8]]) {

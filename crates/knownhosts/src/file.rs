@@ -22,7 +22,9 @@ pub fn lookup(
     let mut matches = Matches::new(host);
     for path in files {
         let path: Arc<Path> = path.as_ref().into();
-        let Some(input) = Input::open_if_present(&path, Limit::TRUST_FILE)? else { continue };
+        let Some(input) = Input::open_if_present(&path, Limit::TRUST_FILE)? else {
+            continue;
+        };
         let found = AtomicUsize::new(0);
         let scan = input.scan(|line| {
             let via = query.via(&Record::split(line)?)?;

@@ -37,12 +37,18 @@ impl Hashed {
     pub(crate) fn new(name: &[u8]) -> Result<Self, getrandom::Error> {
         let mut salt = [0; 20];
         getrandom::fill(&mut salt)?;
-        Ok(Self { salt, digest: encode(&hmac(&salt, name)) })
+        Ok(Self {
+            salt,
+            digest: encode(&hmac(&salt, name)),
+        })
     }
 
     pub(crate) fn parse(field: &[u8]) -> Option<Self> {
         let (salt, rest) = field.strip_prefix(b"|1|")?.split_first_chunk()?;
-        Some(Self { salt: decode(salt)?, digest: rest.strip_prefix(b"|")?.try_into().ok()? })
+        Some(Self {
+            salt: decode(salt)?,
+            digest: rest.strip_prefix(b"|")?.try_into().ok()?,
+        })
     }
 
     /// Whether any name could match: [`Self::parse`] does not look at the digest.
@@ -54,7 +60,10 @@ impl Hashed {
     pub(crate) fn matches(&self, names: &[Padded; 2]) -> [bool; 2] {
         let [inner, outer] = [0x36, 0x5c].map(|pad| {
             let mut block = [pad; 64];
-            block.iter_mut().zip(self.salt).for_each(|(byte, salt)| *byte ^= salt);
+            block
+                .iter_mut()
+                .zip(self.salt)
+                .for_each(|(byte, salt)| *byte ^= salt);
             after(SHA1_START, &[block])
         });
         let blocks = names.each_ref().map(|name| {
@@ -71,7 +80,12 @@ impl Hashed {
 
 impl fmt::Display for Hashed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "|1|{}|{}", STANDARD.encode(self.salt), self.digest.escape_ascii())
+        write!(
+            f,
+            "|1|{}|{}",
+            STANDARD.encode(self.salt),
+            self.digest.escape_ascii()
+        )
     }
 }
 
@@ -79,7 +93,11 @@ fn hmac(salt: &[u8; 20], name: &[u8]) -> [u8; 20] {
     // HMAC pads a short key with zeros, and a whole block cannot be of the wrong length.
     let mut key = [0; 64];
     key[..salt.len()].copy_from_slice(salt);
-    Hmac::<Sha1>::new(&key.into()).chain_update(name).finalize().into_bytes().into()
+    Hmac::<Sha1>::new(&key.into())
+        .chain_update(name)
+        .finalize()
+        .into_bytes()
+        .into()
 }
 
 fn after(mut state: [u32; 5], blocks: &[[u8; 64]]) -> [u32; 5] {
@@ -115,7 +133,13 @@ fn decode(text: &[u8; 28]) -> Option<[u8; 20]> {
     (seen < 64 && spare == 0 && text[27] == b'=').then_some(bytes)
 }
 
-const SHA1_START: [u32; 5] = [0x6745_2301, 0xefcd_ab89, 0x98ba_dcfe, 0x1032_5476, 0xc3d2_e1f0];
+const SHA1_START: [u32; 5] = [
+    0x6745_2301,
+    0xefcd_ab89,
+    0x98ba_dcfe,
+    0x1032_5476,
+    0xc3d2_e1f0,
+];
 
 /// The outer hash's last block: room for a digest, then the padding for 84 bytes.
 const AFTER_DIGEST: [u8; 64] = {

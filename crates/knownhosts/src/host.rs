@@ -44,7 +44,10 @@ impl Host {
         if port == 0 {
             return Err(HostError::Port("0".into()));
         }
-        let is_ipv6 = name.split('%').next().is_some_and(|ip| ip.parse::<Ipv6Addr>().is_ok());
+        let is_ipv6 = name
+            .split('%')
+            .next()
+            .is_some_and(|ip| ip.parse::<Ipv6Addr>().is_ok());
         check_characters(name, if is_ipv6 { ",*?![]" } else { ",*?![]:" })?;
         let name = match name.parse::<IpAddr>() {
             Ok(address) => address.to_string(),
@@ -60,16 +63,18 @@ impl Host {
     pub fn parse(text: &str, default_port: u16) -> Result<Self, HostError> {
         let (name, port) = match text.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
             Some((name, "")) => (name, None),
-            Some((name, rest)) => {
-                (name, Some(rest.strip_prefix(':').ok_or(HostError::Character(']'))?))
-            }
+            Some((name, rest)) => (
+                name,
+                Some(rest.strip_prefix(':').ok_or(HostError::Character(']'))?),
+            ),
             None => match text.split_once(':') {
                 Some((name, port)) if !port.contains(':') => (name, Some(port)),
                 _ => (text, None),
             },
         };
         let number = |port: &str| {
-            port.parse().map_err(|_| HostError::Port(Printable::excerpt(port.as_bytes())))
+            port.parse()
+                .map_err(|_| HostError::Port(Printable::excerpt(port.as_bytes())))
         };
         Self::new(name, port.map_or(Ok(default_port), number)?)
     }
@@ -116,7 +121,10 @@ impl FromStr for Patterns {
     type Err = HostError;
 
     fn from_str(text: &str) -> Result<Self, HostError> {
-        if text.split(',').any(|pattern| !(1..=300).contains(&pattern.len())) {
+        if text
+            .split(',')
+            .any(|pattern| !(1..=300).contains(&pattern.len()))
+        {
             return Err(HostError::Length);
         }
         check_characters(text, "")?;
@@ -141,5 +149,7 @@ fn check_characters(text: &str, also_refused: &str) -> Result<(), HostError> {
         let printable = c.is_ascii_graphic() || c.is_alphanumeric();
         !printable || "|#@\"'\\".contains(c) || also_refused.contains(c)
     };
-    text.chars().find(|&c| refused(c)).map_or(Ok(()), |c| Err(HostError::Character(c)))
+    text.chars()
+        .find(|&c| refused(c))
+        .map_or(Ok(()), |c| Err(HostError::Character(c)))
 }

@@ -48,14 +48,24 @@ impl KnownHosts {
         for line in safefs::lines(document.text()) {
             let bytes = offset..offset + line.content.len();
             offset = bytes.end + line.ending.len();
-            let Some(record) = Record::split(line.content) else { continue };
+            let Some(record) = Record::split(line.content) else {
+                continue;
+            };
             let index = self.lines.len();
-            self.lines.push(Span { file: self.files.len(), number: line.number, bytes });
+            self.lines.push(Span {
+                file: self.files.len(),
+                number: line.number,
+                bytes,
+            });
             if record.is_hashed() {
-                self.hashed.extend(Hashed::parse(record.hosts).map(|hashed| (hashed, index)));
+                self.hashed
+                    .extend(Hashed::parse(record.hosts).map(|hashed| (hashed, index)));
             } else if record.is_literal() {
                 for name in record.patterns() {
-                    self.literal.entry(name.to_ascii_lowercase().into()).or_default().push(index);
+                    self.literal
+                        .entry(name.to_ascii_lowercase().into())
+                        .or_default()
+                        .push(index);
                 }
             } else {
                 self.wildcard.push(index);
@@ -69,9 +79,16 @@ impl KnownHosts {
         let query = Query::new(host);
         let names = query.names();
         let mut candidates = self.wildcard.clone();
-        candidates.extend(names.iter().filter_map(|&name| self.literal.get(name)).flatten());
-        let hits =
-            self.hashed.iter().filter(|(hashed, _)| hashed.matches(&query.padded).contains(&true));
+        candidates.extend(
+            names
+                .iter()
+                .filter_map(|&name| self.literal.get(name))
+                .flatten(),
+        );
+        let hits = self
+            .hashed
+            .iter()
+            .filter(|(hashed, _)| hashed.matches(&query.padded).contains(&true));
         candidates.extend(hits.map(|(_, index)| index));
         candidates.sort_unstable();
         candidates.dedup();

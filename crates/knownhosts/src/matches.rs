@@ -77,13 +77,16 @@ impl Matches {
         presented: &Credential,
         now: SystemTime,
     ) -> Option<(&Location, CertificateError)> {
-        self.voucher(presented, now).and_then(|(at, result)| Some((at, result.err()?)))
+        self.voucher(presented, now)
+            .and_then(|(at, result)| Some((at, result.err()?)))
     }
 
     /// The algorithms of the host's usable keys: the ones to ask the server for, in order.
     pub fn algorithms(&self) -> Vec<Algorithm> {
-        let revoked: HashSet<&PublicKey> =
-            self.keys(Some(Marker::Revoked)).map(|(_, key)| key.key()).collect();
+        let revoked: HashSet<&PublicKey> = self
+            .keys(Some(Marker::Revoked))
+            .map(|(_, key)| key.key())
+            .collect();
         let mut ranked: Vec<_> = (self.keys(None))
             .filter(|(_, key)| !key.key().is_weak() && !revoked.contains(key.key()))
             .map(|(entry, key)| (entry.via, key.key().algorithm()))
@@ -100,7 +103,8 @@ impl Matches {
 
     /// The `@cert-authority` lines for this host.
     pub fn authorities(&self) -> impl Iterator<Item = &Entry> {
-        self.keys(Some(Marker::CertAuthority)).map(|(entry, _)| entry)
+        self.keys(Some(Marker::CertAuthority))
+            .map(|(entry, _)| entry)
     }
 
     /// The matching lines, in file order.
@@ -114,7 +118,11 @@ impl Matches {
     }
 
     pub(crate) fn new(host: &Host) -> Self {
-        Self { host: host.clone(), entries: Vec::new(), warnings: Vec::new() }
+        Self {
+            host: host.clone(),
+            entries: Vec::new(),
+            warnings: Vec::new(),
+        }
     }
 
     pub(crate) fn warn(&mut self, warning: Option<Warning>) {
@@ -123,12 +131,21 @@ impl Matches {
 
     /// Decodes a line that matched.
     pub(crate) fn push(&mut self, location: Location, line: Box<[u8]>, via: Via) {
-        let Some(record) = Record::split(&line) else { return };
-        self.warn(record.openssh_trouble().map(|text| Warning::new(location.clone(), text)));
+        let Some(record) = Record::split(&line) else {
+            return;
+        };
+        self.warn(
+            record
+                .openssh_trouble()
+                .map(|text| Warning::new(location.clone(), text)),
+        );
         let key = match record.key() {
             Ok(key) => Some(key),
             Err(error) => {
-                self.warn(Some(Warning::new(location.clone(), format!("line ignored: {error}"))));
+                self.warn(Some(Warning::new(
+                    location.clone(),
+                    format!("line ignored: {error}"),
+                )));
                 match error {
                     LineError::Key(KeyError::Incomplete | KeyError::UnknownType(_)) => return,
                     // `ssh-keygen -F` lists a line of a known type without decoding it.
@@ -137,12 +154,21 @@ impl Matches {
             }
         };
         if let Ok(marker) = record.marker() {
-            self.entries.push(Entry { location, line, via, marker, key });
+            self.entries.push(Entry {
+                location,
+                line,
+                via,
+                marker,
+                key,
+            });
         }
     }
 
     fn keys(&self, marker: Option<Marker>) -> impl Iterator<Item = (&Entry, &Credential)> {
-        let marked = self.entries.iter().filter(move |entry| entry.marker == marker);
+        let marked = self
+            .entries
+            .iter()
+            .filter(move |entry| entry.marker == marker);
         marked.filter_map(|entry| Some((entry, &entry.key.as_ref()?.credential)))
     }
 
@@ -155,7 +181,10 @@ impl Matches {
         let certificate = presented.certificate()?;
         let mut authorities = self.keys(Some(Marker::CertAuthority));
         let (entry, key) = authorities.find(|(_, key)| key.is_key(certificate.authority()))?;
-        Some((&entry.location, certificate.verify_host(key.key(), self.host.name(), now)))
+        Some((
+            &entry.location,
+            certificate.verify_host(key.key(), self.host.name(), now),
+        ))
     }
 }
 

@@ -30,7 +30,12 @@ impl Query {
     pub(crate) fn new(host: &Host) -> Self {
         let (bare, bracketed) = (host.name().to_owned(), host.bracketed());
         let padded = [&bare, &bracketed].map(|name| Padded::new(name.as_bytes()));
-        Self { bare, bracketed, padded, default_port: host.port() == Host::DEFAULT_PORT }
+        Self {
+            bare,
+            bracketed,
+            padded,
+            default_port: host.port() == Host::DEFAULT_PORT,
+        }
     }
 
     pub(crate) fn names(&self) -> [&[u8]; 2] {

@@ -49,7 +49,11 @@ impl<'a> Record<'a> {
             _ => {}
         }
         let (hosts, tail) = split_field(rest);
-        Some(Self { head: &line[..line.len() - rest.len()], hosts, tail })
+        Some(Self {
+            head: &line[..line.len() - rest.len()],
+            hosts,
+            tail,
+        })
     }
 
     /// The line again, byte for byte.

@@ -9,7 +9,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         Some(path) => Bottle::parse(&std::fs::read(&path)?, path.as_ref())?,
         None => Bottle::parse(SMALL.as_bytes(), "small.yml".as_ref())?,
     };
-    print!("{}", bottle.ssh_config(|stanza| format!("/keys/{}", stanza.line)));
+    print!(
+        "{}",
+        bottle.ssh_config(|stanza| format!("/keys/{}", stanza.line))
+    );
     Ok(())
 }
 

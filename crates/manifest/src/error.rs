@@ -14,7 +14,12 @@ pub struct Error {
 
 impl Error {
     pub(crate) fn new(path: &Path, line: usize, field: &str, message: impl fmt::Display) -> Self {
-        Self { path: path.to_owned(), line, field: field.into(), message: message.to_string() }
+        Self {
+            path: path.to_owned(),
+            line,
+            field: field.into(),
+            message: message.to_string(),
+        }
     }
 
     /// The file.
@@ -45,7 +50,11 @@ impl fmt::Display for Error {
 
 /// `; did you mean "NAME"?` for the one of `known` that `word` is likely a typo of, or nothing.
 pub fn suggestion<T: AsRef<str>>(word: &str, known: impl IntoIterator<Item = T>) -> String {
-    let lower: String = word.chars().take(100).flat_map(char::to_lowercase).collect();
+    let lower: String = word
+        .chars()
+        .take(100)
+        .flat_map(char::to_lowercase)
+        .collect();
     let distance = |name: &T| strsim::osa_distance(&lower, &name.as_ref().to_lowercase());
     let near = known.into_iter().map(|name| (distance(&name), name));
     let near =

@@ -8,10 +8,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let home = tempfile::tempdir()?;
     let project = home.path().join("app");
     std::fs::create_dir_all(project.join(".devcontainer"))?;
-    std::fs::write(project.join(".devcontainer/devcontainer.json"), r#"{"remoteUser": "node"}"#)?;
+    std::fs::write(
+        project.join(".devcontainer/devcontainer.json"),
+        r#"{"remoteUser": "node"}"#,
+    )?;
 
-    let plan =
-        lace::plan(&Context::new(home.path(), &project), &project, lace::Options::default())?;
+    let plan = lace::plan(
+        &Context::new(home.path(), &project),
+        &project,
+        lace::Options::default(),
+    )?;
     print!("{}", std::fs::read_to_string(&plan.config)?);
     Ok(())
 }

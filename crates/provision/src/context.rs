@@ -40,7 +40,9 @@ impl Context {
             Some(rest) => self.home.join(rest.trim_start_matches('/')),
             None => base.join(text),
         };
-        path.components().filter(|part| *part != Component::CurDir).collect()
+        path.components()
+            .filter(|part| *part != Component::CurDir)
+            .collect()
     }
 
     /// lace ignores `XDG_CONFIG_HOME`, and so must we.
@@ -53,12 +55,18 @@ impl Context {
         let search = (self.variable)("PATH").unwrap_or_default();
         let installed =
             |name: &&str| std::env::split_paths(&search).any(|folder| folder.join(name).is_file());
-        let named =
-            self.runtime.clone().or(configured.map(|name| self.expand(name, Path::new(""))));
+        let named = self
+            .runtime
+            .clone()
+            .or(configured.map(|name| self.expand(name, Path::new(""))));
         let program =
             named.unwrap_or_else(|| usual.into_iter().find(installed).unwrap_or(usual[0]).into());
         // It is remembered, and used again from other folders.
-        if program.components().count() > 1 { self.folder.join(program) } else { program }
+        if program.components().count() > 1 {
+            self.folder.join(program)
+        } else {
+            program
+        }
     }
 
     pub(crate) fn say(&self, text: impl fmt::Display) {
@@ -72,5 +80,7 @@ impl Context {
 
 /// A manifest's bytes, if the file exists.
 pub(crate) fn read_manifest(path: &Path) -> Result<Option<Vec<u8>>, Error> {
-    Ok(Input::open_if_present(path, manifest::LIMIT)?.map(|input| input.read()).transpose()?)
+    Ok(Input::open_if_present(path, manifest::LIMIT)?
+        .map(|input| input.read())
+        .transpose()?)
 }

@@ -23,11 +23,18 @@ impl Error {
     }
 
     pub(crate) fn new(message: impl Display) -> Self {
-        Self { message: printable(message), remedy: None, invalid: false }
+        Self {
+            message: printable(message),
+            remedy: None,
+            invalid: false,
+        }
     }
 
     pub(crate) fn remedied_by(self, remedy: impl Display) -> Self {
-        Self { remedy: Some(printable(remedy)), ..self }
+        Self {
+            remedy: Some(printable(remedy)),
+            ..self
+        }
     }
 }
 
@@ -37,7 +44,10 @@ pub(crate) fn printable(text: impl Display) -> String {
 
 impl From<manifest::Error> for Error {
     fn from(error: manifest::Error) -> Self {
-        Self { invalid: true, ..Self::new(error) }
+        Self {
+            invalid: true,
+            ..Self::new(error)
+        }
     }
 }
 

@@ -10,17 +10,29 @@ use crate::Error;
 
 /// Runs a command to its end with no input, whatever its status.
 pub(crate) fn output(command: &mut Command) -> Result<Output, Error> {
-    command.stdin(Stdio::null()).output().map_err(|error| cannot_run(command.get_program(), &error))
+    command
+        .stdin(Stdio::null())
+        .output()
+        .map_err(|error| cannot_run(command.get_program(), &error))
 }
 
 /// The stdout of a command that must succeed.
 pub(crate) fn stdout(command: &mut Command) -> Result<Vec<u8>, Error> {
     let output = output(command)?;
-    if output.status.success() { Ok(output.stdout) } else { Err(failed(command, &output)) }
+    if output.status.success() {
+        Ok(output.stdout)
+    } else {
+        Err(failed(command, &output))
+    }
 }
 
 pub(crate) fn failed(command: &Command, output: &Output) -> Error {
-    let last = output.stderr.trim_ascii().rsplit(|&byte| byte == b'\n').next().unwrap_or_default();
+    let last = output
+        .stderr
+        .trim_ascii()
+        .rsplit(|&byte| byte == b'\n')
+        .next()
+        .unwrap_or_default();
     let verb = command.get_args().next().unwrap_or_default().display();
     Error::new(format_args!(
         "{} {verb} failed ({}): {}",

@@ -18,6 +18,9 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         stdout: Box::new(std::io::stdout()),
         stderr: Box::new(std::io::stderr()),
     };
-    println!("exit status {}", session.run(streams, std::future::pending()).await?.code());
+    println!(
+        "exit status {}",
+        session.run(streams, std::future::pending()).await?.code()
+    );
     Ok(trial.finish().await?)
 }

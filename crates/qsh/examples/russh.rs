@@ -33,7 +33,10 @@ impl russh::client::Handler for Client {
             PublicKeyOrCertificate::Certificate(certificate) => certificate.to_bytes()?,
         })?;
         let matches = knownhosts::lookup([&self.known_hosts], &self.host)?;
-        Ok(matches!(matches.verdict(&presented, SystemTime::now()), Verdict::Known(_)))
+        Ok(matches!(
+            matches.verdict(&presented, SystemTime::now()),
+            Verdict::Known(_)
+        ))
     }
 }
 
@@ -64,41 +67,71 @@ impl russh::server::Handler for Server {
 
 #[tokio::main]
 async fn main() -> Result<(), Error> {
-    let (home, listener) = (tempfile::tempdir()?, TcpListener::bind("127.0.0.1:0").await?);
-    let (host_key, user_key) =
-        (PrivateKey::generate(KeySpec::Ed25519)?, PrivateKey::generate(KeySpec::Ed25519)?);
+    let (home, listener) = (
+        tempfile::tempdir()?,
+        TcpListener::bind("127.0.0.1:0").await?,
+    );
+    let (host_key, user_key) = (
+        PrivateKey::generate(KeySpec::Ed25519)?,
+        PrivateKey::generate(KeySpec::Ed25519)?,
+    );
     let (address, known_hosts) = (listener.local_addr()?, home.path().join("known_hosts"));
     let host: Host = address.to_string().parse()?;
 
     let (keys, auth_rejection_time) = (vec![for_russh(&host_key)?], Duration::from_millis(100));
-    let config =
-        Arc::new(russh::server::Config { keys, auth_rejection_time, ..Default::default() });
+    let config = Arc::new(russh::server::Config {
+        keys,
+        auth_rejection_time,
+        ..Default::default()
+    });
     let owner = Owner::current(home.path());
     tokio::spawn(async move {
         while let Ok((stream, peer)) = listener.accept().await {
             tokio::spawn(russh::server::run_stream(
                 config.clone(),
                 stream,
-                Server { owner: owner.clone(), peer },
+                Server {
+                    owner: owner.clone(),
+                    peer,
+                },
             ));
         }
     });
 
     let log_in = async |key: &PrivateKey| {
-        let client = Client { known_hosts: known_hosts.clone(), host: host.clone() };
+        let client = Client {
+            known_hosts: known_hosts.clone(),
+            host: host.clone(),
+        };
         let mut session = russh::client::connect(Arc::default(), address, client).await?;
         let key = PrivateKeyWithHashAlg::new(Arc::new(for_russh(key)?), None);
         Ok::<_, Error>(session.authenticate_publickey("me", key).await?.success())
     };
     let listed = format!("{}\n", user_key.public_key());
-    safefs::create(&home.path().join("authorized_keys"), listed.as_bytes(), safefs::PRIVATE)?;
-    println!("an unknown host: {}", log_in(&user_key).await.err().ok_or("it was trusted")?);
+    safefs::create(
+        &home.path().join("authorized_keys"),
+        listed.as_bytes(),
+        safefs::PRIVATE,
+    )?;
+    println!(
+        "an unknown host: {}",
+        log_in(&user_key).await.err().ok_or("it was trusted")?
+    );
     knownhosts::append(&known_hosts, &host, host_key.public_key())?;
     let admitted = [log_in(&host_key).await?, log_in(&user_key).await?];
-    println!("an unlisted key gets in: {}\na listed key gets in: {}", admitted[0], admitted[1]);
-    if admitted == [false, true] { Ok(()) } else { Err("the wrong key got in".into()) }
+    println!(
+        "an unlisted key gets in: {}\na listed key gets in: {}",
+        admitted[0], admitted[1]
+    );
+    if admitted == [false, true] {
+        Ok(())
+    } else {
+        Err("the wrong key got in".into())
+    }
 }
 
 fn for_russh(key: &PrivateKey) -> Result<russh::keys::PrivateKey, Error> {
-    Ok(russh::keys::PrivateKey::from_openssh(key.to_openssh(None)?)?)
+    Ok(russh::keys::PrivateKey::from_openssh(
+        key.to_openssh(None)?,
+    )?)
 }

@@ -36,8 +36,12 @@ fn certified_beside(
         return Ok(None);
     }
     let line = keymat::read_public_key(&path).map_err(|error| error.to_string())?;
-    let certified =
-        line.credential.certificate().and_then(|found| identity.certified(found.clone()));
+    let certified = line
+        .credential
+        .certificate()
+        .and_then(|found| identity.certified(found.clone()));
     let name = safefs::Printable::path(&path);
-    certified.map(Some).ok_or_else(|| format!("{name} is not a certificate for the key beside it"))
+    certified
+        .map(Some)
+        .ok_or_else(|| format!("{name} is not a certificate for the key beside it"))
 }

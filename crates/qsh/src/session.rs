@@ -99,7 +99,10 @@ impl Message {
         let dimension = |value: u32| u16::try_from(value).unwrap_or(u16::MAX);
         let size = |fields: &mut _| {
             let (rows, columns) = (u32::decode(fields)?, u32::decode(fields)?);
-            Ok::<_, MessageError>(Size { rows: dimension(rows), columns: dimension(columns) })
+            Ok::<_, MessageError>(Size {
+                rows: dimension(rows),
+                columns: dimension(columns),
+            })
         };
         let message = match u8::decode(fields)? {
             HELLO => {
@@ -111,15 +114,21 @@ impl Message {
                     hello.command = Some(Vec::decode(fields)?);
                 }
                 if bool::decode(fields)? {
-                    hello.terminal =
-                        Some(Terminal { name: String::decode(fields)?, size: size(fields)? });
+                    hello.terminal = Some(Terminal {
+                        name: String::decode(fields)?,
+                        size: size(fields)?,
+                    });
                 }
                 for _ in 0..u32::decode(fields)? {
-                    hello.environment.push((String::decode(fields)?, String::decode(fields)?));
+                    hello
+                        .environment
+                        .push((String::decode(fields)?, String::decode(fields)?));
                 }
                 Self::Hello(hello)
             }
-            HELLO_ACK => Self::HelloAck { terminal: bool::decode(fields)? },
+            HELLO_ACK => Self::HelloAck {
+                terminal: bool::decode(fields)?,
+            },
             REFUSED => Self::Refused(match u32::decode(fields)? {
                 code if code == Refusal::WrongUser as u32 => Refusal::WrongUser,
                 _ => Refusal::Failed,
@@ -138,10 +147,17 @@ impl Message {
         let mut body = Vec::new();
         let out = &mut body;
         let size = |size: &Size, out: &mut Vec<u8>| {
-            u32::from(size.rows).encode(out).and_then(|()| u32::from(size.columns).encode(out))
+            u32::from(size.rows)
+                .encode(out)
+                .and_then(|()| u32::from(size.columns).encode(out))
         };
         match self {
-            Self::Hello(Hello { user, command, terminal, environment }) => {
+            Self::Hello(Hello {
+                user,
+                command,
+                terminal,
+                environment,
+            }) => {
                 out.extend([HELLO, user.is_some().into()]);
                 user.iter().try_for_each(|user| user.encode(out))?;
                 out.push(command.is_some().into());
@@ -177,7 +193,9 @@ impl Message {
     }
 
     pub(crate) async fn read(stream: &mut quinn::RecvStream) -> Result<Self, transport::Error> {
-        Ok(Self::from_body(&transport::read_frame(stream, Self::MAX_BODY).await?)?)
+        Ok(Self::from_body(
+            &transport::read_frame(stream, Self::MAX_BODY).await?,
+        )?)
     }
 
     pub(crate) async fn write(

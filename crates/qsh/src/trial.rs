@@ -55,11 +55,20 @@ impl Trial {
             let host = Host::new(&address.ip().to_string(), address.port())?;
             knownhosts::append(&ssh.join("known_hosts"), &host, host_key.credential().key())?;
 
-            let config = server::Config::new(Account { home: home.path().to_owned(), ..account });
+            let config = server::Config::new(Account {
+                home: home.path().to_owned(),
+                ..account
+            });
             let (stop, stopped) = oneshot::channel();
             let server =
                 tokio::spawn(listener.run(Server::new(config, log), async { _ = stopped.await }));
-            Ok(Self { client: client::Config::new(host, home.path()), home, address, stop, server })
+            Ok(Self {
+                client: client::Config::new(host, home.path()),
+                home,
+                address,
+                stop,
+                server,
+            })
         };
         start().map_err(TrialError)
     }

@@ -13,8 +13,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let (mut rack, setting) = (Rack::new(Context::new(home, home)), Setting::default());
     rack.init(&KeyChoice::default(), "laptop")?;
-    let slug =
-        rack.check_set(&Selector::new(Some("@all.prod.TOKEN".into()), None, None), &setting)?;
+    let slug = rack.check_set(
+        &Selector::new(Some("@all.prod.TOKEN".into()), None, None),
+        &setting,
+    )?;
     rack.set(vec![(slug, b"a token".to_vec().into())], &setting)?;
     for entry in rack.list()? {
         println!("{} is in {}", entry.slug(), entry.vault());

@@ -71,20 +71,36 @@ impl Rack {
         };
         let (key, file) = match found {
             Found::Other(recipient) => {
-                return Ok(Chosen { recipient, ssh: None, file: None, guarded: false, stub: None });
+                return Ok(Chosen {
+                    recipient,
+                    ssh: None,
+                    file: None,
+                    guarded: false,
+                    stub: None,
+                });
             }
             Found::Ssh(key, file) => {
                 let file = file.or_else(|| {
-                    self.default_files().find(|file| public_half(file).as_ref() == Some(&key))
+                    self.default_files()
+                        .find(|file| public_half(file).as_ref() == Some(&key))
                 });
                 (key, file)
             }
         };
-        let guarded =
-            file.as_ref().map_or_else(|| self.in_agent(&key).is_some(), KeyFile::is_encrypted);
-        let form = choice.form.unwrap_or(if guarded { Form::Ssh } else { Form::Age });
+        let guarded = file
+            .as_ref()
+            .map_or_else(|| self.in_agent(&key).is_some(), KeyFile::is_encrypted);
+        let form = choice
+            .form
+            .unwrap_or(if guarded { Form::Ssh } else { Form::Age });
         let recipient = Recipient::from_ssh(&key, form).map_err(Error::request)?;
-        Ok(Chosen { recipient, ssh: Some(key), file, guarded, stub: None })
+        Ok(Chosen {
+            recipient,
+            ssh: Some(key),
+            file,
+            guarded,
+            stub: None,
+        })
     }
 
     /// Has the agent sign, or else the key's file, which gives the same signature.
@@ -114,7 +130,10 @@ impl Rack {
 
     /// A recipient given as such, or through a file, for `--vault-recipient`.
     pub fn recipient(&self, text: &str) -> Result<Recipient, Error> {
-        let choice = KeyChoice { key: Some(text.into()), ..KeyChoice::default() };
+        let choice = KeyChoice {
+            key: Some(text.into()),
+            ..KeyChoice::default()
+        };
         Ok(self.choose(&choice, |_| true)?.recipient)
     }
 
@@ -139,7 +158,11 @@ impl Rack {
             Ok(_) => {
                 let file = KeyFile::open(&path).map_err(Error::request)?;
                 Ok(Found::Ssh(
-                    file.public_line().map_err(Error::request)?.credential.key().clone(),
+                    file.public_line()
+                        .map_err(Error::request)?
+                        .credential
+                        .key()
+                        .clone(),
                     Some(file),
                 ))
             }
@@ -172,9 +195,13 @@ impl Rack {
         prefer: impl Fn(&PublicKey) -> bool,
     ) -> Result<Found, Error> {
         let usable = |key: &PublicKey| Recipient::from_ssh(key, Form::Ssh).is_ok();
-        let on_disk =
-            self.default_files().filter_map(|file| Some((public_half(&file)?, Some(file))));
-        let held = self.agent_keys().into_iter().map(|key| (key.public_key().clone(), None));
+        let on_disk = self
+            .default_files()
+            .filter_map(|file| Some((public_half(&file)?, Some(file))));
+        let held = self
+            .agent_keys()
+            .into_iter()
+            .map(|key| (key.public_key().clone(), None));
         let mut found: Vec<_> = on_disk.chain(held).filter(|(key, _)| usable(key)).collect();
         if agent_first {
             found.retain(|(key, _)| key.algorithm() == Algorithm::Ed25519);
@@ -188,16 +215,27 @@ impl Rack {
             .default_paths()
             .filter(|path| safefs::exists(path))
             .find_map(|path| KeyFile::open(&path).err());
-        let kinds = if agent_first { "Ed25519" } else { "Ed25519 or RSA" };
+        let kinds = if agent_first {
+            "Ed25519"
+        } else {
+            "Ed25519 or RSA"
+        };
         Err(unreadable.map(Error::precondition).unwrap_or_else(|| {
-            Error::precondition(format_args!("there is no {kinds} key in ~/.ssh or ssh-agent"))
-                .remedied_by("make one with: ssh-keygen -t ed25519")
+            Error::precondition(format_args!(
+                "there is no {kinds} key in ~/.ssh or ssh-agent"
+            ))
+            .remedied_by("make one with: ssh-keygen -t ed25519")
         }))
     }
 
     fn default_paths(&self) -> impl Iterator<Item = PathBuf> {
         let usual = ["id_ed25519", "id_rsa"].map(|name| self.context.home.join(".ssh").join(name));
-        self.context.keys.iter().chain(&self.layout.owner_key).cloned().chain(usual)
+        self.context
+            .keys
+            .iter()
+            .chain(&self.layout.owner_key)
+            .cloned()
+            .chain(usual)
     }
 
     fn default_files(&self) -> impl Iterator<Item = KeyFile> {
@@ -205,38 +243,59 @@ impl Rack {
     }
 
     fn agent_keys(&self) -> Vec<AgentKey> {
-        self.context.agent.iter().flat_map(|agent| agent.keys()).flatten().collect()
+        self.context
+            .agent
+            .iter()
+            .flat_map(|agent| agent.keys())
+            .flatten()
+            .collect()
     }
 
     fn in_agent(&self, key: &PublicKey) -> Option<AgentKey> {
-        self.agent_keys().into_iter().find(|held| held.credential().is_key(key))
+        self.agent_keys()
+            .into_iter()
+            .find(|held| held.credential().is_key(key))
     }
 }
 
 fn literal(text: &str, public_file: Option<&Path>) -> Result<Found, Error> {
     let recipient: Recipient = text.parse().map_err(Error::request)?;
-    let Kind::Ssh(key) = recipient.kind() else { return Ok(Found::Other(recipient)) };
+    let Kind::Ssh(key) = recipient.kind() else {
+        return Ok(Found::Other(recipient));
+    };
     let beside = public_file.and_then(|path| KeyFile::open(&path.with_extension("")).ok());
-    Ok(Found::Ssh(key.clone(), beside.filter(|file| public_half(file).as_ref() == Some(key))))
+    Ok(Found::Ssh(
+        key.clone(),
+        beside.filter(|file| public_half(file).as_ref() == Some(key)),
+    ))
 }
 
 fn public_half(file: &KeyFile) -> Option<PublicKey> {
-    file.public_line().ok().map(|line| line.credential.key().clone())
+    file.public_line()
+        .ok()
+        .map(|line| line.credential.key().clone())
 }
 
 /// The recipient of a connected YubiKey, and its identity line, which holds no secret.
 fn yubikey(wanted: Option<&str>) -> Result<(Recipient, String), Error> {
     let ask = |flag| {
-        let output = Command::new("age-plugin-yubikey").arg(flag).stdin(Stdio::null()).output();
+        let output = Command::new("age-plugin-yubikey")
+            .arg(flag)
+            .stdin(Stdio::null())
+            .output();
         let output = output.map_err(|error| {
             Error::precondition(format_args!("cannot run age-plugin-yubikey: {error}"))
         })?;
         Ok::<_, Error>(String::from_utf8_lossy(&output.stdout).into_owned())
     };
     let (list, identities) = (ask("--list")?, ask("--identity")?);
-    let mut recipients = list.split_whitespace().filter(|word| word.starts_with("age1"));
-    let stubs: Vec<_> =
-        identities.split_whitespace().filter(|word| word.starts_with("AGE-PLUGIN-")).collect();
+    let mut recipients = list
+        .split_whitespace()
+        .filter(|word| word.starts_with("age1"));
+    let stubs: Vec<_> = identities
+        .split_whitespace()
+        .filter(|word| word.starts_with("AGE-PLUGIN-"))
+        .collect();
     match recipients.find(|found| wanted.is_none_or(|wanted| wanted == *found)) {
         Some(recipient) if !stubs.is_empty() => {
             Ok((recipient.parse().map_err(Error::request)?, stubs.join("\n")))

@@ -43,10 +43,18 @@ impl Rack {
             let (name, mode) = (path.as_os_str().as_encoded_bytes(), metadata.mode() & 0o777);
             let private = Permissions::from_mode(if metadata.is_dir() { 0o700 } else { 0o600 });
             if metadata.uid() != rustix::process::geteuid().as_raw() {
-                report(name, "it belongs to another user".into(), "chown it to yourself");
+                report(
+                    name,
+                    "it belongs to another user".into(),
+                    "chown it to yourself",
+                );
             } else if mode & 0o077 != 0 && !(repair && fs::set_permissions(&path, private).is_ok())
             {
-                report(name, format!("it is open to other users (mode {mode:04o})"), &fix);
+                report(
+                    name,
+                    format!("it is open to other users (mode {mode:04o})"),
+                    &fix,
+                );
             }
         }
         if let Some(twin) = self.layout.twin() {
@@ -58,7 +66,11 @@ impl Rack {
             );
         }
         if let Err(error) = Repo::find(&self.context.folder, None) {
-            report(b"keyrack.yml", error.to_string(), error.remedy().unwrap_or("correct the file"));
+            report(
+                b"keyrack.yml",
+                error.to_string(),
+                error.remedy().unwrap_or("correct the file"),
+            );
         }
 
         for path in self.layout.strays(&store.manifest) {
@@ -75,7 +87,12 @@ impl Rack {
             .iter()
             .filter(|holder| holder.enrolled_key(&store.sidecar).is_some())
         {
-            if !store.sidecar.enrolments.iter().any(|enrolment| holder.is(enrolment.recipient())) {
+            if !store
+                .sidecar
+                .enrolments
+                .iter()
+                .any(|enrolment| holder.is(enrolment.recipient()))
+            {
                 let remedy = "remove this recipient, and run: keyrack recipient set --via agent";
                 report(
                     holder.label().as_bytes(),
@@ -85,8 +102,12 @@ impl Rack {
             }
         }
 
-        let recipients: Vec<_> =
-            store.manifest.holders.iter().flat_map(Holder::recipient).collect();
+        let recipients: Vec<_> = store
+            .manifest
+            .holders
+            .iter()
+            .flat_map(Holder::recipient)
+            .collect();
         // A value that lives only in the daemon or a variable is meant to come and go.
         let entries: Vec<_> = store
             .manifest
@@ -119,7 +140,11 @@ impl Rack {
                         Header::read(&sealed).is_ok_and(|h| h.lacks_any(&recipients))
                     }) =>
                 {
-                    report(slug, "some of the store's recipients cannot open it".into(), &fix);
+                    report(
+                        slug,
+                        "some of the store's recipients cannot open it".into(),
+                        &fix,
+                    );
                 }
                 Ok(_) => {}
             }
@@ -139,7 +164,11 @@ impl Rack {
         let mut paths = std::collections::BTreeSet::new();
         for path in self.layout.own_paths() {
             paths.extend(
-                fs::read_dir(&path).into_iter().flatten().flatten().map(|entry| entry.path()),
+                fs::read_dir(&path)
+                    .into_iter()
+                    .flatten()
+                    .flatten()
+                    .map(|entry| entry.path()),
             );
             paths.extend(
                 path.ancestors()

@@ -9,7 +9,10 @@ use crate::{Error, Name, Secret};
 
 /// Reads a file of at most 4 MiB. See [`parse`].
 pub fn read(path: &Path) -> Result<Vec<(Name, Secret)>, Error> {
-    parse(&Input::open(path, Limit::mebibytes(4))?.read_secret_text()?, path)
+    parse(
+        &Input::open(path, Limit::mebibytes(4))?.read_secret_text()?,
+        path,
+    )
 }
 
 /// The assignments in `text`, of which the last of a name counts. Errors never quote a line.
@@ -39,7 +42,9 @@ pub fn parse(text: &[u8], path: &Path) -> Result<Vec<(Name, Secret)>, Error> {
                     .map_err(fail)?
             }
             _ => {
-                let comment = rest.windows(2).position(|pair| matches!(pair, [b' ' | b'\t', b'#']));
+                let comment = rest
+                    .windows(2)
+                    .position(|pair| matches!(pair, [b' ' | b'\t', b'#']));
                 match rest[..comment.unwrap_or(rest.len())].trim_ascii() {
                     // The "name" would be a piece of the secret, and be written to keyrack.yml.
                     padding @ (b"" | b"=") if !padding.is_empty() || is_base64(name.as_str()) => {
@@ -70,13 +75,19 @@ fn name(text: &[u8]) -> Option<Name> {
         Some(rest @ [b' ' | b'\t', ..]) => skip_blanks(rest),
         _ => text.trim_ascii(),
     };
-    let plain = text.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(byte));
+    let plain = text
+        .iter()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(byte));
     str::from_utf8(text).ok().filter(|_| plain)?.parse().ok()
 }
 
 /// Whether `NAME=` is more likely padded base64 than a variable with no value.
 fn is_base64(name: &str) -> bool {
-    let kinds = [u8::is_ascii_lowercase, u8::is_ascii_uppercase, u8::is_ascii_digit];
+    let kinds = [
+        u8::is_ascii_lowercase,
+        u8::is_ascii_uppercase,
+        u8::is_ascii_digit,
+    ];
     name.len() > 8
         && name.len() % 4 == 3
         && !name.contains('_')

@@ -50,11 +50,17 @@ impl Error {
     }
 
     pub(crate) fn data(path: &Path, message: impl Display) -> Self {
-        Self::new(Fault::Data, format_args!("{}: {message}", Printable::path(path)))
+        Self::new(
+            Fault::Data,
+            format_args!("{}: {message}", Printable::path(path)),
+        )
     }
 
     pub(crate) fn data_at(path: &Path, line: usize, message: impl Display) -> Self {
-        Self::new(Fault::Data, format_args!("{}:{line}: {message}", Printable::path(path)))
+        Self::new(
+            Fault::Data,
+            format_args!("{}:{line}: {message}", Printable::path(path)),
+        )
     }
 
     /// serde's own message may quote a value, so only the place is given.
@@ -70,11 +76,18 @@ impl Error {
     }
 
     pub(crate) fn remedied_by(self, remedy: impl Display) -> Self {
-        Self { remedy: Some(remedy.to_string()), ..self }
+        Self {
+            remedy: Some(remedy.to_string()),
+            ..self
+        }
     }
 
     fn new(fault: Fault, message: impl Display) -> Self {
-        Self { fault, message: Printable(message.to_string().as_bytes()).to_string(), remedy: None }
+        Self {
+            fault,
+            message: Printable(message.to_string().as_bytes()).to_string(),
+            remedy: None,
+        }
     }
 }
 

@@ -54,7 +54,11 @@ impl Rack {
     ///
     /// The daemon's exact slug comes first, then the same name in env `all`, then the variable.
     pub fn get(&mut self, selector: &Selector, reading: Reading) -> Result<Vec<Attempt>, Error> {
-        Ok(self.attempts(selector, reading)?.into_iter().map(|(_, _, attempt)| attempt).collect())
+        Ok(self
+            .attempts(selector, reading)?
+            .into_iter()
+            .map(|(_, _, attempt)| attempt)
+            .collect())
     }
 
     /// The same as variables. An absent key is not missed if its `is-optional-if-has` variable is set.
@@ -77,9 +81,9 @@ impl Rack {
                 }
                 let excuse = declared.and_then(|declared| declared.optional_if_has);
                 match attempt {
-                    Attempt::Granted { grant } => {
-                        variables.granted.extend(grant.secret().map(|value| (slug.name, value)))
-                    }
+                    Attempt::Granted { grant } => variables
+                        .granted
+                        .extend(grant.secret().map(|value| (slug.name, value))),
                     Attempt::Absent { .. }
                         if excuse.is_some_and(|name| self.variable(&name).is_some()) => {}
                     missing => variables.missing.push(missing),
@@ -91,11 +95,18 @@ impl Rack {
 
     /// What is unlocked, or `None` without a daemon. It never prompts.
     pub fn status(&mut self, env: Option<Env>) -> Result<Option<Status>, Error> {
-        let Some(mut keys) = self.socket.status()? else { return Ok(None) };
+        let Some(mut keys) = self.socket.status()? else {
+            return Ok(None);
+        };
         keys.retain(|key| env.is_none_or(|env| key.env == env.name()));
         let recipients = self.holders_unattended().ok().flatten().unwrap_or_default();
         let (owner, socket_path) = (self.context.owner.clone(), self.socket.path());
-        Ok(Some(Status { keys, recipients, owner, socket_path }))
+        Ok(Some(Status {
+            keys,
+            recipients,
+            owner,
+            socket_path,
+        }))
     }
 
     /// Locks a key, an env, or everything. Returns the slugs locked, sorted.
@@ -117,8 +128,12 @@ impl Rack {
                         && name.is_none_or(|name| slug.name.as_str() == name)
                         && selector.env.is_none_or(is_env)
                 };
-                let held =
-                    self.socket.status()?.unwrap_or_default().into_iter().map(|key| key.slug);
+                let held = self
+                    .socket
+                    .status()?
+                    .unwrap_or_default()
+                    .into_iter()
+                    .map(|key| key.slug);
                 Some(
                     held.filter(|slug| {
                         Slug::recognise(slug).is_some_and(|slug| slug.is_ok_and(is_meant))
@@ -147,32 +162,39 @@ impl Rack {
         let slugs: Vec<_> = wanted.iter().map(|(slug, _)| slug.clone()).collect();
         let mut direct = None;
         let exact = reading.exact || reading.unlock;
-        let may_fall_back: Vec<_> =
-            slugs.iter().map(|slug| !(exact && self.is_stocked(slug, &mut direct))).collect();
+        let may_fall_back: Vec<_> = slugs
+            .iter()
+            .map(|slug| !(exact && self.is_stocked(slug, &mut direct)))
+            .collect();
         let mut held = self.held(&slugs, &may_fall_back)?;
         if reading.unlock && held.iter().any(Option::is_none) && self.require_store().is_ok() {
             let locked = slugs.iter().zip(&held).filter(|(_, grant)| grant.is_none());
             self.unlock_slugs(locked.map(|(slug, _)| slug.clone()).collect())?;
             held = self.held(&slugs, &may_fall_back)?;
         }
-        let attempts = wanted.into_iter().zip(held).map(|((slug, declared), grant)| {
-            let attempt = match grant {
-                Some(grant) => vet(&slug, grant, reading),
-                None => {
-                    match (self.explain_miss(&slug, &mut direct), self.variable(slug.name.as_str()))
-                    {
-                        (locked @ Attempt::Locked { .. }, _) if reading.exact => locked,
-                        (_, Some(value)) => vet(
-                            &slug,
-                            Grant::new(&slug, value, Vault::Variable, Mech::Replica, None),
-                            reading,
-                        ),
-                        (miss, None) => miss,
+        let attempts = wanted
+            .into_iter()
+            .zip(held)
+            .map(|((slug, declared), grant)| {
+                let attempt = match grant {
+                    Some(grant) => vet(&slug, grant, reading),
+                    None => {
+                        match (
+                            self.explain_miss(&slug, &mut direct),
+                            self.variable(slug.name.as_str()),
+                        ) {
+                            (locked @ Attempt::Locked { .. }, _) if reading.exact => locked,
+                            (_, Some(value)) => vet(
+                                &slug,
+                                Grant::new(&slug, value, Vault::Variable, Mech::Replica, None),
+                                reading,
+                            ),
+                            (miss, None) => miss,
+                        }
                     }
-                }
-            };
-            (slug, declared, attempt)
-        });
+                };
+                (slug, declared, attempt)
+            });
         Ok(attempts.collect())
     }
 
@@ -186,11 +208,22 @@ impl Rack {
                     .filter(|_| found.is_none() && (may || round == 0))
                     .map(|slug| slug.to_string())
             };
-            let names: Vec<_> = slugs.iter().zip(&held).zip(may_fall_back).map(wanted).collect();
+            let names: Vec<_> = slugs
+                .iter()
+                .zip(&held)
+                .zip(may_fall_back)
+                .map(wanted)
+                .collect();
             let grants = self.socket.get(names.iter().flatten().cloned().collect())?;
-            let grants: HashMap<_, _> =
-                grants.into_iter().map(|grant| (grant.slug.clone(), grant)).collect();
-            for (found, name) in held.iter_mut().zip(names).filter(|(_, name)| name.is_some()) {
+            let grants: HashMap<_, _> = grants
+                .into_iter()
+                .map(|grant| (grant.slug.clone(), grant))
+                .collect();
+            for (found, name) in held
+                .iter_mut()
+                .zip(names)
+                .filter(|(_, name)| name.is_some())
+            {
                 *found = name.and_then(|name| grants.get(&name).cloned());
             }
         }
@@ -209,7 +242,9 @@ impl Rack {
     }
 
     fn explain_miss(&self, slug: &Slug, direct: &mut Option<Direct>) -> Attempt {
-        let stocked = slug.with_fallback().any(|slug| self.is_stocked(&slug, direct));
+        let stocked = slug
+            .with_fallback()
+            .any(|slug| self.is_stocked(&slug, direct));
         let (flags, slug) = (slug.flags() + &self.context.owner.flag(), slug.clone());
         if stocked {
             Attempt::Locked {
@@ -228,14 +263,24 @@ impl Rack {
 }
 
 fn vet(slug: &Slug, mut grant: Grant, reading: Reading) -> Attempt {
-    match grant.secret().and_then(|secret| secret.danger()).filter(|_| !reading.allow_dangerous) {
+    match grant
+        .secret()
+        .and_then(|secret| secret.danger())
+        .filter(|_| !reading.allow_dangerous)
+    {
         Some(reason) => {
             let fix = "store a short-lived credential, or pass --allow-dangerous".into();
-            Attempt::Blocked { slug: slug.clone(), reasons: vec![reason], fix }
+            Attempt::Blocked {
+                slug: slug.clone(),
+                reasons: vec![reason],
+                fix,
+            }
         }
         None => {
             grant.expires_at = None;
-            Attempt::Granted { grant: Box::new(grant) }
+            Attempt::Granted {
+                grant: Box::new(grant),
+            }
         }
     }
 }

@@ -80,15 +80,28 @@ impl Mech {
 
 impl From<String> for Vault {
     fn from(name: String) -> Self {
-        let known = [Self::Secure, Self::Direct, Self::Daemon, Self::Variable, Self::OnePassword];
-        known.into_iter().find(|vault| vault.name() == name).unwrap_or(Self::Other(name))
+        let known = [
+            Self::Secure,
+            Self::Direct,
+            Self::Daemon,
+            Self::Variable,
+            Self::OnePassword,
+        ];
+        known
+            .into_iter()
+            .find(|vault| vault.name() == name)
+            .unwrap_or(Self::Other(name))
     }
 }
 
 impl From<String> for Mech {
     fn from(name: String) -> Self {
         // Early stores have the short name.
-        let wanted = if name == "REPLICA" { Self::Replica.name() } else { &name };
+        let wanted = if name == "REPLICA" {
+            Self::Replica.name()
+        } else {
+            &name
+        };
         let known = [Self::Replica, Self::Reference, Self::Session]
             .into_iter()
             .find(|mech| mech.name() == wanted);
@@ -165,13 +178,21 @@ impl Grant {
         } else {
             "encrypted"
         };
-        let duration = if vault == Vault::Daemon { "transient" } else { "permanent" };
+        let duration = if vault == Vault::Daemon {
+            "transient"
+        } else {
+            "permanent"
+        };
         let grade = serde_json::json!({ "protection": protection, "duration": duration });
         let encode = || Zeroizing::new(STANDARD.encode(secret.expose()).into_bytes()).into();
         let secret_base64 = str::from_utf8(secret.expose()).is_err().then(encode);
         Self {
             slug: slug.to_string(),
-            key: Key { secret: Some(secret), secret_base64, grade },
+            key: Key {
+                secret: Some(secret),
+                secret_base64,
+                grade,
+            },
             source: Source { vault, mech },
             env: slug.env.to_string(),
             org: slug.org.to_string(),
@@ -182,9 +203,10 @@ impl Grant {
     /// The value. What `unlock` reports has none.
     pub fn secret(&self) -> Option<Secret> {
         match &self.key.secret_base64 {
-            Some(encoded) => {
-                STANDARD.decode(encoded.expose()).ok().map(|bytes| Zeroizing::new(bytes).into())
-            }
+            Some(encoded) => STANDARD
+                .decode(encoded.expose())
+                .ok()
+                .map(|bytes| Zeroizing::new(bytes).into()),
             None => self.key.secret.clone(),
         }
     }
@@ -244,7 +266,12 @@ impl fmt::Display for Attempt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Granted { grant } => {
-                write!(f, "{} is granted, from {}", Printable(grant.slug.as_bytes()), grant.vault())
+                write!(
+                    f,
+                    "{} is granted, from {}",
+                    Printable(grant.slug.as_bytes()),
+                    grant.vault()
+                )
             }
             Self::Locked { message, fix, .. } | Self::Absent { message, fix, .. } => {
                 write!(f, "{message}; run: {fix}")

@@ -39,5 +39,8 @@ pub use unlock::{Omission, Reason, Unlocking};
 /// The first `digits` hex digits of a SHA-256 hash.
 fn short_hash(bytes: impl AsRef<[u8]>, digits: usize) -> String {
     let hash = <sha2::Sha256 as sha2::Digest>::digest(bytes);
-    hash[..digits / 2].iter().map(|byte| format!("{byte:02x}")).collect()
+    hash[..digits / 2]
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
 }

@@ -84,12 +84,20 @@ impl Log {
     pub fn events(&self) -> Result<(Vec<Event>, usize), Error> {
         let (mut events, mut unreadable) = (Vec::new(), 0);
         for path in [self.older(), self.0.clone()] {
-            let Some(input) = Input::open_if_present(&path, Limit::mebibytes(4))? else { continue };
+            let Some(input) = Input::open_if_present(&path, Limit::mebibytes(4))? else {
+                continue;
+            };
             for line in safefs::lines(input.read_text()?.as_bytes())
                 .filter(|line| !line.content.trim_ascii().is_empty())
             {
                 match serde_json::from_slice(line.content) {
-                    Ok(Line { v: VERSION, at, action, subjects, actor }) => {
+                    Ok(Line {
+                        v: VERSION,
+                        at,
+                        action,
+                        subjects,
+                        actor,
+                    }) => {
                         events.extend(subjects.into_iter().map(|subject| Event {
                             at,
                             action,
@@ -112,17 +120,26 @@ impl Log {
         actor: &Actor,
     ) -> Result<(), Error> {
         for chunk in subjects.chunks(100) {
-            let subjects =
-                chunk.iter().map(|subject| subject.chars().take(320).collect()).collect();
-            let line =
-                Line { v: VERSION, at: Moment::now(), action, subjects, actor: actor.clone() };
+            let subjects = chunk
+                .iter()
+                .map(|subject| subject.chars().take(320).collect())
+                .collect();
+            let line = Line {
+                v: VERSION,
+                at: Moment::now(),
+                action,
+                subjects,
+                actor: actor.clone(),
+            };
             let mut text = serde_json::to_vec(&line).map_err(Error::system)?;
             text.push(b'\n');
             let lock = Lock::acquire_within(&self.0, Duration::from_secs(1))?;
             let append = || {
                 let before = lock.file().metadata()?.len();
                 // Half a line would spoil the next one too.
-                lock.file().write_all(&text).inspect_err(|_| _ = lock.file().set_len(before))?;
+                lock.file()
+                    .write_all(&text)
+                    .inspect_err(|_| _ = lock.file().set_len(before))?;
                 if before + text.len() as u64 > HALF {
                     fs::rename(&self.0, self.older())
                 } else {
@@ -144,21 +161,34 @@ impl Actor {
         let describe = |pid: i32| {
             // The name and the parent are near the start, so one read is enough.
             let mut start = [0; 128];
-            let length = fs::File::open(format!("/proc/{pid}/stat")).ok()?.read(&mut start).ok()?;
+            let length = fs::File::open(format!("/proc/{pid}/stat"))
+                .ok()?
+                .read(&mut start)
+                .ok()?;
             let stat = String::from_utf8_lossy(&start[..length]);
             let (name, rest) = stat.split_once('(')?.1.rsplit_once(')')?;
-            Some((name.to_owned(), rest.split_whitespace().nth(1)?.parse().ok()?))
+            Some((
+                name.to_owned(),
+                rest.split_whitespace().nth(1)?.parse().ok()?,
+            ))
         };
         let (program, parent) = describe(pid).unwrap_or_default();
-        Self { uid, pid, program, parent: describe(parent).unwrap_or_default().0 }
+        Self {
+            uid,
+            pid,
+            program,
+            parent: describe(parent).unwrap_or_default().0,
+        }
     }
 }
 
 impl Rack {
     /// What was done stays done, so a failure to log it is only a warning.
     pub(crate) fn record(&self, action: Action, subjects: &[String]) {
-        let actor =
-            Actor::of(rustix::process::geteuid().as_raw(), std::process::id().cast_signed());
+        let actor = Actor::of(
+            rustix::process::geteuid().as_raw(),
+            std::process::id().cast_signed(),
+        );
         if let Err(error) = self.context.log().append(action, subjects, &actor) {
             self.context.warn(error);
         }
@@ -167,7 +197,12 @@ impl Rack {
 
 impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Actor { uid, pid, program, parent } = &self.actor;
+        let Actor {
+            uid,
+            pid,
+            program,
+            parent,
+        } = &self.actor;
         let [subject, program, parent] =
             [&self.subject, program, parent].map(|text| Printable(text.as_bytes()));
         let action = serde_json::to_value(self.action).unwrap_or_default();

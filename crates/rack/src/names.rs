@@ -28,8 +28,14 @@ pub enum Env {
 
 impl Env {
     /// Every env.
-    pub const ALL: &[Self] =
-        &[Self::All, Self::Prod, Self::Prep, Self::Test, Self::Camp, Self::Sudo];
+    pub const ALL: &[Self] = &[
+        Self::All,
+        Self::Prod,
+        Self::Prep,
+        Self::Test,
+        Self::Camp,
+        Self::Sudo,
+    ];
 
     /// The name in slugs and on the command line.
     pub fn name(self) -> &'static str {
@@ -60,12 +66,18 @@ pub struct Owner(Option<String>);
 impl Owner {
     /// `.NAME`, or nothing for the default owner, as in file names.
     pub(crate) fn suffix(&self) -> String {
-        self.0.as_ref().map(|name| format!(".{name}")).unwrap_or_default()
+        self.0
+            .as_ref()
+            .map(|name| format!(".{name}"))
+            .unwrap_or_default()
     }
 
     /// ` --owner NAME`, or nothing for the default owner, as in a command to suggest.
     pub(crate) fn flag(&self) -> String {
-        self.0.as_ref().map(|name| format!(" --owner {name}")).unwrap_or_default()
+        self.0
+            .as_ref()
+            .map(|name| format!(" --owner {name}"))
+            .unwrap_or_default()
     }
 }
 
@@ -74,7 +86,9 @@ impl FromStr for Owner {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
+        let plain = text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
         if !plain || text.len() > 64 || !text.starts_with(|c: char| c.is_ascii_alphanumeric()) {
             return Err(Error::request(
                 "an owner has up to 64 letters, digits, dots, dashes and underscores",
@@ -105,8 +119,9 @@ impl FromStr for Org {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let plain =
-            text.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'-'));
+        let plain = text
+            .bytes()
+            .all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'-'));
         if !plain || !text.starts_with(|c: char| c.is_ascii_lowercase()) {
             let text = Printable::excerpt(text.as_bytes());
             return Err(Error::request(format_args!(
@@ -157,7 +172,9 @@ impl FromStr for Name {
             Printable(text.as_bytes()).to_string() == text && !text.contains(['\t', '=']);
         if !printable || !(1..=256).contains(&text.len()) || text.trim() != text {
             // `--key NAME=value` is an easy slip, so the text is not repeated.
-            return Err(Error::request("a key's name has 1 to 256 printable characters, and no ="));
+            return Err(Error::request(
+                "a key's name has 1 to 256 printable characters, and no =",
+            ));
         }
         Ok(Self(text.into()))
     }
@@ -180,20 +197,37 @@ impl Slug {
         let (org, rest) = text.split_once('.')?;
         let (env, name) = rest.split_once('.')?;
         let env = env.parse().ok()?;
-        let org = if org == "@all" { Ok(Org::all()) } else { org.parse() };
-        Some(org.and_then(|org| Ok(Self { org, env, name: name.parse()? })))
+        let org = if org == "@all" {
+            Ok(Org::all())
+        } else {
+            org.parse()
+        };
+        Some(org.and_then(|org| {
+            Ok(Self {
+                org,
+                env,
+                name: name.parse()?,
+            })
+        }))
     }
 
     /// This slug, then the one in env `all` that stands in for it.
     pub(crate) fn with_fallback(&self) -> impl Iterator<Item = Self> + use<> {
-        let fallback = (self.env != Env::All).then(|| Self { env: Env::All, ..self.clone() });
+        let fallback = (self.env != Env::All).then(|| Self {
+            env: Env::All,
+            ..self.clone()
+        });
         std::iter::once(self.clone()).chain(fallback)
     }
 
     /// The flags that name this key in a command to suggest.
     pub(crate) fn flags(&self) -> String {
         let org = if self.org.is_all() { " --org @all" } else { "" };
-        format!("--env {} --key {}{org}", self.env, Printable(self.name.0.as_bytes()).shell_word())
+        format!(
+            "--env {} --key {}{org}",
+            self.env,
+            Printable(self.name.0.as_bytes()).shell_word()
+        )
     }
 }
 

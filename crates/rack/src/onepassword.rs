@@ -12,14 +12,19 @@ use crate::{Error, Secret, Slug};
 /// Calls are made one at a time: 1Password's app fails under many at once.
 pub(crate) fn read(exid: &str) -> Result<Secret, Error> {
     if !exid.starts_with("op://") {
-        return Err(Error::request("a 1Password reference looks like op://keyrack/ITEM/FIELD"));
+        return Err(Error::request(
+            "a 1Password reference looks like op://keyrack/ITEM/FIELD",
+        ));
     }
     Ok(op(&["read", exid], None)?.expose().trim_ascii().into())
 }
 
 /// Checks that a new reference is into the `keyrack` vault, and can be read.
 pub(crate) fn check(exid: &str) -> Result<(), Error> {
-    if exid.strip_prefix("op://keyrack/").is_none_or(|rest| !rest.contains('/')) {
+    if exid
+        .strip_prefix("op://keyrack/")
+        .is_none_or(|rest| !rest.contains('/'))
+    {
         return Err(Error::precondition(
             "--exid must be op://keyrack/ITEM/FIELD, in a vault named keyrack",
         ));
@@ -52,10 +57,16 @@ pub(crate) fn create(slug: &Slug, value: &Secret) -> Result<String, Error> {
     let item = Item {
         title: slug,
         category: "API_CREDENTIAL",
-        fields: [Field { id: "credential", kind: "CONCEALED", value }],
+        fields: [Field {
+            id: "credential",
+            kind: "CONCEALED",
+            value,
+        }],
     };
     let reply = op(
-        &["item", "create", "--vault", "keyrack", "--format", "json", "-"],
+        &[
+            "item", "create", "--vault", "keyrack", "--format", "json", "-",
+        ],
         Some(&Secret::json_of(&item, false)),
     )?;
     #[derive(serde::Deserialize)]
@@ -70,11 +81,18 @@ pub(crate) fn create(slug: &Slug, value: &Secret) -> Result<String, Error> {
 /// Unlocking `op` opens its whole account to every process, so the account must be one kept for this.
 fn check_account() -> Result<(), Error> {
     let reply = op(&["whoami", "--format", "json"], None).ok();
-    let account: Value =
-        reply.and_then(|reply| serde_json::from_slice(reply.expose()).ok()).unwrap_or_default();
-    let names: Vec<_> =
-        ["url", "email"].iter().filter_map(|field| account[field].as_str()).collect();
-    if !names.is_empty() && !names.iter().any(|name| name.to_lowercase().contains("keyrack")) {
+    let account: Value = reply
+        .and_then(|reply| serde_json::from_slice(reply.expose()).ok())
+        .unwrap_or_default();
+    let names: Vec<_> = ["url", "email"]
+        .iter()
+        .filter_map(|field| account[field].as_str())
+        .collect();
+    if !names.is_empty()
+        && !names
+            .iter()
+            .any(|name| name.to_lowercase().contains("keyrack"))
+    {
         return Err(Error::precondition(
             "the 1Password account must have \"keyrack\" in its URL or email",
         ));
@@ -84,7 +102,11 @@ fn check_account() -> Result<(), Error> {
 
 fn op(arguments: &[&str], input: Option<&Secret>) -> Result<Secret, Error> {
     let run = || {
-        let stdin = if input.is_some() { Stdio::piped() } else { Stdio::null() };
+        let stdin = if input.is_some() {
+            Stdio::piped()
+        } else {
+            Stdio::null()
+        };
         let mut child = Command::new("op")
             .args(arguments)
             .stdin(stdin)
@@ -93,7 +115,10 @@ fn op(arguments: &[&str], input: Option<&Secret>) -> Result<Secret, Error> {
             .spawn()?;
         let pipe = child.stdin.take();
         std::thread::scope(|scope| {
-            scope.spawn(|| pipe.zip(input).map(|(mut pipe, input)| pipe.write_all(input.expose())));
+            scope.spawn(|| {
+                pipe.zip(input)
+                    .map(|(mut pipe, input)| pipe.write_all(input.expose()))
+            });
             child.wait_with_output()
         })
     };
@@ -103,7 +128,11 @@ fn op(arguments: &[&str], input: Option<&Secret>) -> Result<Secret, Error> {
         return Ok(output.stdout.into());
     }
     // Its complaint about an input might quote it.
-    let complaint = output.stderr.split(|&byte| byte == b'\n').next().filter(|_| input.is_none());
+    let complaint = output
+        .stderr
+        .split(|&byte| byte == b'\n')
+        .next()
+        .filter(|_| input.is_none());
     Err(Error::system(format_args!(
         "op {} failed: {}",
         arguments[0],

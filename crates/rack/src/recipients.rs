@@ -33,9 +33,10 @@ impl Rack {
             let chosen = self.choose(choice, |_| true)?;
             let enrolment = match (choice.via, chosen.guarded) {
                 (Some(Via::Agent), _) => Some(self.enrol(&chosen)?),
-                (_, true) => {
-                    self.enrol(&chosen).inspect_err(|error| self.warn_unenrolled(error)).ok()
-                }
+                (_, true) => self
+                    .enrol(&chosen)
+                    .inspect_err(|error| self.warn_unenrolled(error))
+                    .ok(),
                 (_, false) => None,
             };
             let mut holders = vec![Holder::new(&chosen.recipient, label)];
@@ -47,15 +48,29 @@ impl Rack {
             if !safefs::exists(&path) {
                 let manifest =
                     Manifest::new(self.layout.uri(), &self.context.owner, holders.clone());
-                let mut store =
-                    Store { manifest, sidecar: Sidecar::default(), recovered: None, _lock: lock };
+                let mut store = Store {
+                    manifest,
+                    sidecar: Sidecar::default(),
+                    recovered: None,
+                    _lock: lock,
+                };
                 store.sidecar.enrolments.extend(enrolment);
                 self.commit(&mut store, self.keep_stub(&chosen)?)?;
-                return Ok(Initialised { created: true, path, holders });
+                return Ok(Initialised {
+                    created: true,
+                    path,
+                    holders,
+                });
             }
         }
-        let holders = self.holders_unattended()?.map_or_else(|| self.holders(), Ok)?;
-        Ok(Initialised { created: false, path, holders })
+        let holders = self
+            .holders_unattended()?
+            .map_or_else(|| self.holders(), Ok)?;
+        Ok(Initialised {
+            created: false,
+            path,
+            holders,
+        })
     }
 
     /// Adds a recipient, and re-encrypts the manifest and every secret.
@@ -70,22 +85,41 @@ impl Rack {
     ) -> Result<Holder, Error> {
         check_label(label)?;
         let mut store = self.open()?;
-        let purpose = Some(format!("add {label} {}", crate::short_hash(format!("{choice:?}"), 16)));
-        let known: Vec<_> = store.manifest.holders.iter().flat_map(Holder::recipient).collect();
-        if let Some(taken) = store.manifest.holders.iter().find(|holder| holder.label() == label) {
+        let purpose = Some(format!(
+            "add {label} {}",
+            crate::short_hash(format!("{choice:?}"), 16)
+        ));
+        let known: Vec<_> = store
+            .manifest
+            .holders
+            .iter()
+            .flat_map(Holder::recipient)
+            .collect();
+        if let Some(taken) = store
+            .manifest
+            .holders
+            .iter()
+            .find(|holder| holder.label() == label)
+        {
             // The same command may be run again after it was cut off.
             return if store.recovered == purpose {
                 Ok(taken.clone())
             } else {
-                Err(Error::request(format_args!("there is already a recipient {taken}")))
+                Err(Error::request(format_args!(
+                    "there is already a recipient {taken}"
+                )))
             };
         }
-        let chosen =
-            self.choose(choice, |key| known.iter().any(|recipient| recipient.is_key(key)))?;
+        let chosen = self.choose(choice, |key| {
+            known.iter().any(|recipient| recipient.is_key(key))
+        })?;
         let mut holder = Holder::new(&chosen.recipient, label);
         if choice.via == Some(Via::Agent) {
             let enrolment = self.enrol(&chosen)?;
-            if !known.iter().any(|other| other.shares_key_with(&chosen.recipient)) {
+            if !known
+                .iter()
+                .any(|other| other.shares_key_with(&chosen.recipient))
+            {
                 let label = (1..)
                     .map(|n| format!("{label}-key{n}"))
                     .find(|free| store.manifest.holders.iter().all(|h| h.label() != free));
@@ -112,18 +146,25 @@ impl Rack {
     pub fn remove_holder(&mut self, label: &str, force: bool) -> Result<Vec<String>, Error> {
         let mut store = self.open()?;
         let (holders, purpose) = (&mut store.manifest.holders, Some(format!("remove {label}")));
-        let mut gone: Vec<_> = holders.extract_if(.., |holder| holder.label() == label).collect();
+        let mut gone: Vec<_> = holders
+            .extract_if(.., |holder| holder.label() == label)
+            .collect();
         if gone.is_empty() {
             // The same command may be run again after it was cut off.
             let missing =
                 Error::request(format_args!("there is no recipient with the label {label}"));
-            return if store.recovered == purpose { Ok(vec![label.into()]) } else { Err(missing) };
+            return if store.recovered == purpose {
+                Ok(vec![label.into()])
+            } else {
+                Err(missing)
+            };
         }
         let removed: Vec<_> = gone.iter().flat_map(Holder::recipient).collect();
         let is_removed = |other: Recipient| removed.iter().any(|own| own.shares_key_with(&other));
         gone.extend(holders.extract_if(.., |holder| holder.recipient().is_ok_and(is_removed)));
-        let ordinary =
-            holders.iter().filter(|holder| holder.enrolled_key(&store.sidecar).is_none());
+        let ordinary = holders
+            .iter()
+            .filter(|holder| holder.enrolled_key(&store.sidecar).is_none());
         let staying: Vec<_> = ordinary.flat_map(Holder::recipient).collect();
         gone.extend(holders.extract_if(.., |holder| {
             holder
@@ -137,17 +178,24 @@ impl Rack {
             return Err(error.remedied_by("add another first, with: keyrack recipient set"));
         }
         let is_pinned = |entry: &Entry| {
-            entry.vault_recipient().is_some_and(|text| text.parse().is_ok_and(is_removed))
+            entry
+                .vault_recipient()
+                .is_some_and(|text| text.parse().is_ok_and(is_removed))
         };
         let pinned: Vec<_> = store.manifest.entries().filter(is_pinned).collect();
         if !force {
             self.check_removal(&store, pinned.first())?;
         }
-        pinned.iter().for_each(|entry| store.manifest.distrust_recipient(entry));
+        pinned
+            .iter()
+            .for_each(|entry| store.manifest.distrust_recipient(entry));
         let mut changes = Changes::default();
         changes.purpose = purpose;
         self.reseal(&mut store, changes, force)?;
-        let labels: Vec<_> = gone.iter().map(|holder| holder.label().to_owned()).collect();
+        let labels: Vec<_> = gone
+            .iter()
+            .map(|holder| holder.label().to_owned())
+            .collect();
         self.record(Action::RemoveRecipient, &labels);
         Ok(labels)
     }
@@ -173,9 +221,12 @@ impl Rack {
             files.extend(read_sealed(&path)?.map(|sealed| (None, path, sealed)));
         }
 
-        let opened = self
-            .keyring()?
-            .open_all(&files.iter().map(|(_, _, sealed)| &sealed[..]).collect::<Vec<_>>());
+        let opened = self.keyring()?.open_all(
+            &files
+                .iter()
+                .map(|(_, _, sealed)| &sealed[..])
+                .collect::<Vec<_>>(),
+        );
         for ((slug, target, _), plain) in files.into_iter().zip(opened) {
             match (plain, &slug) {
                 (Ok(plain), _) => {
@@ -190,9 +241,10 @@ impl Rack {
                     )
                     .remedied_by(remedy));
                 }
-                (Err(error), _) => self
-                    .context
-                    .warn(Error::data(&target, format_args!("not re-encrypted: {error}"))),
+                (Err(error), _) => self.context.warn(Error::data(
+                    &target,
+                    format_args!("not re-encrypted: {error}"),
+                )),
             }
         }
         self.commit(store, changes)
@@ -245,14 +297,19 @@ impl Rack {
             let old = Input::open_if_present(&path, Limit::KEY_FILE)?
                 .map(|input| input.read())
                 .transpose()?;
-            changes.put(path, safefs::with_line(&old.unwrap_or_default(), stub.as_bytes()));
+            changes.put(
+                path,
+                safefs::with_line(&old.unwrap_or_default(), stub.as_bytes()),
+            );
         }
         Ok(changes)
     }
 
     fn warn_unenrolled(&self, error: &Error) {
         let flag = self.context.owner.flag();
-        self.context.warn(format_args!("ssh-agent cannot unlock this store yet: {error}"));
+        self.context.warn(format_args!(
+            "ssh-agent cannot unlock this store yet: {error}"
+        ));
         self.context.ui.tell(&format!(
             "hint: with an Ed25519 key in the agent, run: keyrack recipient set --via agent{flag}"
         ));

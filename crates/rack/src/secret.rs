@@ -22,7 +22,9 @@ impl Secret {
             ("ghr_", "a GitHub refresh token"),
             ("AKIA", "a long-term AWS access key"),
         ];
-        let (_, kind) = kinds.iter().find(|(prefix, _)| self.0.starts_with(prefix.as_bytes()))?;
+        let (_, kind) = kinds
+            .iter()
+            .find(|(prefix, _)| self.0.starts_with(prefix.as_bytes()))?;
         Some(format!("the value looks like {kind}"))
     }
 
@@ -89,8 +91,9 @@ impl Serialize for Secret {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match str::from_utf8(&self.0) {
             Ok(text) => serializer.serialize_str(text),
-            Err(_) => serializer
-                .serialize_str(&Zeroizing::new(String::from_utf8_lossy(&self.0).into_owned())),
+            Err(_) => serializer.serialize_str(&Zeroizing::new(
+                String::from_utf8_lossy(&self.0).into_owned(),
+            )),
         }
     }
 }

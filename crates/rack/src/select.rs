@@ -23,10 +23,13 @@ impl Rack {
 
     /// The repository's manifest, or as much of it as concerns the key named.
     pub(crate) fn repo_for(&self, selector: &Selector) -> Result<Option<Repo>, Error> {
-        let name = selector.key.as_deref().map(|key| match Slug::recognise(key) {
-            Some(slug) => slug.map(|slug| slug.name),
-            None => key.parse(),
-        });
+        let name = selector
+            .key
+            .as_deref()
+            .map(|key| match Slug::recognise(key) {
+                Some(slug) => slug.map(|slug| slug.name),
+                None => key.parse(),
+            });
         Repo::find(&self.context.folder, name.transpose()?.as_ref())
     }
 }
@@ -38,14 +41,23 @@ impl Selector {
     }
 
     pub(crate) fn slug(&self, repo: Option<&Repo>) -> Result<Slug, Error> {
-        let key = self.key.as_deref().ok_or_else(|| Error::request("--key is required"))?;
+        let key = self
+            .key
+            .as_deref()
+            .ok_or_else(|| Error::request("--key is required"))?;
         let Some(slug) = Slug::recognise(key).transpose()? else {
             let name: Name = key.parse()?;
             let env = self.env.map_or_else(|| infer(repo, &name), Ok)?;
-            return Ok(Slug { org: self.org(repo)?, env, name });
+            return Ok(Slug {
+                org: self.org(repo)?,
+                env,
+                name,
+            });
         };
         if self.env.is_some_and(|env| env != slug.env) {
-            return Err(Error::request(format_args!("{slug} is not in the env given with --env")));
+            return Err(Error::request(format_args!(
+                "{slug} is not in the env given with --env"
+            )));
         }
         let foreign = match &self.org {
             Some(OrgChoice::Named(org)) if *org != slug.org => true,
@@ -67,9 +79,12 @@ impl Selector {
         match (&self.org, repo) {
             (Some(OrgChoice::Named(org)), _) if org.is_all() => Ok(org.clone()),
             (_, None) => Err(Repo::absent()),
-            (Some(OrgChoice::Named(org)), Some(repo)) if *org != repo.org => Err(Error::request(
-                format_args!("--org must be @this, @all or this repository's own {}", repo.org),
-            )),
+            (Some(OrgChoice::Named(org)), Some(repo)) if *org != repo.org => {
+                Err(Error::request(format_args!(
+                    "--org must be @this, @all or this repository's own {}",
+                    repo.org
+                )))
+            }
             (_, Some(repo)) => Ok(repo.org.clone()),
         }
     }
@@ -77,9 +92,9 @@ impl Selector {
     /// The env for a command on many keys, which must be given once the repository has any.
     pub(crate) fn required_env(&self, repo: Option<&Repo>) -> Result<Env, Error> {
         match (self.env, repo.filter(|repo| !repo.envs.is_empty())) {
-            (Some(Env::Sudo), _) if self.key.is_none() => {
-                Err(Error::request("a sudo key is used only by name; add --key NAME"))
-            }
+            (Some(Env::Sudo), _) if self.key.is_none() => Err(Error::request(
+                "a sudo key is used only by name; add --key NAME",
+            )),
             (Some(env), _) => Ok(env),
             (None, None) => Ok(Env::All),
             (None, Some(repo)) => Err(ambiguous("keyrack.yml has", repo.envs.iter().copied())),
@@ -93,12 +108,17 @@ impl Selector {
     ) -> Result<Vec<(Slug, Option<Declared>)>, Error> {
         if self.key.is_some() {
             let slug = self.slug(repo)?;
-            let declared =
-                repo.and_then(|repo| repo.keys(slug.env).into_iter().find(|(own, _)| *own == slug));
+            let declared = repo.and_then(|repo| {
+                repo.keys(slug.env)
+                    .into_iter()
+                    .find(|(own, _)| *own == slug)
+            });
             return Ok(vec![(slug, declared.map(|(_, declared)| declared.clone()))]);
         }
         if matches!(&self.org, Some(OrgChoice::Named(org)) if org.is_all()) {
-            return Err(Error::request("keys of @all are in no keyrack.yml; name each with --key"));
+            return Err(Error::request(
+                "keys of @all are in no keyrack.yml; name each with --key",
+            ));
         }
         self.org(repo)?;
         let (env, repo) = (self.required_env(repo)?, repo.ok_or_else(Repo::absent)?);
@@ -115,11 +135,17 @@ fn infer(repo: Option<&Repo>, name: &Name) -> Result<Env, Error> {
     match envs[..] {
         [] | [Env::All, ..] => Ok(Env::All),
         [only] => Ok(only),
-        _ => Err(ambiguous(&format!("{name} is declared in"), envs.into_iter())),
+        _ => Err(ambiguous(
+            &format!("{name} is declared in"),
+            envs.into_iter(),
+        )),
     }
 }
 
 fn ambiguous(subject: &str, envs: impl Iterator<Item = Env>) -> Error {
     let names: Vec<_> = envs.map(Env::name).collect();
-    Error::request(format_args!("--env is required: {subject} {}", names.join(", ")))
+    Error::request(format_args!(
+        "--env is required: {subject} {}",
+        names.join(", ")
+    ))
 }

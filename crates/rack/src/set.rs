@@ -73,11 +73,13 @@ impl Setting {
             return Err(Error::request("--vault-recipient is for --vault os.secure"));
         }
         match (&self.mech, mechs.first()) {
-            (_, None) => Err(Error::request(format_args!("the vault {vault} is unsupported"))
-                .remedied_by("use os.secure, os.direct, os.daemon, os.envvar or 1password")),
-            (Some(mech), _) if !mechs.contains(mech) => {
-                Err(Error::request(format_args!("the mech {mech} is unsupported in {vault}")))
-            }
+            (_, None) => Err(
+                Error::request(format_args!("the vault {vault} is unsupported"))
+                    .remedied_by("use os.secure, os.direct, os.daemon, os.envvar or 1password"),
+            ),
+            (Some(mech), _) if !mechs.contains(mech) => Err(Error::request(format_args!(
+                "the mech {mech} is unsupported in {vault}"
+            ))),
             (mech, Some(default)) => Ok(mech.as_ref().unwrap_or(default).clone()),
         }
     }
@@ -104,7 +106,10 @@ impl Rack {
         setting: &Setting,
     ) -> Result<Vec<Entry>, Error> {
         let (mech, mut seen) = (setting.mech()?, HashSet::new());
-        if values.iter().any(|(_, value)| value.expose().len() as u64 > Limit::KEY_FILE.bytes()) {
+        if values
+            .iter()
+            .any(|(_, value)| value.expose().len() as u64 > Limit::KEY_FILE.bytes())
+        {
             return Err(Error::request(format_args!(
                 "the value is over the limit of {}",
                 Limit::KEY_FILE
@@ -113,17 +118,28 @@ impl Rack {
         if let Some((slug, _)) = values.iter().find(|(slug, _)| !seen.insert(slug)) {
             return Err(Error::request(format_args!("{slug} is given twice")));
         }
-        let declared = values.iter().map(|(slug, _)| slug).filter(|slug| is_declared(slug));
-        let edits: Vec<_> = declared.map(|slug| Edit::Add(slug.env, slug.name.clone())).collect();
+        let declared = values
+            .iter()
+            .map(|(slug, _)| slug)
+            .filter(|slug| is_declared(slug));
+        let edits: Vec<_> = declared
+            .map(|slug| Edit::Add(slug.env, slug.name.clone()))
+            .collect();
         let repo = self.repo_to_edit(setting)?;
-        repo.as_ref().map(|repo| repo.rehearse(&edits)).transpose()?;
+        repo.as_ref()
+            .map(|repo| repo.rehearse(&edits))
+            .transpose()?;
 
         let mut store = self.open()?;
         let (sealer, mut direct) = (self.sealer(&store.manifest)?, Direct::read(&self.layout)?);
         let (mut changes, mut entries, mut grants) = (Changes::default(), Vec::new(), Vec::new());
         for (slug, value) in values {
             if setting.vault == Vault::Secure && setting.vault_recipient.is_none() {
-                store.manifest.get(&slug).map(|old| self.check_kept_recipient(&old)).transpose()?;
+                store
+                    .manifest
+                    .get(&slug)
+                    .map(|old| self.check_kept_recipient(&old))
+                    .transpose()?;
             }
             let exid = match (&setting.vault, &setting.exid) {
                 (Vault::OnePassword, Some(exid)) => {
@@ -132,7 +148,10 @@ impl Rack {
                 (Vault::OnePassword, None) => Some(onepassword::create(&slug, &value)?),
                 _ => None,
             };
-            let (entry, text) = (store.manifest.set(&slug, setting, &mech, exid), slug.to_string());
+            let (entry, text) = (
+                store.manifest.set(&slug, setting, &mech, exid),
+                slug.to_string(),
+            );
             // Whatever another vault held of this key goes, above all a plain copy.
             changes.delete(self.superseded(&text));
             changes.delete((setting.vault != Vault::Secure).then(|| self.layout.secure(&text)));
@@ -140,13 +159,20 @@ impl Rack {
                 direct.remove(&text);
             }
             match setting.vault {
-                Vault::Secure => {
-                    changes.put(self.layout.secure(&text), self.seal(&entry, &sealer, &value)?)
-                }
+                Vault::Secure => changes.put(
+                    self.layout.secure(&text),
+                    self.seal(&entry, &sealer, &value)?,
+                ),
                 Vault::Direct => direct.insert(text.clone(), value)?,
                 Vault::Daemon => {
                     let end = self.expiry(&slug, &entry, None)?;
-                    grants.push(Grant::new(&slug, value, Vault::Daemon, mech.clone(), Some(end)));
+                    grants.push(Grant::new(
+                        &slug,
+                        value,
+                        Vault::Daemon,
+                        mech.clone(),
+                        Some(end),
+                    ));
                 }
                 _ => {}
             }
@@ -158,7 +184,10 @@ impl Rack {
             entries.push(entry);
         }
         direct.stage(&self.layout, &mut changes)?;
-        let slugs: Vec<_> = entries.iter().map(|entry| entry.slug().to_owned()).collect();
+        let slugs: Vec<_> = entries
+            .iter()
+            .map(|entry| entry.slug().to_owned())
+            .collect();
         self.socket.relock(Some(slugs.clone()), None)?;
         self.commit(&mut store, changes)?;
         self.socket.unlock(&grants, &self.context)?;
@@ -174,11 +203,12 @@ impl Rack {
         setting: &Setting,
     ) -> Result<Vec<Entry>, Error> {
         let store = self.open()?;
-        for (slug, _) in values
-            .extract_if(.., |(slug, value)| value.expose().is_empty() && store.manifest.has(slug))
-        {
-            self.context
-                .warn(format_args!("{slug} keeps its value, since the file has none for it"));
+        for (slug, _) in values.extract_if(.., |(slug, value)| {
+            value.expose().is_empty() && store.manifest.has(slug)
+        }) {
+            self.context.warn(format_args!(
+                "{slug} keeps its value, since the file has none for it"
+            ));
         }
         drop(store);
         self.set(values, setting)
@@ -189,11 +219,22 @@ impl Rack {
     /// Without an env, `all` is meant. A 1Password item stays where it is.
     pub fn delete(&mut self, selector: &Selector) -> Result<(Slug, bool), Error> {
         let repo = Repo::find(&self.context.folder, None)?;
-        let env = selector.env.or((!selector.is_full_slug()).then_some(Env::All));
-        let slug = Selector { env, ..selector.clone() }.slug(repo.as_ref())?;
-        let (text, edits) = (slug.to_string(), [Edit::Remove(slug.env, slug.name.clone())]);
+        let env = selector
+            .env
+            .or((!selector.is_full_slug()).then_some(Env::All));
+        let slug = Selector {
+            env,
+            ..selector.clone()
+        }
+        .slug(repo.as_ref())?;
+        let (text, edits) = (
+            slug.to_string(),
+            [Edit::Remove(slug.env, slug.name.clone())],
+        );
         let repo = repo.filter(|_| is_declared(&slug));
-        repo.as_ref().map(|repo| repo.rehearse(&edits)).transpose()?;
+        repo.as_ref()
+            .map(|repo| repo.rehearse(&edits))
+            .transpose()?;
 
         let mut store = self.open()?;
         self.socket.relock(Some(vec![text.clone()]), None)?;
@@ -233,14 +274,15 @@ impl Rack {
             let again = match refill {
                 Refill::None => false,
                 Refill::All => entry.unsupported().is_none(),
-                _ => self.fetch(std::slice::from_ref(&entry))?.into_iter().any(|fetched| {
-                    match fetched {
+                _ => self
+                    .fetch(std::slice::from_ref(&entry))?
+                    .into_iter()
+                    .any(|fetched| match fetched {
                         Ok((value, _)) => {
                             refill == Refill::BrokenOrDangerous && value.danger().is_some()
                         }
                         Err((reason, _)) => reason != Reason::Unsupported,
-                    }
-                }),
+                    }),
             };
             unfilled
                 .extend((again && entry.vault() != Vault::Variable).then(|| (slug, entry.vault())));
@@ -266,14 +308,20 @@ impl Rack {
     }
 
     fn seal(&self, entry: &Entry, sealer: &Sealer, value: &Secret) -> Result<Vec<u8>, Error> {
-        let Some(pinned) = entry.vault_recipient() else { return Ok(sealer.seal(value.expose())?) };
-        Ok(Sealer::new(&[pinned.parse().map_err(Error::request)?], &self.context.ui)?
-            .seal(value.expose())?)
+        let Some(pinned) = entry.vault_recipient() else {
+            return Ok(sealer.seal(value.expose())?);
+        };
+        Ok(
+            Sealer::new(&[pinned.parse().map_err(Error::request)?], &self.context.ui)?
+                .seal(value.expose())?,
+        )
     }
 
     fn repo_to_edit(&self, setting: &Setting) -> Result<Option<Repo>, Error> {
         let repo = Repo::find(&self.context.folder, None)?;
-        let Some(at) = &setting.at else { return Ok(repo) };
+        let Some(at) = &setting.at else {
+            return Ok(repo);
+        };
         let mut other = Repo::at(&self.context.folder, at)?;
         // Its keys are looked up under the org of the file that extends it.
         other.org = repo.map_or(other.org, |repo| repo.org);

@@ -6,7 +6,10 @@ use crate::{Error, Name, Secret};
 ///
 /// Only single quotes are used: a shell without `$'…'` would end such a string at `\'`, and run the rest.
 pub fn export(name: &Name, value: &Secret) -> Result<Secret, Error> {
-    let plain = name.as_str().bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    let plain = name
+        .as_str()
+        .bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     if !plain || name.as_str().starts_with(|c: char| c.is_ascii_digit()) {
         return Err(Error::precondition(format_args!(
             "{name} cannot be the name of a shell variable"

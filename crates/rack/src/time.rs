@@ -28,12 +28,18 @@ impl FromStr for Span {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let seconds = [('h', 3600), ('m', 60), ('s', 1)].into_iter().find_map(|(unit, factor)| {
-            let digits = text
-                .strip_suffix(unit)
-                .filter(|digits| digits.bytes().all(|b| b.is_ascii_digit()))?;
-            digits.parse::<u32>().ok()?.checked_mul(factor).filter(|&seconds| seconds > 0)
-        });
+        let seconds = [('h', 3600), ('m', 60), ('s', 1)]
+            .into_iter()
+            .find_map(|(unit, factor)| {
+                let digits = text
+                    .strip_suffix(unit)
+                    .filter(|digits| digits.bytes().all(|b| b.is_ascii_digit()))?;
+                digits
+                    .parse::<u32>()
+                    .ok()?
+                    .checked_mul(factor)
+                    .filter(|&seconds| seconds > 0)
+            });
         seconds.map(Self).ok_or_else(|| {
             Error::request("a duration is a positive number and h, m or s, such as 30m")
         })
@@ -63,12 +69,19 @@ impl Moment {
     /// This much later.
     #[must_use]
     pub fn after(self, duration: impl Into<Duration>) -> Self {
-        Self(self.0.checked_add(duration.into()).unwrap_or(Timestamp::MAX))
+        Self(
+            self.0
+                .checked_add(duration.into())
+                .unwrap_or(Timestamp::MAX),
+        )
     }
 
     /// How long after `earlier` this is, or zero.
     pub fn since(self, earlier: Self) -> Duration {
-        self.0.duration_since(earlier.0).try_into().unwrap_or_default()
+        self.0
+            .duration_since(earlier.0)
+            .try_into()
+            .unwrap_or_default()
     }
 }
 
@@ -89,8 +102,12 @@ impl<'de> Deserialize<'de> for Moment {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let found = match serde_json::Value::deserialize(deserializer)? {
             serde_json::Value::String(text) => text.parse().ok(),
-            other => other.as_i64().and_then(|count| Timestamp::from_millisecond(count).ok()),
+            other => other
+                .as_i64()
+                .and_then(|count| Timestamp::from_millisecond(count).ok()),
         };
-        found.map(Self).ok_or_else(|| serde::de::Error::custom("expected a time"))
+        found
+            .map(Self)
+            .ok_or_else(|| serde::de::Error::custom("expected a time"))
     }
 }

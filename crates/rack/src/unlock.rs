@@ -68,10 +68,15 @@ impl Rack {
             let mut own = selector.clone();
             own.env = Some(env);
             // Outside a repository, only keys of no org can be meant.
-            own.org =
-                own.org.or_else(|| repo.is_none().then(|| crate::OrgChoice::Named(Org::all())));
+            own.org = own
+                .org
+                .or_else(|| repo.is_none().then(|| crate::OrgChoice::Named(Org::all())));
             if own.key.is_some() || !own.org(repo.as_ref())?.is_all() {
-                wanted.extend(own.declared(repo.as_ref())?.into_iter().map(|(slug, _)| slug));
+                wanted.extend(
+                    own.declared(repo.as_ref())?
+                        .into_iter()
+                        .map(|(slug, _)| slug),
+                );
             }
             crossing = Some(env);
         }
@@ -79,7 +84,10 @@ impl Rack {
         let is_crossing = |slug: &Slug| {
             slug.org.is_all()
                 && Some(slug.env) == crossing
-                && selector.key.as_ref().is_none_or(|key| key == slug.name.as_str())
+                && selector
+                    .key
+                    .as_ref()
+                    .is_none_or(|key| key == slug.name.as_str())
         };
         let extra: Vec<_> = store.manifest.slugs().filter(is_crossing).collect();
         if selector.key.is_some() && !extra.is_empty() {
@@ -106,7 +114,8 @@ impl Rack {
     ) -> Result<Moment, Error> {
         let mut span = asked.unwrap_or(Span::default_for(slug.env == Env::Sudo));
         if let Some(cap) = entry.max_duration()?.filter(|&cap| cap < span) {
-            self.context.warn(format_args!("{slug} is capped at {cap} by its maxDuration"));
+            self.context
+                .warn(format_args!("{slug} is capped at {cap} by its maxDuration"));
             span = cap;
         }
         Ok(Moment::now().after(span))
@@ -115,14 +124,21 @@ impl Rack {
     /// The values of `entries`, in order.
     pub(crate) fn fetch(&mut self, entries: &[Entry]) -> Result<Vec<Fetched>, Error> {
         let failed = |error: Error| (Reason::Errored, Some(error.to_string()));
-        let sealed = entries.iter().map(|entry| match self.layout.secure_existing(entry.slug()) {
-            Some(path) if entry.vault() == Vault::Secure && entry.unsupported().is_none() => {
-                read_sealed(&path)
-            }
-            _ => Ok(None),
-        });
+        let sealed = entries
+            .iter()
+            .map(|entry| match self.layout.secure_existing(entry.slug()) {
+                Some(path) if entry.vault() == Vault::Secure && entry.unsupported().is_none() => {
+                    read_sealed(&path)
+                }
+                _ => Ok(None),
+            });
         let sealed: Vec<_> = sealed.collect();
-        let files: Vec<_> = sealed.iter().flatten().flatten().map(Vec::as_slice).collect();
+        let files: Vec<_> = sealed
+            .iter()
+            .flatten()
+            .flatten()
+            .map(Vec::as_slice)
+            .collect();
         let mut opened = self.keyring()?.open_all(&files).into_iter();
         let mut direct = None;
 
@@ -133,7 +149,10 @@ impl Rack {
             let lasting = |secret| (secret, None);
             let found = match entry.vault() {
                 Vault::Secure => {
-                    let plain = sealed.map_err(failed)?.and_then(|_| opened.next()).transpose();
+                    let plain = sealed
+                        .map_err(failed)?
+                        .and_then(|_| opened.next())
+                        .transpose();
                     let path = self.layout.secure(entry.slug());
                     plain
                         .map_err(|error| failed(Error::data(&path, error)))?
@@ -147,7 +166,11 @@ impl Rack {
                         .get(entry.slug(), Moment::now())
                 }
                 Vault::Daemon => {
-                    let held = self.socket.get(vec![entry.slug().into()]).map_err(failed)?.pop();
+                    let held = self
+                        .socket
+                        .get(vec![entry.slug().into()])
+                        .map_err(failed)?
+                        .pop();
                     held.and_then(|grant| Some((grant.secret()?, grant.expires_at)))
                 }
                 Vault::Variable => entry
@@ -184,9 +207,11 @@ impl Rack {
                     entries.extend(store.manifest.get(&slug));
                     slugs.push(slug);
                 }
-                None => {
-                    outcome.omitted.push(Omission { slug, reason: Reason::Absent, cause: None })
-                }
+                None => outcome.omitted.push(Omission {
+                    slug,
+                    reason: Reason::Absent,
+                    cause: None,
+                }),
             }
         }
         let fetched = self.fetch(&entries)?;
@@ -195,7 +220,10 @@ impl Rack {
             let granted = fetched.and_then(|(secret, own_end)| {
                 let end = self.expiry(&slug, entry, duration);
                 let end = end.map_err(|error| {
-                    (Reason::Errored, Some(format!("its maxDuration is invalid: {error}")))
+                    (
+                        Reason::Errored,
+                        Some(format!("its maxDuration is invalid: {error}")),
+                    )
                 })?;
                 Ok(Grant::new(
                     &slug,
@@ -207,7 +235,11 @@ impl Rack {
             });
             match granted {
                 Ok(grant) => grants.push(grant),
-                Err((reason, cause)) => outcome.omitted.push(Omission { slug, reason, cause }),
+                Err((reason, cause)) => outcome.omitted.push(Omission {
+                    slug,
+                    reason,
+                    cause,
+                }),
             }
         }
         self.socket.unlock(&grants, &self.context)?;
@@ -218,8 +250,12 @@ impl Rack {
 
 /// The slug under which a wanted key is stored. Asking for sudo unlocks nothing else.
 pub(crate) fn stored_as(store: &Store, slug: &Slug) -> Option<Slug> {
-    let candidates = slug.with_fallback().take(if slug.env == Env::Sudo { 1 } else { 2 });
-    candidates.into_iter().find(|candidate| store.manifest.has(candidate))
+    let candidates = slug
+        .with_fallback()
+        .take(if slug.env == Env::Sudo { 1 } else { 2 });
+    candidates
+        .into_iter()
+        .find(|candidate| store.manifest.has(candidate))
 }
 
 /// The original mints a token from such a value. Handing out the value would hand out the app's key.

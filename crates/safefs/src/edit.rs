@@ -80,12 +80,19 @@ impl Editor {
     /// Unlike [`Self::replace`], this cannot lose a line that a program which
     /// takes no lock, such as ssh, appends at the same moment.
     pub fn append(self, line: &[u8]) -> Result<(), Error> {
-        let Input { file, path, metadata, .. } = &self.input;
+        let Input {
+            file,
+            path,
+            metadata,
+            ..
+        } = &self.input;
         let addition = lines::addition(self.text(), line);
         let encoded = self.encoding().encode(&addition);
         let bytes = &encoded[self.encoding().mark().len()..];
         self.check_size(metadata.len() + bytes.len() as u64)?;
-        append_whole(file, bytes).and_then(|()| sync_parent(path)).map_err(Error::writing(path))
+        append_whole(file, bytes)
+            .and_then(|()| sync_parent(path))
+            .map_err(Error::writing(path))
     }
 
     /// A file must not grow so large that it can no longer be read.

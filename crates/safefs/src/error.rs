@@ -44,7 +44,10 @@ pub enum ErrorKind {
 impl Error {
     /// Blames `path` for `kind`.
     pub fn new(path: &Path, kind: ErrorKind) -> Self {
-        Self { path: path.to_owned(), kind }
+        Self {
+            path: path.to_owned(),
+            kind,
+        }
     }
 
     /// The file or folder at fault.
@@ -74,7 +77,10 @@ impl Error {
 }
 
 pub(crate) fn is_absence(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+    matches!(
+        error.kind(),
+        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+    )
 }
 
 impl fmt::Display for Error {
@@ -90,7 +96,10 @@ impl fmt::Display for Error {
             ErrorKind::Exists => write!(f, "{path} already exists, and is never overwritten"),
             ErrorKind::Locked => write!(f, "{path} is locked by another process; try again"),
             ErrorKind::Exposed(mode) => {
-                write!(f, "{path} is open to other users (mode {mode:04o}); run: chmod 600 {word}")
+                write!(
+                    f,
+                    "{path} is open to other users (mode {mode:04o}); run: chmod 600 {word}"
+                )
             }
             ErrorKind::Writable(mode) => write!(
                 f,

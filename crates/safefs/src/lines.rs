@@ -28,7 +28,11 @@ pub fn lines(mut text: &[u8]) -> impl Iterator<Item = Line<'_>> {
             [content @ .., b'\r', b'\n'] | [content @ .., b'\n'] | content => content,
         };
         number += 1;
-        Some(Line { number, content, ending: &whole[content.len()..] })
+        Some(Line {
+            number,
+            content,
+            ending: &whole[content.len()..],
+        })
     })
 }
 
@@ -63,7 +67,9 @@ pub fn with_line(text: &[u8], line: &[u8]) -> Vec<u8> {
 /// What to write after `text` so that `line` stands on a line of its own.
 pub(crate) fn addition(text: &[u8], line: &[u8]) -> Vec<u8> {
     let ending: &[u8] = match lines(text).next() {
-        Some(Line { ending: b"\r\n", .. }) => b"\r\n",
+        Some(Line {
+            ending: b"\r\n", ..
+        }) => b"\r\n",
         _ => b"\n",
     };
     let terminated = text.last().is_none_or(|&byte| byte == b'\n');
@@ -80,7 +86,10 @@ pub struct Location {
 impl Location {
     /// Names line `line`, counted from 1, of `path`.
     pub fn new(path: impl Into<Arc<Path>>, line: usize) -> Self {
-        Self { path: path.into(), line }
+        Self {
+            path: path.into(),
+            line,
+        }
     }
 
     /// The file.
@@ -110,12 +119,17 @@ pub struct Warning {
 impl Warning {
     /// Says `text`, which must be safe to print, about a line.
     pub fn new(location: Location, text: impl Into<String>) -> Self {
-        Self { location, text: text.into() }
+        Self {
+            location,
+            text: text.into(),
+        }
     }
 
     /// The warning, if any, that a trust file deserves for how it was saved.
     pub fn about_encoding(path: &Path, encoding: Encoding) -> Option<Self> {
-        encoding.openssh_trouble().map(|text| Self::new(Location::new(path, 1), text))
+        encoding
+            .openssh_trouble()
+            .map(|text| Self::new(Location::new(path, 1), text))
     }
 
     /// The file and line.

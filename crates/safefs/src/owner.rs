@@ -14,7 +14,10 @@ pub struct Owner {
 impl Owner {
     /// The user with this id and home folder.
     pub fn new(uid: u32, home: impl Into<PathBuf>) -> Self {
-        Self { uid, home: home.into() }
+        Self {
+            uid,
+            home: home.into(),
+        }
     }
 
     /// The user that runs this process, with this home folder.
@@ -34,7 +37,10 @@ impl Owner {
             return Err(input.error(ErrorKind::NotRegular));
         }
         self.check_one(&input.path, &input.metadata)?;
-        self.violations(&input.path).into_iter().next().map_or(Ok(()), Err)
+        self.violations(&input.path)
+            .into_iter()
+            .next()
+            .map_or(Ok(()), Err)
     }
 
     /// Every way in which someone other than this user or root could change `path`.
@@ -50,7 +56,11 @@ impl Owner {
         let mut violations = Vec::new();
         for step in real.ancestors() {
             let metadata = fs::metadata(step).map_err(Error::reading(step));
-            violations.extend(metadata.and_then(|found| self.check_one(step, &found)).err());
+            violations.extend(
+                metadata
+                    .and_then(|found| self.check_one(step, &found))
+                    .err(),
+            );
             if Some(step) == home.as_deref() {
                 break;
             }
@@ -60,7 +70,10 @@ impl Owner {
 
     fn check_one(&self, path: &Path, metadata: &Metadata) -> Result<(), Error> {
         let kind = if metadata.uid() != self.uid && metadata.uid() != 0 {
-            ErrorKind::ForeignOwner { found: metadata.uid(), expected: self.uid }
+            ErrorKind::ForeignOwner {
+                found: metadata.uid(),
+                expected: self.uid,
+            }
         } else if metadata.mode() & 0o022 != 0 {
             ErrorKind::Writable(metadata.mode() & 0o7777)
         } else {

@@ -57,5 +57,7 @@ fn is_hazard(c: char) -> bool {
 }
 
 fn escape(out: &mut impl Write, bytes: &[u8]) -> fmt::Result {
-    bytes.iter().try_for_each(|byte| write!(out, "\\{byte:03o}"))
+    bytes
+        .iter()
+        .try_for_each(|byte| write!(out, "\\{byte:03o}"))
 }

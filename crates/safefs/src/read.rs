@@ -84,7 +84,12 @@ impl Input {
         if metadata.len() > limit.bytes() {
             return Err(Error::new(name, ErrorKind::TooLarge(limit)));
         }
-        Ok(Self { file, path: name.to_owned(), metadata, limit })
+        Ok(Self {
+            file,
+            path: name.to_owned(),
+            metadata,
+            limit,
+        })
     }
 
     /// The path that was opened.
@@ -107,7 +112,9 @@ impl Input {
     /// Reads all the bytes into memory that is wiped on drop, leaving no copy behind.
     pub fn read_secret(&self) -> Result<Zeroizing<Vec<u8>>, Error> {
         let mut bytes = Zeroizing::new(Vec::new());
-        let room = self.size().unwrap_or(self.limit.bytes().min(Limit::KEY_FILE.bytes()));
+        let room = self
+            .size()
+            .unwrap_or(self.limit.bytes().min(Limit::KEY_FILE.bytes()));
         self.read_into(&mut bytes, room)?;
         Ok(bytes)
     }
@@ -120,7 +127,8 @@ impl Input {
     /// Reads the file as text that is wiped on drop.
     pub fn read_secret_text(&self) -> Result<Zeroizing<Vec<u8>>, Error> {
         let text = Text::decode(std::mem::take(&mut *self.read_secret()?));
-        text.map(Text::into_secret).map_err(|error| self.error(ErrorKind::Text(error)))
+        text.map(Text::into_secret)
+            .map_err(|error| self.error(ErrorKind::Text(error)))
     }
 
     pub(crate) fn error(&self, kind: ErrorKind) -> Error {

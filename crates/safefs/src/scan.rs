@@ -30,15 +30,23 @@ impl Input {
         let Some(encoding) = self.streamable().map_err(Error::reading(&self.path))? else {
             let text = self.read_text()?;
             whole.feed(text.as_bytes(), &pick);
-            return Ok(Scan { encoding: text.encoding(), picked: whole.picked });
+            return Ok(Scan {
+                encoding: text.encoding(),
+                picked: whole.picked,
+            });
         };
         let body = encoding.mark().len() as u64..self.metadata.len();
         for part in scan_in_parallel(&self.file, body, &pick).map_err(Error::reading(&self.path))? {
             let before = whole.lines;
-            whole.picked.extend(part.picked.into_iter().map(|(n, item)| (before + n, item)));
+            whole
+                .picked
+                .extend(part.picked.into_iter().map(|(n, item)| (before + n, item)));
             whole.lines += part.lines;
         }
-        Ok(Scan { encoding, picked: whole.picked })
+        Ok(Scan {
+            encoding,
+            picked: whole.picked,
+        })
     }
 
     /// The encoding, if the file is worth streaming and its bytes need no conversion.
@@ -65,7 +73,10 @@ struct Part<T> {
 
 impl<T> Part<T> {
     fn new() -> Self {
-        Self { lines: 0, picked: Vec::new() }
+        Self {
+            lines: 0,
+            picked: Vec::new(),
+        }
     }
 
     fn feed(&mut self, text: &[u8], pick: &impl Fn(&[u8]) -> Option<T>) {
@@ -97,13 +108,17 @@ fn scan_in_parallel<T: Send>(
             .skip(1)
             .map(|&[start, end]| {
                 let work = move || scan_range(file, start..end, pick);
-                thread::Builder::new().spawn_scoped(scope, work).map_err(|_| work)
+                thread::Builder::new()
+                    .spawn_scoped(scope, work)
+                    .map_err(|_| work)
             })
             .collect();
         let mut parts = vec![scan_range(file, cuts[0]..cuts[1], pick)?];
         for worker in workers {
             parts.push(match worker {
-                Ok(thread) => thread.join().unwrap_or_else(|p| std::panic::resume_unwind(p))?,
+                Ok(thread) => thread
+                    .join()
+                    .unwrap_or_else(|p| std::panic::resume_unwind(p))?,
                 // No thread was to be had, so this one does the work.
                 Err(work) => work()?,
             });

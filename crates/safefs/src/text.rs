@@ -104,7 +104,9 @@ impl Text {
 
 impl fmt::Debug for Text {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Text").field("encoding", &self.encoding).finish_non_exhaustive()
+        f.debug_struct("Text")
+            .field("encoding", &self.encoding)
+            .finish_non_exhaustive()
     }
 }
 
@@ -118,7 +120,11 @@ impl Encoding {
             Self::Utf16Be => u16::to_be_bytes,
         };
         let mut bytes = self.mark().to_vec();
-        bytes.extend(String::from_utf8_lossy(text).encode_utf16().flat_map(unit_bytes));
+        bytes.extend(
+            String::from_utf8_lossy(text)
+                .encode_utf16()
+                .flat_map(unit_bytes),
+        );
         Cow::Owned(bytes)
     }
 

@@ -16,11 +16,16 @@ pub const PUBLIC: u32 = 0o644;
 /// Creates a file, whole or not at all, unless anything is already at `path`.
 pub fn create(path: &Path, bytes: &[u8], mode: u32) -> Result<(), Error> {
     let staged = stage(path, bytes, mode, None).map_err(Error::writing(path))?;
-    match staged.persist_noclobber(path).map_err(|failure| failure.error) {
+    match staged
+        .persist_noclobber(path)
+        .map_err(|failure| failure.error)
+    {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
             Err(Error::new(path, ErrorKind::Exists))
         }
-        result => result.and_then(|_| sync_parent(path)).map_err(Error::writing(path)),
+        result => result
+            .and_then(|_| sync_parent(path))
+            .map_err(Error::writing(path)),
     }
 }
 
@@ -41,7 +46,11 @@ pub fn replace(path: &Path, bytes: &[u8], mode: u32) -> Result<(), Error> {
 
 /// Creates a folder and its missing parents with mode 0700. Existing ones stay as they are.
 pub fn create_private_dir(path: &Path) -> Result<(), Error> {
-    DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(Error::writing(path))
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(path)
+        .map_err(Error::writing(path))
 }
 
 /// `path` with `suffix` added to its last component, as in `id_ed25519` and `.pub`.
@@ -53,7 +62,10 @@ pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
 
 /// Puts `bytes` at exactly `path`, with the mode and owner of `model`.
 pub(crate) fn replace_like(path: &Path, bytes: &[u8], model: &Metadata) -> io::Result<()> {
-    commit(stage(path, bytes, model.mode() & 0o7777, Some(model))?, path)
+    commit(
+        stage(path, bytes, model.mode() & 0o7777, Some(model))?,
+        path,
+    )
 }
 
 /// Writes and syncs a temporary file beside `path`. It is created with mode 0600.
@@ -63,7 +75,9 @@ fn stage(
     mode: u32,
     owner: Option<&Metadata>,
 ) -> io::Result<NamedTempFile> {
-    let staged = tempfile::Builder::new().prefix(".staged-").tempfile_in(parent(path));
+    let staged = tempfile::Builder::new()
+        .prefix(".staged-")
+        .tempfile_in(parent(path));
     // tempfile adds its random name to the message, which would only confuse.
     let staged = staged.map_err(|error| io::Error::from(error.kind()))?;
     let mut file = staged.as_file();
@@ -89,5 +103,7 @@ pub(crate) fn sync_parent(path: &Path) -> io::Result<()> {
 }
 
 pub(crate) fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }

@@ -20,7 +20,11 @@ pub struct MockAgent {
 impl MockAgent {
     /// An agent that lists `keys` in order and signs with them.
     pub fn holding(keys: &[Key]) -> Self {
-        Self::listing(keys.iter().map(|key| (key.blob(), Some(key.clone()))).collect())
+        Self::listing(
+            keys.iter()
+                .map(|key| (key.blob(), Some(key.clone())))
+                .collect(),
+        )
     }
 
     /// An agent that lists each blob, and signs for it with its key or else refuses.
@@ -46,11 +50,16 @@ impl MockAgent {
         let folder = Home::new();
         let socket = folder.join("agent");
         let listener = UnixListener::bind(&socket).unwrap();
-        let (requests, stop) = (Arc::<Mutex<Vec<_>>>::default(), Arc::<AtomicBool>::default());
+        let (requests, stop) = (
+            Arc::<Mutex<Vec<_>>>::default(),
+            Arc::<AtomicBool>::default(),
+        );
         let (seen, stopped) = (requests.clone(), stop.clone());
         let thread = thread::spawn(move || {
-            for mut stream in
-                listener.incoming().flatten().take_while(|_| !stopped.load(Ordering::SeqCst))
+            for mut stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !stopped.load(Ordering::SeqCst))
             {
                 let mut length = [0; 4];
                 while stream.read_exact(&mut length).is_ok() {
@@ -61,7 +70,13 @@ impl MockAgent {
                 }
             }
         });
-        Self { socket, requests, stop, thread: Some(thread), _folder: folder }
+        Self {
+            socket,
+            requests,
+            stop,
+            thread: Some(thread),
+            _folder: folder,
+        }
     }
 
     /// The value for `SSH_AUTH_SOCK`.
@@ -76,7 +91,10 @@ impl MockAgent {
 
     /// How many signatures were asked for.
     pub fn signings(&self) -> usize {
-        self.requests().iter().filter(|request| request[0] == 13).count()
+        self.requests()
+            .iter()
+            .filter(|request| request[0] == 13)
+            .count()
     }
 }
 

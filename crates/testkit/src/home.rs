@@ -15,9 +15,17 @@ pub struct Home(TempDir);
 impl Home {
     /// Makes one.
     pub fn new() -> Self {
-        let home = Self(tempfile::Builder::new().prefix("keymat-").tempdir().unwrap());
+        let home = Self(
+            tempfile::Builder::new()
+                .prefix("keymat-")
+                .tempdir()
+                .unwrap(),
+        );
         home.chmod("", 0o700);
-        DirBuilder::new().mode(0o700).create(home.join(".ssh")).unwrap();
+        DirBuilder::new()
+            .mode(0o700)
+            .create(home.join(".ssh"))
+            .unwrap();
         home
     }
 
@@ -39,7 +47,11 @@ impl Home {
     /// Writes a file of mode 0600, in private folders.
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
         let path = self.join(name);
-        DirBuilder::new().recursive(true).mode(0o700).create(path.parent().unwrap()).unwrap();
+        DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(path.parent().unwrap())
+            .unwrap();
         fs::write(&path, bytes).unwrap();
         self.chmod(name, 0o600);
         path
@@ -69,8 +81,15 @@ impl Home {
     /// A command that starts here, with this as its `HOME` and little else in its environment.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        command.current_dir(self.path()).env_clear().env("HOME", self.path()).env("TZ", "UTC");
-        command.env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
+        command
+            .current_dir(self.path())
+            .env_clear()
+            .env("HOME", self.path())
+            .env("TZ", "UTC");
+        command.env(
+            "PATH",
+            format!("{}:/usr/sbin", std::env::var("PATH").unwrap()),
+        );
         command
     }
 

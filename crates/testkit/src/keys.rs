@@ -44,7 +44,10 @@ impl Key {
     /// The same key on a security key that signs with `flags`: 1 is touch, 4 is verification.
     #[must_use]
     pub fn on_device(&self, flags: u8) -> Self {
-        Self { flags: Some(flags), ..self.clone() }
+        Self {
+            flags: Some(flags),
+            ..self.clone()
+        }
     }
 
     /// The public key in SSH's wire form.
@@ -54,27 +57,55 @@ impl Key {
 
     /// A signature blob over `message`.
     pub fn sign(&self, message: &[u8]) -> Vec<u8> {
-        let trailer = self.flags.map_or(Vec::new(), |flags| vec![flags, 0, 0, 0, 9]);
+        let trailer = self
+            .flags
+            .map_or(Vec::new(), |flags| vec![flags, 0, 0, 0, 9]);
         let signed = match self.flags {
-            Some(_) => {
-                [&Sha256::digest(APPLICATION)[..], &trailer, &Sha256::digest(message)].concat()
-            }
+            Some(_) => [
+                &Sha256::digest(APPLICATION)[..],
+                &trailer,
+                &Sha256::digest(message),
+            ]
+            .concat(),
             None => message.to_vec(),
         };
-        [string(self.name("")), string(self.secret.sign(&signed).to_bytes()), trailer].concat()
+        [
+            string(self.name("")),
+            string(self.secret.sign(&signed).to_bytes()),
+            trailer,
+        ]
+        .concat()
     }
 
     /// The text of an unencrypted OpenSSH private key file.
     pub fn private_file(&self) -> String {
-        let mut section =
-            [vec![7; 8], self.blob(), string(self.secret.to_keypair_bytes()), string("")].concat();
+        let mut section = [
+            vec![7; 8],
+            self.blob(),
+            string(self.secret.to_keypair_bytes()),
+            string(""),
+        ]
+        .concat();
         section.extend((1..8).take(section.len().next_multiple_of(8) - section.len()));
-        let head =
-            [string("none"), string("none"), string(""), 1_u32.to_be_bytes().into()].concat();
-        let body =
-            [b"openssh-key-v1\0".into(), head, string(self.blob()), string(section)].concat();
+        let head = [
+            string("none"),
+            string("none"),
+            string(""),
+            1_u32.to_be_bytes().into(),
+        ]
+        .concat();
+        let body = [
+            b"openssh-key-v1\0".into(),
+            head,
+            string(self.blob()),
+            string(section),
+        ]
+        .concat();
         let label = "OPENSSH PRIVATE KEY";
-        format!("-----BEGIN {label}-----\n{}\n-----END {label}-----\n", STANDARD.encode(body))
+        format!(
+            "-----BEGIN {label}-----\n{}\n-----END {label}-----\n",
+            STANDARD.encode(body)
+        )
     }
 
     fn name(&self, infix: &str) -> String {
@@ -100,13 +131,24 @@ impl fmt::Display for Key {
 impl Cert {
     /// A user certificate that never expires and permits a terminal.
     pub fn user(name: &str) -> Self {
-        Self { role: 1, extensions: vec!["permit-pty"], ..Self::host(name) }
+        Self {
+            role: 1,
+            extensions: vec!["permit-pty"],
+            ..Self::host(name)
+        }
     }
 
     /// A host certificate that never expires.
     pub fn host(name: &str) -> Self {
         let (principals, options, extensions) = (vec![name.into()], Vec::new(), Vec::new());
-        Self { role: 2, serial: 1, principals, validity: 0..u64::MAX, options, extensions }
+        Self {
+            role: 2,
+            serial: 1,
+            principals,
+            validity: 0..u64::MAX,
+            options,
+            extensions,
+        }
     }
 
     /// The public line of `key` certified by `authority`.
@@ -128,8 +170,15 @@ impl Cert {
 
     fn certify(&self, name: &str, fields: &[u8], authority: &Key) -> Vec<u8> {
         let setting = |(name, value): (&str, &str)| {
-            [string(name), string(if value.is_empty() { Vec::new() } else { string(value) })]
-                .concat()
+            [
+                string(name),
+                string(if value.is_empty() {
+                    Vec::new()
+                } else {
+                    string(value)
+                }),
+            ]
+            .concat()
         };
         let body = [
             string(name),
@@ -141,8 +190,19 @@ impl Cert {
             string(self.principals.iter().flat_map(string).collect::<Vec<_>>()),
             self.validity.start.to_be_bytes().into(),
             self.validity.end.to_be_bytes().into(),
-            string(self.options.iter().copied().flat_map(setting).collect::<Vec<_>>()),
-            string(self.extensions.iter().flat_map(|name| setting((name, ""))).collect::<Vec<_>>()),
+            string(
+                self.options
+                    .iter()
+                    .copied()
+                    .flat_map(setting)
+                    .collect::<Vec<_>>(),
+            ),
+            string(
+                self.extensions
+                    .iter()
+                    .flat_map(|name| setting((name, "")))
+                    .collect::<Vec<_>>(),
+            ),
             string(""),
             string(authority.blob()),
         ]
@@ -159,7 +219,11 @@ pub fn string(bytes: impl AsRef<[u8]>) -> Vec<u8> {
 
 /// The `type base64` line of a key or certificate in wire form.
 pub fn line(blob: &[u8]) -> String {
-    format!("{} {}", String::from_utf8_lossy(&blob[4..][..blob[3].into()]), STANDARD.encode(blob))
+    format!(
+        "{} {}",
+        String::from_utf8_lossy(&blob[4..][..blob[3].into()]),
+        STANDARD.encode(blob)
+    )
 }
 
 const APPLICATION: &str = "ssh:";

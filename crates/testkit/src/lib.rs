@@ -41,7 +41,9 @@ pub const PASSPHRASE: &str = "throwaway";
 
 /// A file in this crate's `data` folder.
 pub fn data(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("data").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("data")
+        .join(name)
 }
 
 /// The contents of a text file in [`data`].
@@ -53,7 +55,10 @@ pub fn data_text(name: &str) -> String {
 pub fn reports(kind: &str) -> Vec<serde_json::Value> {
     let all: Vec<serde_json::Value> =
         serde_json::from_str(&data_text("reports/cases.json")).unwrap();
-    let cases: Vec<_> = all.into_iter().filter(|case| case["kind"] == kind).collect();
+    let cases: Vec<_> = all
+        .into_iter()
+        .filter(|case| case["kind"] == kind)
+        .collect();
     assert!(!cases.is_empty(), "no cases of kind {kind}");
     cases
 }
@@ -68,7 +73,12 @@ pub fn vectors(name: &str) -> PathBuf {
 
 /// Settings for a property test that runs the same cases every time.
 pub fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(22), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(22),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 /// The time this many seconds after the start of 1970.
@@ -79,12 +89,18 @@ pub fn at(seconds: u64) -> SystemTime {
 /// The name of the account that runs the tests.
 pub fn user() -> String {
     let uid = nix::unistd::Uid::effective();
-    nix::unistd::User::from_uid(uid).unwrap().map_or(uid.to_string(), |user| user.name)
+    nix::unistd::User::from_uid(uid)
+        .unwrap()
+        .map_or(uid.to_string(), |user| user.name)
 }
 
 /// A TCP port on loopback that was free a moment ago.
 pub fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    std::net::TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port()
 }
 
 /// Polls until `find` gives something, and fails the test after a minute.

@@ -24,9 +24,15 @@ impl Sshd {
     /// Starts one with `host_key` in `home`, and any further lines of configuration.
     pub fn start(home: &Home, host_key: &str, settings: &str) -> Self {
         let port = crate::free_port();
-        let command =
-            Self::command(home, host_key, &format!("ListenAddress 127.0.0.1:{port}\n{settings}"));
-        let daemon = home.command("sh").args(["-c", &format!("exec {command} -D -e")]).daemon();
+        let command = Self::command(
+            home,
+            host_key,
+            &format!("ListenAddress 127.0.0.1:{port}\n{settings}"),
+        );
+        let daemon = home
+            .command("sh")
+            .args(["-c", &format!("exec {command} -D -e")])
+            .daemon();
         daemon.expect("Server listening on");
         Self { port, daemon }
     }
@@ -42,7 +48,11 @@ impl Sshd {
                  PasswordAuthentication no\nKbdInteractiveAuthentication no\nPrintLastLog no\n"
             ),
         );
-        format!("{} -f {}", home.sh("command -v sshd").trim(), config.display())
+        format!(
+            "{} -f {}",
+            home.sh("command -v sshd").trim(),
+            config.display()
+        )
     }
 }
 
@@ -51,9 +61,18 @@ impl SshAgent {
     pub fn start(home: &Home, keys: &[&str]) -> Self {
         let socket = home.join("agent.sock");
         let daemon = home.command("ssh-agent").arg("-Da").arg(&socket).daemon();
-        wait_for("the agent", || std::os::unix::net::UnixStream::connect(&socket).ok());
-        home.command("ssh-add").env("SSH_AUTH_SOCK", &socket).args(keys).run().ok();
-        Self { socket, _daemon: daemon }
+        wait_for("the agent", || {
+            std::os::unix::net::UnixStream::connect(&socket).ok()
+        });
+        home.command("ssh-add")
+            .env("SSH_AUTH_SOCK", &socket)
+            .args(keys)
+            .run()
+            .ok();
+        Self {
+            socket,
+            _daemon: daemon,
+        }
     }
 
     /// The value for `SSH_AUTH_SOCK`.

@@ -31,7 +31,11 @@ impl Podman {
         );
         let podman = Self(folder);
         let mut script = podman.command(&podman.0, "sh");
-        script.arg(data("bin/make-image")).arg(Self::IMAGE).run().ok();
+        script
+            .arg(data("bin/make-image"))
+            .arg(Self::IMAGE)
+            .run()
+            .ok();
         podman
     }
 
@@ -52,6 +56,8 @@ impl Podman {
 
 impl Drop for Podman {
     fn drop(&mut self) {
-        self.command(&self.0, "podman").args(["rm", "--all", "--force", "--time", "0"]).run();
+        self.command(&self.0, "podman")
+            .args(["rm", "--all", "--force", "--time", "0"])
+            .run();
     }
 }

@@ -15,7 +15,10 @@ pub struct Postgres {
 impl Postgres {
     /// Makes a cluster, and starts it.
     pub fn start() -> Self {
-        let server = Self { home: Home::new(), port: crate::free_port() };
+        let server = Self {
+            home: Home::new(),
+            port: crate::free_port(),
+        };
         if crate::user() == "root" {
             server.home.sh("chown postgres .");
         }
@@ -41,7 +44,9 @@ impl Postgres {
 
     /// Runs `pg_ctl` with `start`, `stop` or `restart`. A stop is a crash.
     pub fn control(&self, verb: &str) {
-        self.sh(&format!("pg_ctl {verb} --wait --mode immediate --pgdata data --log log"));
+        self.sh(&format!(
+            "pg_ctl {verb} --wait --mode immediate --pgdata data --log log"
+        ));
     }
 
     /// Runs a script as the server's account, with PostgreSQL's programs at hand.
@@ -54,7 +59,12 @@ impl Postgres {
         let mut command = self.home.command("env");
         // PostgreSQL refuses to run as root, and Debian keeps its programs out of the search path.
         if crate::user() == "root" {
-            command.args(["setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"]);
+            command.args([
+                "setpriv",
+                "--reuid=postgres",
+                "--regid=postgres",
+                "--clear-groups",
+            ]);
         }
         let path = "for bin in /usr/lib/postgresql/*/bin; do PATH=$bin:$PATH; done";
         command.args(["sh", "-ec", &format!("{path}\n{script}")]);
@@ -64,6 +74,7 @@ impl Postgres {
 
 impl Drop for Postgres {
     fn drop(&mut self) {
-        self.command("pg_ctl stop --wait --mode immediate --pgdata data").run();
+        self.command("pg_ctl stop --wait --mode immediate --pgdata data")
+            .run();
     }
 }

@@ -44,7 +44,10 @@ impl Run for Command {
     fn feed(&mut self, input: impl AsRef<[u8]>) -> Ran {
         let mut child = spawn(self);
         let (mut stdin, input) = (child.stdin().take().unwrap(), input.as_ref());
-        let (stdout, stderr) = (child.stdout().take().unwrap(), child.stderr().take().unwrap());
+        let (stdout, stderr) = (
+            child.stdout().take().unwrap(),
+            child.stderr().take().unwrap(),
+        );
         let (bytes, errors) = thread::scope(|scope| {
             scope.spawn(move || stdin.write_all(input));
             let errors = scope.spawn(|| read_all(stderr));
@@ -52,13 +55,20 @@ impl Run for Command {
         });
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         let code = child.wait().unwrap().code().unwrap_or(-1);
-        Ran { code, stdout: text(&bytes), stderr: text(&errors), bytes }
+        Ran {
+            code,
+            stdout: text(&bytes),
+            stderr: text(&errors),
+            bytes,
+        }
     }
 
     fn daemon(&mut self) -> Daemon {
         let (mut child, log) = (spawn(self), Arc::<Mutex<Vec<u8>>>::default());
-        let outputs: [Box<dyn Read + Send>; 2] =
-            [Box::new(child.stdout().take().unwrap()), Box::new(child.stderr().take().unwrap())];
+        let outputs: [Box<dyn Read + Send>; 2] = [
+            Box::new(child.stdout().take().unwrap()),
+            Box::new(child.stderr().take().unwrap()),
+        ];
         for mut output in outputs {
             let log = log.clone();
             thread::spawn(move || {
@@ -82,7 +92,11 @@ impl Ran {
     /// Asserts the exit status.
     #[track_caller]
     pub fn exits(self, code: i32) -> Self {
-        assert_eq!(self.code, code, "stdout:\n{:.2000}\nstderr:\n{}", self.stdout, self.stderr);
+        assert_eq!(
+            self.code, code,
+            "stdout:\n{:.2000}\nstderr:\n{}",
+            self.stdout, self.stderr
+        );
         self
     }
 
@@ -112,8 +126,18 @@ impl Daemon {
         let started = std::time::Instant::now();
         crate::wait_for(text, || {
             let log = self.log();
-            assert!(started.elapsed().as_secs() < 50, "expected {text:?} in:\n{log}");
-            Some(log.split_once(text)?.1.split_once('\n')?.0.trim_end().to_owned())
+            assert!(
+                started.elapsed().as_secs() < 50,
+                "expected {text:?} in:\n{log}"
+            );
+            Some(
+                log.split_once(text)?
+                    .1
+                    .split_once('\n')?
+                    .0
+                    .trim_end()
+                    .to_owned(),
+            )
         })
     }
 
@@ -129,7 +153,9 @@ impl Daemon {
 
     /// Waits for the exit status, which is -1 after a signal.
     pub fn wait(&mut self) -> i32 {
-        crate::wait_for("an exit", || self.child.try_wait().unwrap()).code().unwrap_or(-1)
+        crate::wait_for("an exit", || self.child.try_wait().unwrap())
+            .code()
+            .unwrap_or(-1)
     }
 
     fn pid(&self) -> Pid {
@@ -157,9 +183,14 @@ impl Drop for Daemon {
 fn spawn(command: &mut Command) -> Box<dyn ChildWrapper> {
     let name = command.get_program().to_owned();
     let mut command = std::mem::replace(command, Command::new("/nonexistent/a-command-runs-once"));
-    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     let child = CommandWrap::from(command).wrap(ProcessSession).spawn();
-    child.unwrap_or_else(|error| panic!("cannot run {}: {error}", name.display())).into_inner()
+    child
+        .unwrap_or_else(|error| panic!("cannot run {}: {error}", name.display()))
+        .into_inner()
 }
 
 fn read_all(mut pipe: impl Read) -> Vec<u8> {

@@ -25,7 +25,9 @@ impl Terminal {
     pub fn start(command: &Command) -> Self {
         let (pty, pts) = pty_process::blocking::open().unwrap();
         pty.resize(Size::new(30, 100)).unwrap();
-        let variables = command.get_envs().filter_map(|(name, value)| Some((name, value?)));
+        let variables = command
+            .get_envs()
+            .filter_map(|(name, value)| Some((name, value?)));
         let child = pty_process::blocking::Command::new(command.get_program())
             .args(command.get_args())
             .env_clear()
@@ -42,7 +44,13 @@ impl Terminal {
                 written.lock().unwrap().extend(&buffer[..count]);
             }
         });
-        Self { pty, pts, child, screen, seen: 0 }
+        Self {
+            pty,
+            pts,
+            child,
+            screen,
+            seen: 0,
+        }
     }
 
     /// Everything shown so far.
@@ -56,7 +64,10 @@ impl Terminal {
         let started = std::time::Instant::now();
         self.seen += wait_for(text, || {
             let screen = self.screen();
-            assert!(started.elapsed().as_secs() < 50, "expected {text:?} in:\n{screen}");
+            assert!(
+                started.elapsed().as_secs() < 50,
+                "expected {text:?} in:\n{screen}"
+            );
             Some(screen[self.seen..].find(text)? + text.len())
         });
         self
@@ -80,12 +91,17 @@ impl Terminal {
 
     /// Whether the terminal echoes and edits lines, as it did at the start.
     pub fn is_cooked(&self) -> bool {
-        tcgetattr(&self.pts).unwrap().local_modes.contains(LocalModes::ECHO | LocalModes::ICANON)
+        tcgetattr(&self.pts)
+            .unwrap()
+            .local_modes
+            .contains(LocalModes::ECHO | LocalModes::ICANON)
     }
 
     /// Waits for the exit status, which is -1 after a signal.
     pub fn wait(&mut self) -> i32 {
-        wait_for("an exit", || self.child.try_wait().unwrap()).code().unwrap_or(-1)
+        wait_for("an exit", || self.child.try_wait().unwrap())
+            .code()
+            .unwrap_or(-1)
     }
 }
 

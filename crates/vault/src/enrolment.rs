@@ -51,8 +51,15 @@ impl Enrolment {
     pub fn new(signer: &dyn Signer) -> Result<Self, EnrolError> {
         let mut salt = [0; 16];
         getrandom::fill(&mut salt).map_err(|error| SignError::Other(error.into()))?;
-        let recipient = derive(signer, &salt)?.recipient().cloned().ok_or(EnrolError::Malformed)?;
-        let enrolment = Self { key: signer.public_key().clone(), salt, recipient };
+        let recipient = derive(signer, &salt)?
+            .recipient()
+            .cloned()
+            .ok_or(EnrolError::Malformed)?;
+        let enrolment = Self {
+            key: signer.public_key().clone(),
+            salt,
+            recipient,
+        };
         enrolment.identity(signer).map(|_| enrolment)
     }
 
@@ -82,17 +89,27 @@ fn derive(signer: &dyn Signer, salt: &[u8; 16]) -> Result<Identity, EnrolError> 
     }
     let message = [LABEL, salt].concat();
     let signature = signer.sign(&message)?;
-    key.verify(&message, &signature).map_err(|_| EnrolError::Unrepeatable)?;
+    key.verify(&message, &signature)
+        .map_err(|_| EnrolError::Unrepeatable)?;
     let mut scalar = Zeroizing::new([0; 32]);
     Hkdf::<Sha256>::new(Some(salt), signature.as_bytes())
-        .expand_multi_info(&[LABEL, key.fingerprint().to_string().as_bytes()], &mut *scalar)
+        .expand_multi_info(
+            &[LABEL, key.fingerprint().to_string().as_bytes()],
+            &mut *scalar,
+        )
         .map_err(|_| EnrolError::Malformed)?;
     Identity::from_scalar(&*scalar).map_err(|_| EnrolError::Malformed)
 }
 
 impl fmt::Display for Enrolment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "v1 {} {} {}", self.key, STANDARD_NO_PAD.encode(self.salt), self.recipient)
+        write!(
+            f,
+            "v1 {} {} {}",
+            self.key,
+            STANDARD_NO_PAD.encode(self.salt),
+            self.recipient
+        )
     }
 }
 
@@ -102,7 +119,11 @@ impl FromStr for Enrolment {
     fn from_str(line: &str) -> Result<Self, EnrolError> {
         let parse = |key: &str, salt, recipient: &str| {
             let salt = STANDARD_NO_PAD.decode(salt).ok()?.try_into().ok()?;
-            Some(Self { key: key.parse().ok()?, salt, recipient: recipient.parse().ok()? })
+            Some(Self {
+                key: key.parse().ok()?,
+                salt,
+                recipient: recipient.parse().ok()?,
+            })
         };
         let is_later =
             |word: &str| word.strip_prefix('v').and_then(|n| n.parse().ok()) > Some(1_u32);
@@ -118,7 +139,9 @@ impl FromStr for Enrolment {
 
 impl fmt::Debug for Enrolment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Enrolment").field("key", &self.key).finish_non_exhaustive()
+        f.debug_struct("Enrolment")
+            .field("key", &self.key)
+            .finish_non_exhaustive()
     }
 }
 

@@ -24,7 +24,9 @@ impl Header {
     pub fn read(sealed: &[u8]) -> Result<Self, OpenError> {
         let probe = Probe::default();
         _ = decryptor(sealed)?.decrypt(std::iter::once(&probe as _));
-        Ok(Self { stanzas: probe.0.take() })
+        Ok(Self {
+            stanzas: probe.0.take(),
+        })
     }
 
     /// Whether the file is certainly not sealed to all of `recipients`.
@@ -43,7 +45,9 @@ impl Header {
     /// Whether a stanza is marked as being for this SSH key.
     pub(crate) fn names(&self, key: &PublicKey) -> bool {
         let tag = STANDARD_NO_PAD.encode(&Sha256::digest(key.as_bytes())[..4]);
-        self.stanzas.iter().any(|(kind, first)| kind == key.algorithm().name() && *first == tag)
+        self.stanzas
+            .iter()
+            .any(|(kind, first)| kind == key.algorithm().name() && *first == tag)
     }
 
     /// Whether a stanza could be for this SSH key in its converted form.
@@ -52,7 +56,10 @@ impl Header {
     }
 
     pub(crate) fn anonymous(&self) -> usize {
-        self.stanzas.iter().filter(|(kind, _)| kind == "X25519").count()
+        self.stanzas
+            .iter()
+            .filter(|(kind, _)| kind == "X25519")
+            .count()
     }
 }
 
@@ -88,9 +95,10 @@ struct Probe(RefCell<Vec<(String, String)>>);
 
 impl age::Identity for Probe {
     fn unwrap_stanza(&self, stanza: &Stanza) -> Option<Result<FileKey, DecryptError>> {
-        self.0
-            .borrow_mut()
-            .push((stanza.tag.clone(), stanza.args.first().cloned().unwrap_or_default()));
+        self.0.borrow_mut().push((
+            stanza.tag.clone(),
+            stanza.args.first().cloned().unwrap_or_default(),
+        ));
         None
     }
 }

@@ -44,7 +44,10 @@ impl Identity {
         let text = key.to_openssh(None).map_err(|_| RecipientError::Damaged)?;
         let native = age::ssh::Identity::from_buffer(&text[..], None)
             .map_err(|_| RecipientError::Damaged)?;
-        let mut identities = vec![Self { inner: Arc::new(native), recipient }];
+        let mut identities = vec![Self {
+            inner: Arc::new(native),
+            recipient,
+        }];
         if let Some(seed) = key.expose_ed25519_seed() {
             let hash = Zeroizing::new(<[u8; 64]>::from(Sha512::digest(seed)));
             identities.push(Self::from_scalar(&hash[..32])?);
@@ -96,7 +99,9 @@ impl Identity {
         };
         // More room than the plaintext can need, so that growing never strands a copy.
         let mut plaintext = Zeroizing::new(Vec::with_capacity(sealed.len()));
-        reader.read_to_end(&mut plaintext).map_err(|_| OpenError::Damaged)?;
+        reader
+            .read_to_end(&mut plaintext)
+            .map_err(|_| OpenError::Damaged)?;
         Ok(Some(plaintext))
     }
 
@@ -118,12 +123,17 @@ impl Identity {
     }
 
     fn native(public: impl ToString, secret: impl age::Identity + Send + Sync + 'static) -> Self {
-        Self { inner: Arc::new(secret), recipient: public.to_string().parse().ok() }
+        Self {
+            inner: Arc::new(secret),
+            recipient: public.to_string().parse().ok(),
+        }
     }
 }
 
 impl fmt::Debug for Identity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Identity").field("recipient", &self.recipient).finish_non_exhaustive()
+        f.debug_struct("Identity")
+            .field("recipient", &self.recipient)
+            .finish_non_exhaustive()
     }
 }

@@ -64,11 +64,22 @@ pub enum OpenError {
 impl Keyring {
     /// Reads the files that were named. Everything else waits until it is needed.
     pub fn new(search: Search, ui: Arc<dyn Ui>) -> Result<Self, OpenError> {
-        let steps =
-            [Step::Agent].into_iter().chain(search.paths.iter().cloned().map(Step::Path)).collect();
+        let steps = [Step::Agent]
+            .into_iter()
+            .chain(search.paths.iter().cloned().map(Step::Path))
+            .collect();
         let (ready, plugins, locked, notes) = Default::default();
-        let mut keyring =
-            Self { search, ui, steps, ready, plugins, locked, unlocked: None, asked: false, notes };
+        let mut keyring = Self {
+            search,
+            ui,
+            steps,
+            ready,
+            plugins,
+            locked,
+            unlocked: None,
+            asked: false,
+            notes,
+        };
         for path in keyring.search.explicit.clone() {
             keyring.load(&path).map_err(OpenError::Named)?;
         }
@@ -96,8 +107,9 @@ impl Keyring {
                 Err(why) => self.notes.push(why.to_string()),
             }
         }
-        let untried =
-            self.helpers(&header).map(|index| Printable::path(self.locked[index].0.path()));
+        let untried = self
+            .helpers(&header)
+            .map(|index| Printable::path(self.locked[index].0.path()));
         notes.extend(untried.map(|path| format!("{path} is locked, and might if it is named")));
         Err(OpenError::NoIdentity([self.notes.clone(), notes].concat()))
     }
@@ -129,11 +141,18 @@ impl Keyring {
         let opened: Vec<_> = thread::scope(|scope| {
             let mut shares = files.chunks(files.len().div_ceil(cores).max(16));
             let own = shares.next().unwrap_or_default();
-            let spawn =
-                |share| (share, thread::Builder::new().spawn_scoped(scope, move || quick(share)));
+            let spawn = |share| {
+                (
+                    share,
+                    thread::Builder::new().spawn_scoped(scope, move || quick(share)),
+                )
+            };
             let others: Vec<_> = shares.map(spawn).collect();
             let rest = others.into_iter().flat_map(|(share, thread)| {
-                thread.ok().and_then(|thread| thread.join().ok()).unwrap_or_else(|| quick(share))
+                thread
+                    .ok()
+                    .and_then(|thread| thread.join().ok())
+                    .unwrap_or_else(|| quick(share))
             });
             quick(own).into_iter().chain(rest).collect()
         });
@@ -155,9 +174,13 @@ impl Keyring {
         let through_plugin = || {
             let sealer = Sealer::new(std::slice::from_ref(recipient), &self.ui).ok()?;
             let sealed = sealer.seal(b"").ok()?;
-            self.plugins.iter().find_map(|plugin| plugin.open(&sealed).ok()?)
+            self.plugins
+                .iter()
+                .find_map(|plugin| plugin.open(&sealed).ok()?)
         };
-        self.ready.iter().any(|identity| identity.recipient() == Some(recipient))
+        self.ready
+            .iter()
+            .any(|identity| identity.recipient() == Some(recipient))
             || self
                 .locked
                 .iter()
@@ -169,15 +192,19 @@ impl Keyring {
     /// Unlocks an SSH key for signing, and adds it. That counts as the command's one question.
     pub fn unlock(&mut self, file: &KeyFile) -> Result<&PrivateKey, OpenError> {
         let wanted = file.public_key();
-        let key = match self.unlocked.take().filter(|key| Some(key.public_key()) == wanted.as_ref())
+        let key = match self
+            .unlocked
+            .take()
+            .filter(|key| Some(key.public_key()) == wanted.as_ref())
         {
             Some(key) => key,
             None => {
                 self.asked |= file.is_encrypted();
                 let ask =
                     |question: Question<'_>| self.ui.ask(&question.to_string()).map(Into::into);
-                let key =
-                    file.unlock_with(&ask).map_err(|error| OpenError::Named(error.to_string()))?;
+                let key = file
+                    .unlock_with(&ask)
+                    .map_err(|error| OpenError::Named(error.to_string()))?;
                 self.add_key(&key, file.path()).map_err(OpenError::Named)?;
                 key
             }
@@ -202,8 +229,12 @@ impl Keyring {
                 _ => None,
             }
         };
-        let mut ranked: Vec<_> =
-            self.locked.iter().zip(0..).filter_map(|(key, n)| Some((rank(key)?, n))).collect();
+        let mut ranked: Vec<_> = self
+            .locked
+            .iter()
+            .zip(0..)
+            .filter_map(|(key, n)| Some((rank(key)?, n)))
+            .collect();
         ranked.sort_unstable();
         ranked.into_iter().map(|(_, index)| index)
     }
@@ -225,7 +256,11 @@ impl Keyring {
     }
 
     fn list_agent(&mut self) -> Result<(), String> {
-        let keys = self.search.agent.as_ref().map_or(Ok(Vec::new()), |agent| agent.keys());
+        let keys = self
+            .search
+            .agent
+            .as_ref()
+            .map_or(Ok(Vec::new()), |agent| agent.keys());
         let keys = keys.map_err(|error| error.to_string())?;
         for enrolment in self.search.enrolments.iter().rev() {
             let is_enrolled = |key: &&AgentKey| key.credential().is_key(enrolment.key());
@@ -233,28 +268,43 @@ impl Keyring {
                 Some(key) => self
                     .steps
                     .push_front(Step::Enrolled(Box::new((enrolment.clone(), key.clone())))),
-                None => self
-                    .notes
-                    .push(format!("ssh-agent does not hold {}", enrolment.key().fingerprint())),
+                None => self.notes.push(format!(
+                    "ssh-agent does not hold {}",
+                    enrolment.key().fingerprint()
+                )),
             }
         }
-        let paths = keys.iter().map(|key| Path::new(OsStr::from_bytes(key.comment().as_bytes())));
-        self.steps
-            .extend(paths.filter(|path| path.is_absolute()).map(|path| Step::Path(path.into())));
+        let paths = keys
+            .iter()
+            .map(|key| Path::new(OsStr::from_bytes(key.comment().as_bytes())));
+        self.steps.extend(
+            paths
+                .filter(|path| path.is_absolute())
+                .map(|path| Step::Path(path.into())),
+        );
         Ok(())
     }
 
     fn load(&mut self, path: &Path) -> Result<(), String> {
         let input = Input::open(path, Limit::KEY_FILE).map_err(|error| error.to_string())?;
-        let text = input.read_secret_text().map_err(|error| error.to_string())?;
+        let text = input
+            .read_secret_text()
+            .map_err(|error| error.to_string())?;
         let file = match KeyFile::parse(&text, path) {
-            Err(LoadError::Format { error: FormatError::NotPrivateKey, .. }) => {
+            Err(LoadError::Format {
+                error: FormatError::NotPrivateKey,
+                ..
+            }) => {
                 let found = Identity::parse_file(&text, &self.ui);
                 for identity in
                     found.map_err(|error| format!("{}: {error}", Printable::path(path)))?
                 {
-                    if identity.is_plugin() { &mut self.plugins } else { &mut self.ready }
-                        .push(identity);
+                    if identity.is_plugin() {
+                        &mut self.plugins
+                    } else {
+                        &mut self.ready
+                    }
+                    .push(identity);
                 }
                 return Ok(());
             }
@@ -264,7 +314,10 @@ impl Keyring {
         if !file.is_encrypted() {
             return self.add_key(&file.unlock(None).map_err(|error| error.to_string())?, path);
         }
-        let key = file.public_line().ok().map(|line| line.credential.key().clone());
+        let key = file
+            .public_line()
+            .ok()
+            .map(|line| line.credential.key().clone());
         if key.is_none() || !self.locked.iter().any(|(_, known)| *known == key) {
             self.locked.push((file, key));
         }
@@ -281,6 +334,8 @@ impl Keyring {
 
 impl fmt::Debug for Keyring {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Keyring").field("ready", &self.ready).finish_non_exhaustive()
+        f.debug_struct("Keyring")
+            .field("ready", &self.ready)
+            .finish_non_exhaustive()
     }
 }

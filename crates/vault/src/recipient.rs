@@ -78,8 +78,10 @@ impl Recipient {
     pub fn from_ssh(key: &PublicKey, form: Form) -> Result<Self, RecipientError> {
         match key.algorithm() {
             Algorithm::Ed25519 => {
-                let point =
-                    key.as_bytes().last_chunk().and_then(|y| CompressedEdwardsY(*y).decompress());
+                let point = key
+                    .as_bytes()
+                    .last_chunk()
+                    .and_then(|y| CompressedEdwardsY(*y).decompress());
                 let point = point
                     .filter(|point| !point.is_small_order())
                     .ok_or(RecipientError::Degenerate)?;
@@ -95,8 +97,13 @@ impl Recipient {
             other => return Err(RecipientError::Algorithm(other)),
         }
         let text = key.to_string();
-        let parsed = text.parse().map_err(|_| RecipientError::RsaSize(key.bits()))?;
-        Ok(Self { text, inner: Inner::Ssh(Box::new(parsed), key.clone()) })
+        let parsed = text
+            .parse()
+            .map_err(|_| RecipientError::RsaSize(key.bits()))?;
+        Ok(Self {
+            text,
+            inner: Inner::Ssh(Box::new(parsed), key.clone()),
+        })
     }
 
     /// What it is.
@@ -147,9 +154,13 @@ impl FromStr for Recipient {
         }
         let inner = match lower.rsplit_once('1').map(|(prefix, _)| prefix) {
             Some("age") => lower.parse().map(Inner::X25519),
-            Some("age1pq") => lower.parse().map(|found| Inner::PostQuantum(Box::new(found))),
+            Some("age1pq") => lower
+                .parse()
+                .map(|found| Inner::PostQuantum(Box::new(found))),
             Some("age1tag") => lower.parse().map(|found| Inner::Tag(Box::new(found))),
-            Some("age1tagpq") => lower.parse().map(|found| Inner::TagPostQuantum(Box::new(found))),
+            Some("age1tagpq") => lower
+                .parse()
+                .map(|found| Inner::TagPostQuantum(Box::new(found))),
             _ => lower.parse().map(Inner::Plugin),
         };
         let inner = inner.map_err(|_| RecipientError::Damaged)?;
@@ -168,7 +179,9 @@ fn has_low_order(text: &str) -> bool {
         &text[..text.len() - 6],
     );
     let bytes: Vec<u8> = checked.iter().flat_map(|data| data.byte_iter()).collect();
-    bytes.last_chunk().is_none_or(|point| MontgomeryPoint(*point).mul_clamped([1; 32]).0 == [0; 32])
+    bytes
+        .last_chunk()
+        .is_none_or(|point| MontgomeryPoint(*point).mul_clamped([1; 32]).0 == [0; 32])
 }
 
 impl PartialEq for Recipient {

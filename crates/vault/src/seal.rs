@@ -93,6 +93,9 @@ impl fmt::Debug for Sealer {
 
 /// One of age's messages as a printable line, without the direction marks of its translations.
 pub(crate) fn describe(error: &dyn fmt::Display) -> String {
-    let text = error.to_string().replace(['\u{2068}', '\u{2069}'], "").replace('\n', " ");
+    let text = error
+        .to_string()
+        .replace(['\u{2068}', '\u{2069}'], "")
+        .replace('\n', " ");
     Printable(text.trim().as_bytes()).to_string()
 }

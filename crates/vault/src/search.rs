@@ -27,9 +27,14 @@ impl Search {
     /// The usual SSH keys in `home`, then the usual places of age's identity files.
     pub fn new(home: &Path) -> Self {
         let ssh = ["id_ed25519", "id_rsa"].map(|name| home.join(".ssh").join(name));
-        let age = [".config/age", ".config/sops/age", ".age"].into_iter().flat_map(|folder| {
-            ["keys.txt", "key.txt", "identity.txt"].map(|name| home.join(folder).join(name))
-        });
-        Self { paths: ssh.into_iter().chain(age).collect(), ..Self::default() }
+        let age = [".config/age", ".config/sops/age", ".age"]
+            .into_iter()
+            .flat_map(|folder| {
+                ["keys.txt", "key.txt", "identity.txt"].map(|name| home.join(folder).join(name))
+            });
+        Self {
+            paths: ssh.into_iter().chain(age).collect(),
+            ..Self::default()
+        }
     }
 }

@@ -33,7 +33,10 @@ pub(crate) struct Callbacks(pub(crate) Arc<dyn Ui>);
 
 impl Callbacks {
     fn text(&self, question: &str) -> Option<SecretString> {
-        let answer = self.0.ask(&format!("{} ", Printable(question.as_bytes()))).ok()?;
+        let answer = self
+            .0
+            .ask(&format!("{} ", Printable(question.as_bytes())))
+            .ok()?;
         Some(str::from_utf8(&answer).ok()?.into())
     }
 }

@@ -34,7 +34,10 @@ fn public(line: impl ToString) -> PublicKey {
 }
 
 fn private(text: &str) -> PrivateKey {
-    KeyFile::parse(text.as_bytes(), "key").unwrap().unlock(None).unwrap()
+    KeyFile::parse(text.as_bytes(), "key")
+        .unwrap()
+        .unlock(None)
+        .unwrap()
 }
 
 fn to(line: impl ToString, form: Form) -> Recipient {
@@ -42,11 +45,16 @@ fn to(line: impl ToString, form: Form) -> Recipient {
 }
 
 fn seal(recipients: &[Recipient]) -> Vec<u8> {
-    Sealer::new(recipients, &silent()).unwrap().seal(b"value\0\xff\n").unwrap()
+    Sealer::new(recipients, &silent())
+        .unwrap()
+        .seal(b"value\0\xff\n")
+        .unwrap()
 }
 
 fn open(search: Search, sealed: &[u8]) -> Result<(), OpenError> {
-    Keyring::new(search, silent())?.open(sealed).map(|plain| assert_eq!(*plain, b"value\0\xff\n"))
+    Keyring::new(search, silent())?
+        .open(sealed)
+        .map(|plain| assert_eq!(*plain, b"value\0\xff\n"))
 }
 
 #[test]
@@ -59,25 +67,44 @@ fn what_is_no_recipient_says_why_without_repeating_itself() {
         (&good[..good.len() - 1], "mistyped"),
         (&data_text("keys/ecdsa.pub"), "Ed25519 or RSA"),
         (&data_text("keys/refused.rsa1024.pub"), "1024 bits"),
-        ("age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z", "degenerate"),
+        (
+            "age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z",
+            "degenerate",
+        ),
         ("hunter2 hunter2", "expected a recipient"),
     ] {
         let error = text.parse::<Recipient>().unwrap_err().to_string();
-        assert!(error.contains(cause) && !error.contains(&text[text.len() - 12..]), "{error}");
+        assert!(
+            error.contains(cause) && !error.contains(&text[text.len() - 12..]),
+            "{error}"
+        );
     }
     assert_eq!(
-        format!(" {}\r\n", good.to_uppercase()).parse::<Recipient>().unwrap().to_string(),
+        format!(" {}\r\n", good.to_uppercase())
+            .parse::<Recipient>()
+            .unwrap()
+            .to_string(),
         good
     );
 }
 
 #[test]
 fn an_ssh_key_opens_either_stanza_with_or_without_a_passphrase() {
-    for file in ["ed25519.openssh", "ed25519.aes128-gcm-locked", "rsa.openssh"] {
-        let (home, line) =
-            (Home::new(), data_text(&format!("keys/{}.pub", file.split_once('.').unwrap().0)));
+    for file in [
+        "ed25519.openssh",
+        "ed25519.aes128-gcm-locked",
+        "rsa.openssh",
+    ] {
+        let (home, line) = (
+            Home::new(),
+            data_text(&format!("keys/{}.pub", file.split_once('.').unwrap().0)),
+        );
         home.copy(
-            if file.starts_with("rsa") { ".ssh/id_rsa" } else { ".ssh/id_ed25519" },
+            if file.starts_with("rsa") {
+                ".ssh/id_rsa"
+            } else {
+                ".ssh/id_ed25519"
+            },
             data("keys").join(file),
         );
         let typist = Arc::new(Typist::default());
@@ -90,7 +117,10 @@ fn an_ssh_key_opens_either_stanza_with_or_without_a_passphrase() {
                 .iter()
                 .all(|plain| **plain.as_ref().unwrap() == b"value\0\xff\n")
         );
-        assert_eq!(typist.0.lock().unwrap().len(), usize::from(file.ends_with("locked")));
+        assert_eq!(
+            typist.0.lock().unwrap().len(),
+            usize::from(file.ends_with("locked"))
+        );
     }
 }
 
@@ -103,11 +133,29 @@ fn only_a_key_that_can_help_is_asked_about() {
         let (mut search, typist) = (Search::new(home.path()), Arc::new(Typist::default()));
         search.recipients = hinted.then(|| vec![recipient.clone()]);
         let mut keyring = Keyring::new(search, typist.clone()).unwrap();
-        let opened = [0, 1].map(|_| keyring.open(&seal(std::slice::from_ref(&recipient))).is_ok());
-        (opened[1], typist.0.lock().unwrap().join("").replace(&home.name(".ssh/"), ""))
+        let opened = [0, 1].map(|_| {
+            keyring
+                .open(&seal(std::slice::from_ref(&recipient)))
+                .is_ok()
+        });
+        (
+            opened[1],
+            typist
+                .0
+                .lock()
+                .unwrap()
+                .join("")
+                .replace(&home.name(".ssh/"), ""),
+        )
     };
-    assert_eq!(questions(to(Key::new(1), Form::Ssh), false), (false, String::new()));
-    assert_eq!(questions(to(Key::new(1), Form::Age), true), (false, String::new()));
+    assert_eq!(
+        questions(to(Key::new(1), Form::Ssh), false),
+        (false, String::new())
+    );
+    assert_eq!(
+        questions(to(Key::new(1), Form::Age), true),
+        (false, String::new())
+    );
     assert_eq!(
         questions(to(Key::new(1), Form::Age), false),
         (false, "Enter passphrase for id_ed25519: ".into())
@@ -123,7 +171,10 @@ fn a_post_quantum_identity_works_alone_but_does_not_mix() {
     let (home, identity) = (Home::new(), age::pq::Identity::generate());
     let recipient: Recipient = identity.to_public().to_string().parse().unwrap();
     let sealed = seal(std::slice::from_ref(&recipient));
-    for (_, bytes) in savings(&format!("# mine\n{}\n", identity.to_string().expose_secret())) {
+    for (_, bytes) in savings(&format!(
+        "# mine\n{}\n",
+        identity.to_string().expose_secret()
+    )) {
         home.write(".config/age/keys.txt", bytes);
         open(Search::new(home.path()), &sealed).unwrap();
     }
@@ -156,14 +207,19 @@ fn the_agent_opens_what_was_enrolled_from_the_file() {
     let again = Enrolment::new(&private(&Key::new(1).private_file())).unwrap();
     assert_ne!(again.recipient(), enrolment.recipient());
     assert_has(
-        again.identity(&private(&Key::new(2).private_file())).unwrap_err(),
+        again
+            .identity(&private(&Key::new(2).private_file()))
+            .unwrap_err(),
         "same signature",
     );
     assert_has(
         Enrolment::new(&private(&data_text("keys/rsa.openssh"))).unwrap_err(),
         "only a plain Ed25519",
     );
-    assert_has("v2 anything".parse::<Enrolment>().unwrap_err(), "newer version");
+    assert_has(
+        "v2 anything".parse::<Enrolment>().unwrap_err(),
+        "newer version",
+    );
 }
 
 #[test]
@@ -173,14 +229,22 @@ fn resealing_moves_a_file_to_the_new_recipients_alone() {
     new.write(".ssh/id_ed25519", Key::new(2).private_file());
     let (first, second) = ([to(Key::new(1), Form::Age)], [to(Key::new(2), Form::Ssh)]);
     let mut keyring = Keyring::new(Search::new(old.path()), silent()).unwrap();
-    let moved = keyring.reseal(&seal(&first), &Sealer::new(&second, &silent()).unwrap()).unwrap();
+    let moved = keyring
+        .reseal(&seal(&first), &Sealer::new(&second, &silent()).unwrap())
+        .unwrap();
     open(Search::new(new.path()), &moved).unwrap();
-    assert!(matches!(keyring.open(&moved), Err(OpenError::NoIdentity(_))));
+    assert!(matches!(
+        keyring.open(&moved),
+        Err(OpenError::NoIdentity(_))
+    ));
     assert_eq!(
         [&first, &second].map(|set| Header::read(&moved).unwrap().lacks_any(set)),
         [true, false]
     );
-    assert_eq!([&first, &second].map(|set| keyring.holds(&set[0])), [true, false]);
+    assert_eq!(
+        [&first, &second].map(|set| keyring.holds(&set[0])),
+        [true, false]
+    );
 }
 
 #[test]
@@ -192,12 +256,22 @@ fn armor_opens_however_it_was_saved_but_not_altered() {
         assert!(open(Search::new(home.path()), &bytes).is_ok(), "{saving}");
     }
     let mut altered = text.clone().into_bytes();
-    altered[text.len() - 45] = if altered[text.len() - 45] == b'A' { b'B' } else { b'A' };
+    altered[text.len() - 45] = if altered[text.len() - 45] == b'A' {
+        b'B'
+    } else {
+        b'A'
+    };
     for bad in [&altered[..], &text.as_bytes()[..200], b""] {
-        assert!(matches!(open(Search::new(home.path()), bad), Err(OpenError::Damaged)));
+        assert!(matches!(
+            open(Search::new(home.path()), bad),
+            Err(OpenError::Damaged)
+        ));
     }
     home.chmod(".ssh/id_ed25519", 0o644);
-    assert_has(open(Search::new(home.path()), text.as_bytes()).unwrap_err(), "chmod 600");
+    assert_has(
+        open(Search::new(home.path()), text.as_bytes()).unwrap_err(),
+        "chmod 600",
+    );
 }
 
 #[test]
@@ -216,7 +290,11 @@ fn age_opens_what_is_sealed_and_the_reverse() {
         home.write("sealed", seal(&[line.parse().unwrap()]));
         home.sh(&format!("age -d -i {file} sealed | cmp - plain"));
         for armor in ["-e", "-a"] {
-            let sealed = home.command("age").args([armor, "-r", line.trim(), "plain"]).run().bytes;
+            let sealed = home
+                .command("age")
+                .args([armor, "-r", line.trim(), "plain"])
+                .run()
+                .bytes;
             open(Search::new(home.path()), &sealed).unwrap();
         }
     }
@@ -227,14 +305,19 @@ fn age_opens_what_is_sealed_and_the_reverse() {
 fn keys_convert_as_in_the_original() {
     let folder = testkit::vectors("keyrack-original");
     let expected = std::fs::read_to_string(folder.join("expected.txt")).unwrap();
-    let vectors: Vec<_> =
-        expected.lines().filter_map(|line| line.strip_prefix("# ")?.split_once(" -> ")).collect();
+    let vectors: Vec<_> = expected
+        .lines()
+        .filter_map(|line| line.strip_prefix("# ")?.split_once(" -> "))
+        .collect();
     assert_eq!(vectors.len(), 2);
     for (file, pair) in vectors {
         let key = private(&std::fs::read_to_string(folder.join("home").join(file)).unwrap());
         let (recipient, identity) = pair.split_once(" / ").unwrap();
         assert_eq!(to(key.public_key(), Form::Age).to_string(), recipient);
         let theirs = vault::Identity::parse_file(identity.as_bytes(), &silent()).unwrap();
-        assert_eq!(vault::Identity::from_ssh(&key).unwrap()[1].recipient(), theirs[0].recipient());
+        assert_eq!(
+            vault::Identity::from_ssh(&key).unwrap()[1].recipient(),
+            theirs[0].recipient()
+        );
     }
 }

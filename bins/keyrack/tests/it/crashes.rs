@@ -45,7 +45,8 @@ fn thirty_two_parallel_sets_keep_thirty_two_entries() {
 fn a_hundred_kills_at_random_points_lose_no_secret() {
     let (user, mut random) = (stocked(), fastrand::Rng::with_seed(1));
     let started = Instant::now();
-    user.run("recipient set --pubkey backup --label backup").ok();
+    user.run("recipient set --pubkey backup --label backup")
+        .ok();
     let (span, mut value, mut has_backup, mut cut_off) =
         (started.elapsed(), "0".to_owned(), true, 0);
     for round in 1.. {
@@ -55,11 +56,16 @@ fn a_hundred_kills_at_random_points_lose_no_secret() {
             (false, false) => "recipient set --pubkey backup --label backup",
         };
         user.0.write("value", round.to_string());
-        let mut victim =
-            user.program("sh").args(["-c", &format!("exec {PROGRAM} {words}")]).daemon();
+        let mut victim = user
+            .program("sh")
+            .args(["-c", &format!("exec {PROGRAM} {words}")])
+            .daemon();
         // Most of a run is spent before its first write, so half the kills wait for that.
-        let (waiting, intent) =
-            (Instant::now(), user.0.join(".rhachet/keyrack/meta/owner=default/intent.json"));
+        let (waiting, intent) = (
+            Instant::now(),
+            user.0
+                .join(".rhachet/keyrack/meta/owner=default/intent.json"),
+        );
         let aimed = random.bool();
         while aimed && !intent.exists() && waiting.elapsed() < 4 * span {}
         std::thread::sleep(span.mul_f64(random.f64() * if aimed { 0.2 } else { 1.0 }));
@@ -69,8 +75,10 @@ fn a_hundred_kills_at_random_points_lose_no_secret() {
         let copy = user.elsewhere(2);
         let now = last_value(&user);
         assert!(now == value || now == round.to_string(), "{words}");
-        (value, has_backup) =
-            (now, each(&user.json("recipient get"), "label").contains(&"backup".into()));
+        (value, has_backup) = (
+            now,
+            each(&user.json("recipient get"), "label").contains(&"backup".into()),
+        );
         // The copy was taken before any repair, and its only key is the backup.
         if has_backup {
             assert_eq!(last_value(&copy), value);
@@ -78,7 +86,8 @@ fn a_hundred_kills_at_random_points_lose_no_secret() {
             copy.run("list").exits(1);
         }
         assert_eq!(
-            user.0.sh("find .rhachet -name '*.staged' -o -name intent.json -o -name commit.json"),
+            user.0
+                .sh("find .rhachet -name '*.staged' -o -name intent.json -o -name commit.json"),
             ""
         );
         if cut_off == 100 {
@@ -91,8 +100,10 @@ fn a_hundred_kills_at_random_points_lose_no_secret() {
 fn a_write_that_fails_at_any_size_changes_nothing() {
     let user = stocked();
     user.0.write("value", "x".repeat(6000));
-    let snapshot =
-        || user.0.sh("find .rhachet .agent -type f ! -name 'log.*' | sort | xargs cksum");
+    let snapshot = || {
+        user.0
+            .sh("find .rhachet .agent -type f ! -name 'log.*' | sort | xargs cksum")
+    };
     let before = snapshot();
     for (words, sizes) in [
         ("set --key E --env prod <value", 0..16),
@@ -100,7 +111,10 @@ fn a_write_that_fails_at_any_size_changes_nothing() {
     ] {
         for blocks in sizes {
             let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec {PROGRAM} {words}");
-            user.program("sh").args(["-c", &script]).run().fails(1, "nothing was changed");
+            user.program("sh")
+                .args(["-c", &script])
+                .run()
+                .fails(1, "nothing was changed");
             assert_eq!(snapshot(), before);
         }
     }

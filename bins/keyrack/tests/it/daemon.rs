@@ -10,7 +10,10 @@ use crate::{PROGRAM, User};
 fn unlocked() -> (User, PathBuf) {
     let user = User::new();
     user.set("A --env prod", "hunter2");
-    user.command("unlock --env prod").env("TOKEN", "x").run().ok();
+    user.command("unlock --env prod")
+        .env("TOKEN", "x")
+        .run()
+        .ok();
     let socket = user.json("status")["socketPath"].as_str().unwrap().into();
     (user, socket)
 }
@@ -31,10 +34,15 @@ fn it_speaks_the_original_s_protocol_at_the_original_s_path() {
     let mut stream = UnixStream::connect(&socket).unwrap();
     stream.write_all(br#"{"command":"GET","payl"#).unwrap();
     std::thread::sleep(std::time::Duration::from_millis(20));
-    stream.write_all(br#"oad":{"slugs":["acme.prod.A"]}}"#).unwrap();
+    stream
+        .write_all(br#"oad":{"slugs":["acme.prod.A"]}}"#)
+        .unwrap();
     let reply: Value = serde_json::from_reader(stream).unwrap();
     assert_eq!(
-        (&reply["success"], &reply["data"]["keys"][0]["key"]["secret"]),
+        (
+            &reply["success"],
+            &reply["data"]["keys"][0]["key"]["secret"]
+        ),
         (&json!(true), &json!("hunter2"))
     );
 }
@@ -44,7 +52,10 @@ fn it_leaves_no_core_and_inherits_no_secret() {
     let (user, socket) = unlocked();
     let limits = std::fs::read_to_string(format!("/proc/{}/limits", pid(&socket))).unwrap();
     let core = limits.lines().find(|line| line.contains("core")).unwrap();
-    assert_eq!(core.split_whitespace().collect::<Vec<_>>()[4..6], ["0", "0"]);
+    assert_eq!(
+        core.split_whitespace().collect::<Vec<_>>()[4..6],
+        ["0", "0"]
+    );
     // Only root can read this at all.
     assert_eq!(
         user.0.sh(&format!(
@@ -58,7 +69,10 @@ fn it_leaves_no_core_and_inherits_no_secret() {
 #[test]
 fn a_race_starts_one_daemon() {
     let user = User::new();
-    user.0.write(".env", (0..12).map(|n| format!("K{n}=x\n")).collect::<String>());
+    user.0.write(
+        ".env",
+        (0..12).map(|n| format!("K{n}=x\n")).collect::<String>(),
+    );
     user.run("import .env --env prod").ok();
     std::thread::scope(|scope| {
         (0..12).for_each(|n| {
@@ -72,7 +86,9 @@ fn a_race_starts_one_daemon() {
 #[test]
 fn stuck_clients_and_a_stale_socket_stop_nobody() {
     let (user, socket) = unlocked();
-    let mut stuck: Vec<_> = (0..100).map(|_| UnixStream::connect(&socket).unwrap()).collect();
+    let mut stuck: Vec<_> = (0..100)
+        .map(|_| UnixStream::connect(&socket).unwrap())
+        .collect();
     stuck[0].write_all(b"{\"command\":").unwrap();
     assert_eq!(user.run("get --key A --value").ok(), "hunter2");
     let mut reply = String::new();
@@ -106,10 +122,16 @@ fn a_runtime_folder_that_others_can_write_to_is_not_used() {
     user.set("A --env prod", "a");
     user.0.chmod("run", 0o1777);
     // The daemon must not keep a pipe of its starter open, or this would never end.
-    user.program("sh").args(["-c", &format!("{PROGRAM} unlock --env prod 7>&1 | cat")]).run().ok();
+    user.program("sh")
+        .args(["-c", &format!("{PROGRAM} unlock --env prod 7>&1 | cat")])
+        .run()
+        .ok();
     let socket = PathBuf::from(user.json("status")["socketPath"].as_str().unwrap());
     assert!(!socket.starts_with(user.0.join("run")));
-    assert_eq!(user.0.mode(socket.parent().unwrap().to_str().unwrap()), 0o700);
+    assert_eq!(
+        user.0.mode(socket.parent().unwrap().to_str().unwrap()),
+        0o700
+    );
 }
 
 #[test]
@@ -122,7 +144,11 @@ fn it_serves_no_other_user_and_no_other_login_session() {
              s.send(b'{{\"command\":\"GET\",\"payload\":{{\"slugs\":[\"acme.prod.A\"]}}}}')\n print(s.recv(999))\n\
              except OSError: pass"
         );
-        user.0.command("/usr/bin/python3").args(["-c", &script]).run().ok()
+        user.0
+            .command("/usr/bin/python3")
+            .args(["-c", &script])
+            .run()
+            .ok()
     };
     assert_has(ask(""), "hunter2");
     // Only the daemon's own check is left.

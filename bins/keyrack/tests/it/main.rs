@@ -38,8 +38,14 @@ impl User {
     /// The stand-ins for `op` and the YubiKey plugin come first in its `PATH`.
     fn program(&self, program: &str) -> Command {
         let mut command = self.0.command(program);
-        let path = format!("{}:{}", testkit::data("bin").display(), std::env::var("PATH").unwrap());
-        command.env("PATH", path).env("XDG_RUNTIME_DIR", self.0.join("run"));
+        let path = format!(
+            "{}:{}",
+            testkit::data("bin").display(),
+            std::env::var("PATH").unwrap()
+        );
+        command
+            .env("PATH", path)
+            .env("XDG_RUNTIME_DIR", self.0.join("run"));
         command
     }
 
@@ -67,14 +73,20 @@ impl User {
     #[track_caller]
     fn stored(&self, words: &str) -> String {
         self.run("relock").ok();
-        self.run(&format!("get --unlock --value --key {words}")).ok()
+        self.run(&format!("get --unlock --value --key {words}"))
+            .ok()
     }
 
     /// A copy of the store and the repository, in a home whose only key is `number`.
     fn elsewhere(&self, number: u32) -> Self {
         let other = Self::bare();
-        other.0.write(".ssh/id_ed25519", Key::new(number).private_file());
-        other.0.sh(&format!("cp -Rp {0}/.rhachet {0}/.agent .", self.0.path().display()));
+        other
+            .0
+            .write(".ssh/id_ed25519", Key::new(number).private_file());
+        other.0.sh(&format!(
+            "cp -Rp {0}/.rhachet {0}/.agent .",
+            self.0.path().display()
+        ));
         other
     }
 }
@@ -87,7 +99,12 @@ impl Drop for User {
 
 /// One field of each object in an array.
 fn each(array: &Value, field: &str) -> Vec<String> {
-    array.as_array().unwrap().iter().map(|item| item[field].as_str().unwrap().into()).collect()
+    array
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|item| item[field].as_str().unwrap().into())
+        .collect()
 }
 
 #[test]

@@ -24,9 +24,18 @@ fn expected() -> Vec<[String; 4]> {
         let [home, owner, slug, _, value] = line.split('\t').collect::<Vec<_>>()[..] else {
             panic!("{line}")
         };
-        [home.into(), owner.into(), slug.into(), serde_json::from_str(value).unwrap()]
+        [
+            home.into(),
+            owner.into(),
+            slug.into(),
+            serde_json::from_str(value).unwrap(),
+        ]
     };
-    read("expected.txt").lines().filter(|line| !line.starts_with('#')).map(row).collect()
+    read("expected.txt")
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+        .map(row)
+        .collect()
 }
 
 #[test]
@@ -35,8 +44,10 @@ fn every_value_of_the_original_s_stores_reads_back() {
     assert_eq!(expected().len(), 12);
     for [home, owner, slug, value] in expected() {
         let user = copy_of(&home);
-        let snapshot =
-            || user.0.sh("find .rhachet -type f ! -path '*/meta/*' | sort | xargs cksum");
+        let snapshot = || {
+            user.0
+                .sh("find .rhachet -type f ! -path '*/meta/*' | sort | xargs cksum")
+        };
         let before = snapshot();
         let mut terminal =
             Terminal::start(&user.command(&format!("unlock --owner {owner} --key {slug}")));
@@ -45,7 +56,10 @@ fn every_value_of_the_original_s_stores_reads_back() {
         }
         assert_eq!(terminal.wait(), 0);
         assert_eq!(
-            user.run(&format!("get --owner {owner} --key {slug} --allow-dangerous --value")).ok(),
+            user.run(&format!(
+                "get --owner {owner} --key {slug} --allow-dangerous --value"
+            ))
+            .ok(),
             value
         );
         assert_eq!(snapshot(), before);
@@ -57,9 +71,10 @@ fn shape(value: &Value, field: &str) -> Value {
     let varies =
         field.ends_with("At") || ["message", "fix", "socketPath", "ttlLeftMs"].contains(&field);
     match value {
-        Value::Object(map) => {
-            map.iter().map(|(name, value)| (name.clone(), shape(value, name))).collect()
-        }
+        Value::Object(map) => map
+            .iter()
+            .map(|(name, value)| (name.clone(), shape(value, name)))
+            .collect(),
         Value::Array(items) if field == "reasons" => items.iter().all(Value::is_string).into(),
         Value::Array(items) => items.iter().map(|item| shape(item, "")).collect(),
         _ if varies => format!("{:?}", std::mem::discriminant(value)).into(),
@@ -76,13 +91,22 @@ fn the_transcript_replays_apart_from_the_faults() {
     for step in transcript.split("$ keyrack ").skip(1) {
         let (words, rest) = step.split_once('\n').unwrap();
         let (output, code) = rest.rsplit_once("\n[exit ").unwrap();
-        let owner = if words.contains("mechanic") { "mechanic" } else { "default" };
+        let owner = if words.contains("mechanic") {
+            "mechanic"
+        } else {
+            "default"
+        };
         let named = |row: &[String; 4]| {
             row[1] == owner
                 && words.contains(&format!("--key {} ", row[2].rsplit('.').next().unwrap()))
         };
-        let value = expected().into_iter().find(named).map_or("x".into(), |[.., value]| value);
-        let ran = user.command(&words.replace("$HOME/", "")).feed(format!("{value}\n"));
+        let value = expected()
+            .into_iter()
+            .find(named)
+            .map_or("x".into(), |[.., value]| value);
+        let ran = user
+            .command(&words.replace("$HOME/", ""))
+            .feed(format!("{value}\n"));
         replayed += 1;
         // The mech is inferred here; the entry is deleted again to stay in step.
         if words.contains("NOMECH") {
@@ -100,8 +124,11 @@ fn the_transcript_replays_apart_from_the_faults() {
             }
             _ if words.ends_with("--json") => {
                 let mut theirs: Value = serde_json::from_str(output).unwrap();
-                for grant in
-                    theirs.get_mut("unlocked").and_then(Value::as_array_mut).into_iter().flatten()
+                for grant in theirs
+                    .get_mut("unlocked")
+                    .and_then(Value::as_array_mut)
+                    .into_iter()
+                    .flatten()
                 {
                     grant["key"].as_object_mut().unwrap().remove("secret");
                 }
@@ -118,15 +145,22 @@ fn the_transcript_replays_apart_from_the_faults() {
     // What was written has the original's files, and the original's manifest.
     let files = |user: &User| user.0.sh("find .rhachet -type f ! -path '*/meta/*' | sort");
     assert_eq!(files(&user), files(&copy_of("home")));
-    let mut keyring =
-        vault::Keyring::new(vault::Search::new(user.0.path()), std::sync::Arc::new(vault::Silent))
-            .unwrap();
+    let mut keyring = vault::Keyring::new(
+        vault::Search::new(user.0.path()),
+        std::sync::Arc::new(vault::Silent),
+    )
+    .unwrap();
     let ours = serde_json::from_slice(
-        &keyring.open(user.0.read(".rhachet/keyrack/keyrack.host.age").as_bytes()).unwrap(),
+        &keyring
+            .open(user.0.read(".rhachet/keyrack/keyrack.host.age").as_bytes())
+            .unwrap(),
     );
     assert_eq!(
         shape(&ours.unwrap(), ""),
-        shape(&serde_json::from_str(&read("manifest.default.decrypted.json")).unwrap(), "")
+        shape(
+            &serde_json::from_str(&read("manifest.default.decrypted.json")).unwrap(),
+            ""
+        )
     );
 }
 
@@ -137,16 +171,23 @@ fn age_opens_the_store_and_keyrack_opens_what_age_writes() {
     user.set("A --env prod", "ours");
     user.0.sh("age-keygen -o identity 2>&1");
     user.0.write("key", Key::new(2).private_file());
-    user.run("recipient set --label native --pubkey identity").ok();
-    user.run("recipient set --label ssh --pubkey key --stanza ssh").ok();
+    user.run("recipient set --label native --pubkey identity")
+        .ok();
+    user.run("recipient set --label ssh --pubkey key --stanza ssh")
+        .ok();
     let secret = user.0.sh("ls .rhachet/keyrack/vault/os.secure/*/*");
     for identity in ["identity", "key"] {
         assert_eq!(user.0.sh(&format!("age -d -i {identity} {secret}")), "ours");
         testkit::assert_has(
-            user.0.sh(&format!("age -d -i {identity} .rhachet/keyrack/keyrack.host.age")),
+            user.0.sh(&format!(
+                "age -d -i {identity} .rhachet/keyrack/keyrack.host.age"
+            )),
             "\"acme.prod.A\"",
         );
     }
-    user.0.sh(&format!("printf theirs | age -a -r '{}' >{secret}", Key::new(1)));
+    user.0.sh(&format!(
+        "printf theirs | age -a -r '{}' >{secret}",
+        Key::new(1)
+    ));
     assert_eq!(user.stored("A"), "theirs");
 }

@@ -28,7 +28,10 @@ fn init_takes_a_key_in_any_form_and_only_once() {
             .exits(0)
             .json();
         assert_eq!(
-            (made["host"]["effect"].as_str(), made["host"]["recipient"]["mech"].as_str()),
+            (
+                made["host"]["effect"].as_str(),
+                made["host"]["recipient"]["mech"].as_str()
+            ),
             (Some("created"), Some(*mech))
         );
         assert_eq!(
@@ -36,12 +39,16 @@ fn init_takes_a_key_in_any_form_and_only_once() {
             made["host"]["recipient"]
         );
     }
-    assert_eq!(user.json("init --pubkey key --stanza ssh")["host"]["recipient"]["mech"], "ssh");
+    assert_eq!(
+        user.json("init --pubkey key --stanza ssh")["host"]["recipient"]["mech"],
+        "ssh"
+    );
     user.command("init --owner x --pubkey")
         .arg(data_text("keys/ecdsa.pub"))
         .run()
         .fails(1, "Ed25519 or RSA");
-    user.run("init --owner x --pubkey ./missing").fails(1, "no such file");
+    user.run("init --owner x --pubkey ./missing")
+        .fails(1, "no such file");
 }
 
 #[test]
@@ -53,22 +60,34 @@ fn a_new_recipient_alone_opens_everything_and_a_removed_one_nothing() {
         "cd {STORE}/vault/os.secure/owner=default; cp $(ls | head -n1) 0000000000000000.age"
     ));
     user.0.write("backup", Key::new(2).private_file());
-    user.run("recipient del --label default").fails(1, "last recipient");
-    user.run("recipient set --pubkey backup --label backup").ok();
-    user.run("recipient set --pubkey backup --label backup").fails(1, "already");
+    user.run("recipient del --label default")
+        .fails(1, "last recipient");
+    user.run("recipient set --pubkey backup --label backup")
+        .ok();
+    user.run("recipient set --pubkey backup --label backup")
+        .fails(1, "already");
     let backup = user.elsewhere(2);
-    assert_eq!([backup.stored("A"), backup.stored("ROOT --env sudo")], ["a", "root"]);
+    assert_eq!(
+        [backup.stored("A"), backup.stored("ROOT --env sudo")],
+        ["a", "root"]
+    );
 
-    user.run("recipient del --label default").fails(2, "--force");
+    user.run("recipient del --label default")
+        .fails(2, "--force");
     user.run("recipient del --label nobody").exits(1);
-    user.run("recipient del --label default --prikey backup").ok();
-    let mut old =
-        vault::Keyring::new(vault::Search::new(user.0.path()), std::sync::Arc::new(vault::Silent))
-            .unwrap();
+    user.run("recipient del --label default --prikey backup")
+        .ok();
+    let mut old = vault::Keyring::new(
+        vault::Search::new(user.0.path()),
+        std::sync::Arc::new(vault::Silent),
+    )
+    .unwrap();
     let files = user.0.sh("find .rhachet -name '*.age'");
     assert!(
         files.lines().count() == 4
-            && files.lines().all(|name| old.open(user.0.read(name).as_bytes()).is_err())
+            && files
+                .lines()
+                .all(|name| old.open(user.0.read(name).as_bytes()).is_err())
     );
     assert_eq!(user.elsewhere(2).stored("A"), "a");
 }
@@ -80,21 +99,35 @@ fn adding_a_passphrase_locks_nobody_out_and_asks_once() {
     user.run("init --org acme").ok();
     user.0.write(".env", "A=a\nB=b");
     user.run("import .env --env prod").ok();
-    user.0.copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
-    user.run("unlock --env prod").fails(1, "there is no terminal");
+    user.0
+        .copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
+    user.run("unlock --env prod")
+        .fails(1, "there is no terminal");
     for command in ["unlock --env prod", "recipient set --via agent"] {
         let mut terminal = Terminal::start(&user.command(command));
-        assert_eq!(terminal.expect("passphrase").type_keys(&format!("{PASSPHRASE}\r")).wait(), 0);
+        assert_eq!(
+            terminal
+                .expect("passphrase")
+                .type_keys(&format!("{PASSPHRASE}\r"))
+                .wait(),
+            0
+        );
         assert_eq!(terminal.screen().matches("passphrase").count(), 1);
     }
-    assert_eq!(each(&user.json("status")["recipients"], "label"), ["default", "agent"]);
+    assert_eq!(
+        each(&user.json("status")["recipients"], "label"),
+        ["default", "agent"]
+    );
 }
 
 #[test]
 fn a_key_that_only_the_agent_holds_works_and_goes_with_its_enrolment() {
     let (user, agent) = (User::bare(), MockAgent::holding(&[Key::new(1)]));
-    let with_agent =
-        |words: &str| user.command(words).env("SSH_AUTH_SOCK", agent.socket()).feed("a");
+    let with_agent = |words: &str| {
+        user.command(words)
+            .env("SSH_AUTH_SOCK", agent.socket())
+            .feed("a")
+    };
     with_agent("init --org acme").ok();
     with_agent("set --key A --env prod").ok();
     assert_eq!(with_agent("get --key A --unlock --value").ok(), "a");
@@ -119,17 +152,26 @@ fn a_real_agent_unlocks_with_no_terminal_and_no_key_file() {
     let user = User::bare();
     user.0.keygen(".ssh/id_ed25519", "-t ed25519");
     let agent = SshAgent::start(&user.0, &[".ssh/id_ed25519"]);
-    let with_agent =
-        |words: &str| user.command(words).env("SSH_AUTH_SOCK", agent.socket()).feed("a").ok();
+    let with_agent = |words: &str| {
+        user.command(words)
+            .env("SSH_AUTH_SOCK", agent.socket())
+            .feed("a")
+            .ok()
+    };
     with_agent("init --owner enrolled-later");
     with_agent("recipient set --via agent --owner enrolled-later");
-    user.0.sh("ssh-keygen -q -p -a 1 -N secret -f .ssh/id_ed25519");
+    user.0
+        .sh("ssh-keygen -q -p -a 1 -N secret -f .ssh/id_ed25519");
     with_agent("init --org acme");
     user.0.sh("rm .ssh/*");
     for owner in ["default", "enrolled-later"] {
         with_agent(&format!("set --key A --env prod --owner {owner}"));
         with_agent(&format!("unlock --env prod --owner {owner}"));
-        assert_eq!(user.run(&format!("get --key A --value --owner {owner}")).ok(), "a");
+        assert_eq!(
+            user.run(&format!("get --key A --value --owner {owner}"))
+                .ok(),
+            "a"
+        );
     }
 }
 
@@ -139,7 +181,10 @@ fn a_plugin_recipient_works_through_its_process() {
     user.set("A --env prod", "a");
     assert_eq!(user.json("recipient set --via yubikey")["mech"], "yubikey");
     user.run("recipient del --label default").ok();
-    assert_has(user.run("get --key A --unlock --value").exits(0).stderr, "touch");
+    assert_has(
+        user.run("get --key A --unlock --value").exits(0).stderr,
+        "touch",
+    );
     user.command("list")
         .env("PATH", "/nonexistent")
         .run()
@@ -151,12 +196,27 @@ fn a_plugin_recipient_works_through_its_process() {
 #[test]
 fn a_store_of_format_one_opens_whole_and_a_newer_one_is_refused() {
     let (user, agent) = (User::bare(), MockAgent::holding(&[Key::new(1)]));
-    user.0.sh(&format!("cp -R {}/. .", data("formats/keyrack-1").display()));
+    user.0.sh(&format!(
+        "cp -R {}/. .",
+        data("formats/keyrack-1").display()
+    ));
     // It was cut off in the middle of storing LATE.
-    let source =
-        user.command("source --env prod --unlock").env("SSH_AUTH_SOCK", agent.socket()).run().ok();
-    assert_eq!(source, "export SEALED='one'\nexport PLAIN='two'\nexport LATE='three'\n");
-    assert_eq!(each(&user.json("log"), "subject")[..2], ["acme.prod.SEALED", "acme.prod.PLAIN"]);
-    user.0.write(&format!("{STORE}/meta/owner=default/recipients.json"), r#"{"version": 2}"#);
+    let source = user
+        .command("source --env prod --unlock")
+        .env("SSH_AUTH_SOCK", agent.socket())
+        .run()
+        .ok();
+    assert_eq!(
+        source,
+        "export SEALED='one'\nexport PLAIN='two'\nexport LATE='three'\n"
+    );
+    assert_eq!(
+        each(&user.json("log"), "subject")[..2],
+        ["acme.prod.SEALED", "acme.prod.PLAIN"]
+    );
+    user.0.write(
+        &format!("{STORE}/meta/owner=default/recipients.json"),
+        r#"{"version": 2}"#,
+    );
     user.run("list").fails(1, "from a newer keyrack");
 }

@@ -8,17 +8,29 @@ fn a_key_goes_from_absent_to_locked_to_granted_and_back() {
     let user = User::new();
     let status =
         |code| user.run("get --key A --env prod --json").exits(code).json()["status"].clone();
-    assert_eq!((status(2), user.json("status")), (json!("absent"), json!(null)));
+    assert_eq!(
+        (status(2), user.json("status")),
+        (json!("absent"), json!(null))
+    );
     user.set("A --env prod", "one\n");
     assert_eq!(
         (status(2), user.0.read(".agent/keyrack.yml")),
         (json!("locked"), "org: acme\nenv.prod:\n  - A\n".into())
     );
     user.run("unlock --env prod").ok();
-    assert_eq!((status(0), user.run("get --key A --value").ok()), (json!("granted"), "one".into()));
+    assert_eq!(
+        (status(0), user.run("get --key A --value").ok()),
+        (json!("granted"), "one".into())
+    );
     user.set("acme.prod.A", "two");
-    assert_eq!((status(2), user.stored("A")), (json!("locked"), "two".into()));
-    assert_eq!(user.json("relock --key A"), json!({ "relocked": ["acme.prod.A"] }));
+    assert_eq!(
+        (status(2), user.stored("A")),
+        (json!("locked"), "two".into())
+    );
+    assert_eq!(
+        user.json("relock --key A"),
+        json!({ "relocked": ["acme.prod.A"] })
+    );
     user.run("unlock --env prod --key A").ok();
     assert_eq!(
         user.json("del --key A --env prod"),
@@ -43,12 +55,17 @@ fn values_come_back_byte_for_byte() {
         user.set(&format!("A --env prod {flags}"), input);
         assert!(user.run("get --key A --unlock --value").exits(0).bytes == expected);
     }
-    for (input, code, cause) in
-        [(Vec::new(), 2, "is empty"), (vec![b'a'; (1 << 20) + 1], 1, "1 MiB")]
-    {
-        user.command("set --key A --env prod").feed(input).fails(code, cause);
+    for (input, code, cause) in [
+        (Vec::new(), 2, "is empty"),
+        (vec![b'a'; (1 << 20) + 1], 1, "1 MiB"),
+    ] {
+        user.command("set --key A --env prod")
+            .feed(input)
+            .fails(code, cause);
     }
-    user.command("set --key B --env prod --vault os.direct").feed(b"\xff").fails(2, "only UTF-8");
+    user.command("set --key B --env prod --vault os.direct")
+        .feed(b"\xff")
+        .fails(2, "only UTF-8");
     user.run("run --env prod -- true").fails(2, "NUL");
 }
 
@@ -57,7 +74,13 @@ fn a_typed_value_is_hidden_and_ctrl_c_stores_nothing() {
     let user = User::new();
     for (keys, status) in [("hunter2\r", 0), ("other\x03", 130)] {
         let mut terminal = Terminal::start(&user.command("set --key A --env prod"));
-        assert_eq!(terminal.expect("Value for acme.prod.A").type_keys(keys).wait(), status);
+        assert_eq!(
+            terminal
+                .expect("Value for acme.prod.A")
+                .type_keys(keys)
+                .wait(),
+            status
+        );
         assert!(terminal.is_cooked() && !terminal.screen().contains(&keys[..5]));
     }
     assert_eq!(user.stored("A"), "hunter2");
@@ -71,8 +94,14 @@ fn sudo_is_undeclared_named_short_lived_and_capped() {
     user.set("ROOT --env sudo --org @all --max-duration 1h", "cross");
     user.set("ROOT --env sudo --org @all --max-duration 5m", "cross");
     assert!(!user.0.read(".agent/keyrack.yml").contains("ROOT"));
-    user.0.write(".agent/keyrack.yml", "org: acme\nenv.prod: [A]\nenv.sudo: [ROOT]");
-    assert_eq!(each(&user.json("unlock --env all")["unlocked"], "slug"), ["acme.prod.A"]);
+    user.0.write(
+        ".agent/keyrack.yml",
+        "org: acme\nenv.prod: [A]\nenv.sudo: [ROOT]",
+    );
+    assert_eq!(
+        each(&user.json("unlock --env all")["unlocked"], "slug"),
+        ["acme.prod.A"]
+    );
     for command in [
         "unlock --env sudo",
         "source --env sudo",
@@ -81,7 +110,8 @@ fn sudo_is_undeclared_named_short_lived_and_capped() {
     ] {
         user.run(command).fails(1, "--key");
     }
-    user.run("unlock --env sudo --key ROOT").fails(0, "capped at 5m");
+    user.run("unlock --env sudo --key ROOT")
+        .fails(0, "capped at 5m");
     let status = user.json("status");
     let minutes = status["keys"]
         .as_array()
@@ -89,7 +119,11 @@ fn sudo_is_undeclared_named_short_lived_and_capped() {
         .iter()
         .map(|key| key["ttlLeftMs"].as_u64().unwrap().div_ceil(60_000));
     assert_eq!(minutes.collect::<Vec<_>>(), [540, 30, 5]);
-    assert_eq!(user.run("get --key ROOT --env sudo --org @all --value").ok(), "cross");
+    assert_eq!(
+        user.run("get --key ROOT --env sudo --org @all --value")
+            .ok(),
+        "cross"
+    );
     assert_eq!(
         user.json("relock --env sudo")["relocked"],
         json!(["@all.sudo.ROOT", "acme.sudo.ROOT"])
@@ -107,10 +141,20 @@ fn owners_are_apart_wherever_the_flag_stands() {
     user.run("unlock --env prod --owner robot").ok();
     assert_eq!(user.run("--for robot get --key A --value").ok(), "theirs");
     assert_eq!(user.run("get --key A --owner default --value").ok(), "mine");
-    for bad in ["get --key A --for robot", "init --owner ../x", "--owner a list --owner b"] {
+    for bad in [
+        "get --key A --for robot",
+        "init --owner ../x",
+        "--owner a list --owner b",
+    ] {
         user.run(bad).exits(1);
     }
-    assert_eq!(user.json("daemon prune --owner @all")["pruned"].as_array().unwrap().len(), 2);
+    assert_eq!(
+        user.json("daemon prune --owner @all")["pruned"]
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
 }
 
 #[test]
@@ -124,9 +168,15 @@ fn lookups_fall_back_to_all_and_then_the_variable() {
         each(&user.json("unlock --env prod")["unlocked"], "slug"),
         ["acme.all.SHARED", "acme.prod.TWICE", "@all.prod.CROSS"]
     );
-    assert_eq!(user.json("get --key SHARED --env test")["grant"]["slug"], "acme.all.SHARED");
     assert_eq!(
-        user.command("get --key TWICE --env test --value").env("TWICE", "variable").run().ok(),
+        user.json("get --key SHARED --env test")["grant"]["slug"],
+        "acme.all.SHARED"
+    );
+    assert_eq!(
+        user.command("get --key TWICE --env test --value")
+            .env("TWICE", "variable")
+            .run()
+            .ok(),
         "variable"
     );
     user.run("get --key CROSS --env prod").exits(2);
@@ -143,8 +193,13 @@ fn lookups_fall_back_to_all_and_then_the_variable() {
         user.run(bad).fails(1, cause);
     }
     user.0.sh("rm -r .git");
-    assert_eq!(each(&user.json("unlock --env prod")["unlocked"], "slug"), ["@all.prod.CROSS"]);
-    user.command("set --key A --env prod").feed("x").fails(2, "keyrack init --org");
+    assert_eq!(
+        each(&user.json("unlock --env prod")["unlocked"], "slug"),
+        ["@all.prod.CROSS"]
+    );
+    user.command("set --key A --env prod")
+        .feed("x")
+        .fails(2, "keyrack init --org");
 }
 
 #[test]
@@ -154,12 +209,18 @@ fn extends_allows_diamonds_but_not_cycles() {
         "base.yml",
         "org: other\nenv.all: [BASE]\nenv.prod:\n  - key: OPTIONAL\n    is-optional-if-has: EXCUSE",
     );
-    user.0.write("left.yml", "org: other\nextends: [base.yml]\nenv.prod: [LEFT]");
-    user.0.write("right.yml", "org: other\nextends: [base.yml]\nenv.test: [RIGHT]");
+    user.0.write(
+        "left.yml",
+        "org: other\nextends: [base.yml]\nenv.prod: [LEFT]",
+    );
+    user.0.write(
+        "right.yml",
+        "org: other\nextends: [base.yml]\nenv.test: [RIGHT]",
+    );
     let padding: String = (0..500).map(|n| format!("  - KEY_{n}\n")).collect();
-    for (saving, bytes) in
-        savings(&format!("org: acme\nextends: [left.yml, right.yml]\nenv.camp:\n{padding}"))
-    {
+    for (saving, bytes) in savings(&format!(
+        "org: acme\nextends: [left.yml, right.yml]\nenv.camp:\n{padding}"
+    )) {
         if saving != "indented" {
             user.0.write(".agent/keyrack.yml", bytes);
             let attempts = user.run("get --for repo --env prod --json").exits(2).json();
@@ -168,7 +229,10 @@ fn extends_allows_diamonds_but_not_cycles() {
                 ["acme.prod.LEFT", "acme.prod.BASE", "acme.prod.OPTIONAL"],
                 "{saving}"
             );
-            assert_eq!(user.run("get --key KEY_7 --json").json()["slug"], "acme.camp.KEY_7");
+            assert_eq!(
+                user.run("get --key KEY_7 --json").json()["slug"],
+                "acme.camp.KEY_7"
+            );
         }
     }
     let source = |excuse| {
@@ -185,7 +249,8 @@ fn extends_allows_diamonds_but_not_cycles() {
     user.0.write("base.yml", "org: other\nextends: [left.yml]");
     user.run("get --for repo --env prod").fails(1, "cycle");
     user.0.sh("rm base.yml");
-    user.run("get --for repo --env prod").fails(1, "right.yml:2: cannot extend base.yml");
+    user.run("get --for repo --env prod")
+        .fails(1, "right.yml:2: cannot extend base.yml");
 }
 
 #[test]
@@ -193,8 +258,10 @@ fn run_becomes_the_command_or_runs_nothing() {
     let user = User::new();
     user.set("A --env prod", "it's\n$x");
     user.set("TOKEN --env prod", "ghp_long");
-    user.run("run --env prod -- touch ran").fails(2, "acme.prod.A is locked");
-    user.run("run --env prod --unlock -- touch ran").fails(2, "blocked");
+    user.run("run --env prod -- touch ran")
+        .fails(2, "acme.prod.A is locked");
+    user.run("run --env prod --unlock -- touch ran")
+        .fails(2, "blocked");
     assert!(!user.0.join("ran").exists());
     let script = format!(
         "echo $$; exec {PROGRAM} run --env prod --key A -- sh -c 'echo $$ \"$A$TOKEN\"; exit 9'"
@@ -202,8 +269,15 @@ fn run_becomes_the_command_or_runs_nothing() {
     let ran = user.program("sh").args(["-c", &script]).run().exits(9);
     let (pid, rest) = ran.stdout.split_once('\n').unwrap();
     assert_eq!(rest, format!("{pid} it's\n$x\n"));
-    assert_eq!(user.run("run --env prod --allow-dangerous -- printenv TOKEN").ok(), "ghp_long\n");
-    assert_eq!(user.run("source --env prod --lenient").ok(), "export A='it'\\''s\n$x'\n");
+    assert_eq!(
+        user.run("run --env prod --allow-dangerous -- printenv TOKEN")
+            .ok(),
+        "ghp_long\n"
+    );
+    assert_eq!(
+        user.run("source --env prod --lenient").ok(),
+        "export A='it'\\''s\n$x'\n"
+    );
     user.run("run --env prod --key A -- ./missing").exits(127);
 }
 
@@ -213,16 +287,36 @@ fn import_stores_all_or_none_and_fill_asks_for_the_rest() {
     user.0.write(".env", "A=$HOME\nbroken\n");
     user.run("import .env --env test").fails(1, ".env:2");
     assert_eq!(user.json("list"), json!({}));
-    user.0.write(".env", "A=$HOME\nexport B=\"two\nlines\"\nEMPTY=\n");
+    user.0
+        .write(".env", "A=$HOME\nexport B=\"two\nlines\"\nEMPTY=\n");
     user.run("import .env --env test").ok();
-    assert_eq!(["A", "B", "EMPTY"].map(|name| user.stored(name)), ["$HOME", "two\nlines", ""]);
+    assert_eq!(
+        ["A", "B", "EMPTY"].map(|name| user.stored(name)),
+        ["$HOME", "two\nlines", ""]
+    );
 
-    user.0.write(".agent/keyrack.yml", "org: acme\nenv.all: [SHARED]\nenv.test: [A, C]");
-    user.command("fill --env test").feed("s\nghp_long\n").fails(2, "--allow-dangerous");
+    user.0.write(
+        ".agent/keyrack.yml",
+        "org: acme\nenv.all: [SHARED]\nenv.test: [A, C]",
+    );
+    user.command("fill --env test")
+        .feed("s\nghp_long\n")
+        .fails(2, "--allow-dangerous");
     let mut terminal = Terminal::start(&user.command("fill --env test"));
-    assert_eq!(terminal.expect("Value for acme.test.C").type_keys("typed\r").wait(), 0);
-    user.command("fill --env test --key A --refresh").feed("new").ok();
-    assert_eq!(["acme.all.SHARED", "A", "C"].map(|name| user.stored(name)), ["s", "new", "typed"]);
+    assert_eq!(
+        terminal
+            .expect("Value for acme.test.C")
+            .type_keys("typed\r")
+            .wait(),
+        0
+    );
+    user.command("fill --env test --key A --refresh")
+        .feed("new")
+        .ok();
+    assert_eq!(
+        ["acme.all.SHARED", "A", "C"].map(|name| user.stored(name)),
+        ["s", "new", "typed"]
+    );
 }
 
 #[test]
@@ -248,15 +342,30 @@ fn no_other_output_or_file_holds_a_secret() {
             let ran = user
                 .command(&format!(
                     "{command} {}",
-                    if command.starts_with("get") { "" } else { flags }
+                    if command.starts_with("get") {
+                        ""
+                    } else {
+                        flags
+                    }
                 ))
                 .feed("hunter2");
             said += &(ran.stdout + &ran.stderr);
         }
     }
-    said += &user.elsewhere(2).run("list").fails(1, "encrypted to:\n  default (age) age1").stderr;
-    assert!(!said.contains("hunter2") && !said.contains("SECRET-KEY"), "{said}");
-    assert_eq!(user.0.sh("grep -rl -e hunter2 -e SECRET-KEY .rhachet .agent || :"), "");
+    said += &user
+        .elsewhere(2)
+        .run("list")
+        .fails(1, "encrypted to:\n  default (age) age1")
+        .stderr;
+    assert!(
+        !said.contains("hunter2") && !said.contains("SECRET-KEY"),
+        "{said}"
+    );
+    assert_eq!(
+        user.0
+            .sh("grep -rl -e hunter2 -e SECRET-KEY .rhachet .agent || :"),
+        ""
+    );
     assert_eq!(user.0.sh("find .rhachet run -perm /077"), "");
 }
 
@@ -264,10 +373,16 @@ fn no_other_output_or_file_holds_a_secret() {
 fn the_log_says_who_did_what_and_stays_small() {
     let user = User::new();
     user.set("A --env prod", "a");
-    user.program("sh").args(["-c", &format!("{PROGRAM} get --key A --unlock; true")]).run().ok();
+    user.program("sh")
+        .args(["-c", &format!("{PROGRAM} get --key A --unlock; true")])
+        .run()
+        .ok();
     let events = user.json("log --key A");
     assert_eq!(each(&events, "action"), ["set", "unlock", "read"]);
-    assert_eq!((&events[2]["program"], &events[2]["parent"]), (&json!("keyrack"), &json!("sh")));
+    assert_eq!(
+        (&events[2]["program"], &events[2]["parent"]),
+        (&json!("keyrack"), &json!("sh"))
+    );
     assert_has(user.run("log -n 1").ok(), "read   acme.prod.A by keyrack");
 
     let log = ".rhachet/keyrack/meta/owner=default/log.jsonl";

@@ -7,7 +7,8 @@ use crate::{STORE, User, each};
 fn with_second_key() -> User {
     let user = User::new();
     user.0.write("second", Key::new(2).private_file());
-    user.run("recipient set --pubkey second --label second").ok();
+    user.run("recipient set --pubkey second --label second")
+        .ok();
     user
 }
 
@@ -35,9 +36,13 @@ fn no_error_quotes_a_key_or_a_value() {
 fn a_new_value_never_goes_to_a_removed_key() {
     let user = with_second_key();
     user.set("A --env prod --vault-recipient second", "old");
-    user.command("set --key A --env prod").feed("kept").fails(0, "keeps its --vault-recipient");
+    user.command("set --key A --env prod")
+        .feed("kept")
+        .fails(0, "keeps its --vault-recipient");
     user.run("recipient del --label second --force").ok();
-    user.command("set --key A --env prod").feed("new").fails(2, "removed recipient");
+    user.command("set --key A --env prod")
+        .feed("new")
+        .fails(2, "removed recipient");
     user.set("A --env prod --vault-recipient .ssh/id_ed25519", "new");
     assert_eq!(user.stored("A --env prod"), "new");
 }
@@ -45,10 +50,15 @@ fn a_new_value_never_goes_to_a_removed_key() {
 #[test]
 fn a_key_goes_in_all_its_forms_even_without_the_sidecar() {
     let user = with_second_key();
-    user.run("recipient set --pubkey second --label again --stanza ssh").ok();
-    user.run("recipient set --pubkey second --label agent --via agent").ok();
+    user.run("recipient set --pubkey second --label again --stanza ssh")
+        .ok();
+    user.run("recipient set --pubkey second --label agent --via agent")
+        .ok();
     user.0.sh(&format!("rm -r {STORE}/meta"));
-    assert_has(user.run("doctor").stdout, "the salt of this enrolment is lost");
+    assert_has(
+        user.run("doctor").stdout,
+        "the salt of this enrolment is lost",
+    );
     user.run("recipient del --label second").ok();
     assert_eq!(each(&user.json("recipient get"), "label"), ["default"]);
 }
@@ -58,12 +68,15 @@ fn only_the_command_that_was_cut_off_may_be_repeated() {
     let user = with_second_key();
     let crash = |purpose: &str| {
         let plan = format!(r#"{{"version": 1, "steps": [], "purpose": "{purpose}"}}"#);
-        user.0.write(&format!("{STORE}/meta/owner=default/commit.json"), plan);
+        user.0
+            .write(&format!("{STORE}/meta/owner=default/commit.json"), plan);
     };
     crash("remove other");
-    user.run("recipient del --label secnod").fails(1, "no recipient");
+    user.run("recipient del --label secnod")
+        .fails(1, "no recipient");
     crash("remove other");
-    user.run("recipient set --label second --pubkey .ssh/id_ed25519").fails(1, "already");
+    user.run("recipient set --label second --pubkey .ssh/id_ed25519")
+        .fails(1, "already");
     crash("remove other");
     user.run("recipient del --label other").ok();
 }
@@ -73,15 +86,25 @@ fn an_early_file_that_may_be_another_owner_s_stays() {
     let user = User::new();
     user.run("init --owner robot").ok();
     user.set("A --env prod --owner robot", "robot's");
-    user.0.sh(&format!("cd {STORE}/vault/os.secure; mv owner=robot/*.age ."));
-    user.command("set --key A --env prod").feed("mine").fails(0, "older copy");
-    assert_eq!(user.run("get --owner robot --key A --env prod --unlock --value").ok(), "robot's");
+    user.0.sh(&format!(
+        "cd {STORE}/vault/os.secure; mv owner=robot/*.age ."
+    ));
+    user.command("set --key A --env prod")
+        .feed("mine")
+        .fails(0, "older copy");
+    assert_eq!(
+        user.run("get --owner robot --key A --env prod --unlock --value")
+            .ok(),
+        "robot's"
+    );
 }
 
 #[test]
 fn nothing_stands_in_for_a_stored_key_in_run() {
     let user = User::new();
-    ["all", "prod", "sudo"].iter().for_each(|env| user.set(&format!("TOKEN --env {env}"), env));
+    ["all", "prod", "sudo"]
+        .iter()
+        .for_each(|env| user.set(&format!("TOKEN --env {env}"), env));
     let run = |flags: &str| {
         user.command(&format!("run {flags} --key TOKEN -- printenv TOKEN"))
             .env("TOKEN", "shell")
@@ -92,12 +115,19 @@ fn nothing_stands_in_for_a_stored_key_in_run() {
     run("--env prod").fails(2, "is locked");
     assert_eq!(run("--env test").ok(), "all\n");
     assert_eq!(
-        [run("--env prod --unlock").ok(), run("--env sudo --unlock").ok()],
+        [
+            run("--env prod --unlock").ok(),
+            run("--env sudo --unlock").ok()
+        ],
         ["prod\n", "sudo\n"]
     );
-    user.run("source --env prod --org @all").fails(1, "name each with --key");
+    user.run("source --env prod --org @all")
+        .fails(1, "name each with --key");
 
-    assert_eq!(user.json("relock --org @all")["relocked"], serde_json::json!([]));
+    assert_eq!(
+        user.json("relock --org @all")["relocked"],
+        serde_json::json!([])
+    );
     user.run("relock --env prod").fails(0, "stay unlocked (2)");
 }
 
@@ -108,7 +138,10 @@ fn import_takes_no_blank_and_no_piece_of_a_value() {
     let import = |text: &str| user.command("import - --env prod").feed(text);
     import("A=\nspring.test.url=x\n").fails(0, "keeps its value");
     assert_eq!(
-        [user.stored("A --env prod"), user.stored("acme.prod.spring.test.url")],
+        [
+            user.stored("A --env prod"),
+            user.stored("acme.prod.spring.test.url")
+        ],
         ["good", "x"]
     );
     import("B=c2VjcmV0\nU0VDUkVUZg==\n").fails(1, "spans lines");

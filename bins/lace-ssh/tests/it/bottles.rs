@@ -33,7 +33,10 @@ fn host_key() -> String {
 fn bottled() -> Home {
     let home = Home::new();
     home.write(".ssh/deploy", Key::new(1).private_file());
-    home.write(".bot-bottle/bottles/dev.md", manifest(30009, "git", &host_key()));
+    home.write(
+        ".bot-bottle/bottles/dev.md",
+        manifest(30009, "git", &host_key()),
+    );
     home
 }
 
@@ -41,7 +44,12 @@ fn bottled() -> Home {
 fn staged(home: &Home) -> String {
     let plan = lace(home, "bottle plan dev --json").exits(0).json();
     assert_eq!(plan["keys"].as_array().unwrap().len(), 1);
-    plan["keys"][0]["path"].as_str().unwrap().strip_prefix("/home/node/").unwrap().into()
+    plan["keys"][0]["path"]
+        .as_str()
+        .unwrap()
+        .strip_prefix("/home/node/")
+        .unwrap()
+        .into()
 }
 
 #[test]
@@ -52,18 +60,36 @@ fn a_plan_is_applied_once_and_shows_no_secret() {
         lace(&home, "bottle plan dev").ok() + &lace(&home, "bottle plan dev --json").ok();
     lace(&home, "bottle apply dev --into out").ok();
     assert_eq!(
-        (home.read(&format!("out/{key}")), home.mode(&format!("out/{key}"))),
+        (
+            home.read(&format!("out/{key}")),
+            home.mode(&format!("out/{key}"))
+        ),
         (home.read(".ssh/deploy"), 0o600)
     );
-    assert_eq!(home.read("out/.ssh/known_hosts"), format!("[127.0.0.1]:30009 {}\n", host_key()));
+    assert_eq!(
+        home.read("out/.ssh/known_hosts"),
+        format!("[127.0.0.1]:30009 {}\n", host_key())
+    );
     let rendered = home.read("out/.ssh/config") + &home.read("out/.ssh/bottle/state.json");
-    assert_eq!(rendered.matches(&format!("IdentityFile /home/node/{key}\n")).count(), 2);
+    assert_eq!(
+        rendered
+            .matches(&format!("IdentityFile /home/node/{key}\n"))
+            .count(),
+        2
+    );
     assert!(!rendered.contains(&home.name("")) && !rendered.contains("deploy"));
     shown += &rendered;
-    assert!(home.read(".ssh/deploy").lines().all(|line| !shown.contains(line)));
+    assert!(
+        home.read(".ssh/deploy")
+            .lines()
+            .all(|line| !shown.contains(line))
+    );
     assert_eq!(home.sh("cd out; find . -type f | wc -l").trim(), "4");
     home.chmod("out/.ssh/config", 0o666);
-    assert_eq!(lace(&home, "bottle apply dev --into out").ok(), "nothing to change\n");
+    assert_eq!(
+        lace(&home, "bottle apply dev --into out").ok(),
+        "nothing to change\n"
+    );
     assert_eq!(home.mode("out/.ssh/config"), 0o600);
     assert_eq!(
         lace(&home, "bottle plan dev --json").json()["other"],
@@ -80,7 +106,9 @@ fn what_is_dropped_goes_and_what_is_not_ours_stays() {
         (".ssh/bottle/mine", "x"),
         (".gitconfig", "[user]\n"),
     ];
-    theirs.iter().for_each(|(name, text)| _ = home.write(&format!("out/{name}"), text));
+    theirs
+        .iter()
+        .for_each(|(name, text)| _ = home.write(&format!("out/{name}"), text));
     let key = format!("out/{}", staged(&home));
     lace(&home, "bottle apply dev --into out --git-gate git://gate").ok();
     assert!(home.join(&key).exists() && home.mode("out/.gitconfig") == 0o600);
@@ -88,14 +116,19 @@ fn what_is_dropped_goes_and_what_is_not_ours_stays() {
     home.write(".bot-bottle/bottles/dev.md", "---\n---\n");
     lace(&home, "bottle apply dev --into out").ok();
     assert!(!home.join(&key).exists());
-    theirs.iter().for_each(|(name, text)| assert_eq!(home.read(&format!("out/{name}")), *text));
+    theirs
+        .iter()
+        .for_each(|(name, text)| assert_eq!(home.read(&format!("out/{name}")), *text));
 }
 
 #[test]
 fn an_edit_inside_our_part_is_kept_in_a_copy() {
     let home = bottled();
     lace(&home, "bottle apply dev --into out").ok();
-    home.write("out/.ssh/config", home.read("out/.ssh/config").replace("30009", "2200"));
+    home.write(
+        "out/.ssh/config",
+        home.read("out/.ssh/config").replace("30009", "2200"),
+    );
     lace(&home, "bottle apply dev --into out").fails(0, "was edited");
     assert_has(home.sh("cat out/.ssh/config.edited-*"), "Port 2200");
 }
@@ -129,20 +162,34 @@ fn the_first_format_of_the_state_opens_and_a_newer_one_is_refused() {
 fn smolvm_gets_the_same_files_by_these_commands() {
     let home = bottled();
     let (guest, key) = (home.name("guest"), staged(&home));
-    lace(&home, &format!("bottle apply dev --smolvm vm --home {guest}")).ok();
-    lace(&home, &format!("bottle apply dev --into out --home {guest}")).ok();
+    lace(
+        &home,
+        &format!("bottle apply dev --smolvm vm --home {guest}"),
+    )
+    .ok();
+    lace(
+        &home,
+        &format!("bottle apply dev --into out --home {guest}"),
+    )
+    .ok();
     for name in [".ssh/config", ".ssh/known_hosts", &key] {
-        assert_eq!(home.read(&format!("guest/{name}")), home.read(&format!("out/{name}")));
+        assert_eq!(
+            home.read(&format!("guest/{name}")),
+            home.read(&format!("out/{name}"))
+        );
     }
     let log = home.read("smolvm.log");
-    let changes = log.lines().filter(|line| !line.contains("-- sh -c")).map(|line| {
-        // The source of a copy is a temporary file.
-        let words = line
-            .split(' ')
-            .enumerate()
-            .filter(|(at, _)| *at != 2 || !line.starts_with("machine cp"));
-        words.map(|(_, word)| word).collect::<Vec<_>>().join(" ")
-    });
+    let changes = log
+        .lines()
+        .filter(|line| !line.contains("-- sh -c"))
+        .map(|line| {
+            // The source of a copy is a temporary file.
+            let words = line
+                .split(' ')
+                .enumerate()
+                .filter(|(at, _)| *at != 2 || !line.starts_with("machine cp"));
+            words.map(|(_, word)| word).collect::<Vec<_>>().join(" ")
+        });
     let exec =
         |words: &str, path: &str| format!("machine exec --name vm -- {words} {guest}/{path}");
     let mut expected = vec!["machine exec --name vm -- true".to_owned()];
@@ -152,7 +199,12 @@ fn smolvm_gets_the_same_files_by_these_commands() {
     }
     // The first copy is killed, and tried again.
     expected.push(format!("machine cp vm:{guest}/.ssh/bottle/state.json"));
-    for file in [".ssh/bottle/state.json", &key, ".ssh/config", ".ssh/known_hosts"] {
+    for file in [
+        ".ssh/bottle/state.json",
+        &key,
+        ".ssh/config",
+        ".ssh/known_hosts",
+    ] {
         expected.extend([
             format!("machine cp vm:{guest}/{file}"),
             exec("chown node:node", file),
@@ -165,7 +217,10 @@ fn smolvm_gets_the_same_files_by_these_commands() {
 #[test]
 fn parents_are_merged_and_their_faults_named() {
     let home = bottled();
-    home.write("child.yml", "extends: dev\ngit:\n  remotes:\n    more: git@gitea:owner/more.git\n");
+    home.write(
+        "child.yml",
+        "extends: dev\ngit:\n  remotes:\n    more: git@gitea:owner/more.git\n",
+    );
     assert_eq!(
         lace(&home, "bottle check child.yml").ok(),
         "valid; remotes: 2, hosts: 2, known_hosts lines: 1\n"

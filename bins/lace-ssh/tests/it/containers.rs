@@ -6,7 +6,11 @@ use testkit::{Home, Podman, Ran, Run, Sshd, Terminal, assert_has};
 use crate::{KEY, PROGRAM, project};
 
 fn lace(podman: &Podman, home: &Home, words: &str) -> Ran {
-    podman.command(home, PROGRAM).args(words.split_whitespace()).current_dir(home.join("app")).run()
+    podman
+        .command(home, PROGRAM)
+        .args(words.split_whitespace())
+        .current_dir(home.join("app"))
+        .run()
 }
 
 #[test]
@@ -42,16 +46,31 @@ fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
         format!("2222/tcp -> 127.0.0.1:{}\n", first["port"])
     );
     home.write("a,\"b/file", "mounted");
-    assert_eq!(podman.run(&["exec", container, "cat", "/odd/file"]), "mounted");
+    assert_eq!(
+        podman.run(&["exec", container, "cat", "/odd/file"]),
+        "mounted"
+    );
     let mut shell = Terminal::start(podman.command(&home, PROGRAM).args([
         "connect",
         "--workspace-folder",
         "app",
     ]));
-    assert_eq!(shell.expect("$ ").type_keys("echo $((6 * 7)); exit\n").expect("42").wait(), 0);
+    assert_eq!(
+        shell
+            .expect("$ ")
+            .type_keys("echo $((6 * 7)); exit\n")
+            .expect("42")
+            .wait(),
+        0
+    );
 
     run("rotate --force").ok();
-    home.write("snippet", run("snippet ssh-config").ok().replace(KEY, &format!("{KEY}.old")));
+    home.write(
+        "snippet",
+        run("snippet ssh-config")
+            .ok()
+            .replace(KEY, &format!("{KEY}.old")),
+    );
     home.command("ssh")
         .args(["-F", "snippet", "-oBatchMode=yes", "lace-app", "id"])
         .run()
@@ -61,7 +80,10 @@ fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
 
     for (damage, link) in [
         ("chmod 777 /home/node", "broken  owner"),
-        ("chmod 755 /home/node; rm /etc/ssh/ssh_host*", "broken  sshd"),
+        (
+            "chmod 755 /home/node; rm /etc/ssh/ssh_host*",
+            "broken  sshd",
+        ),
     ] {
         podman.run(&["exec", container, "sh", "-c", damage]);
         assert_has(run("doctor").exits(1).stdout, link);
@@ -88,12 +110,18 @@ fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
 #[ignore = "needs root, Podman, OpenSSH and git"]
 fn a_bottle_clones_through_its_alias() {
     let (podman, home) = (Podman::start(), project(json!({})));
-    let (host_key, key) =
-        (home.keygen("host", "-t ed25519"), home.keygen(".ssh/deploy", "-t ed25519"));
-    home.sh("git init -q owner/repo.git; cd owner/repo.git; echo cloned >file; git add file
-             git -c user.name=test -c user.email=test@example.invalid commit -qm first");
-    let serve =
-        format!("command=\"cd {} && eval $SSH_ORIGINAL_COMMAND\" {key}", home.path().display());
+    let (host_key, key) = (
+        home.keygen("host", "-t ed25519"),
+        home.keygen(".ssh/deploy", "-t ed25519"),
+    );
+    home.sh(
+        "git init -q owner/repo.git; cd owner/repo.git; echo cloned >file; git add file
+             git -c user.name=test -c user.email=test@example.invalid commit -qm first",
+    );
+    let serve = format!(
+        "command=\"cd {} && eval $SSH_ORIGINAL_COMMAND\" {key}",
+        home.path().display()
+    );
     home.write(".ssh/authorized_keys", serve);
     let (sshd, user) = (Sshd::start(&home, "host", ""), testkit::user());
     podman.run(&[
@@ -110,12 +138,30 @@ fn a_bottle_clones_through_its_alias() {
     let inside = |script: &str| {
         podman
             .command(&home, "podman")
-            .args(["exec", "-u", "node", "-w", "/home/node", "agent", "sh", "-c", script])
+            .args([
+                "exec",
+                "-u",
+                "node",
+                "-w",
+                "/home/node",
+                "agent",
+                "sh",
+                "-c",
+                script,
+            ])
             .run()
     };
     let apply = |host_key: &str| {
-        home.write("app/dev.md", crate::bottles::manifest(sshd.port, &user, host_key));
-        lace(&podman, &home, "bottle apply dev.md --docker agent --docker-path podman").ok()
+        home.write(
+            "app/dev.md",
+            crate::bottles::manifest(sshd.port, &user, host_key),
+        );
+        lace(
+            &podman,
+            &home,
+            "bottle apply dev.md --docker agent --docker-path podman",
+        )
+        .ok()
     };
     let (hosts, clone) = (
         inside("cat /etc/hosts").ok(),
@@ -126,7 +172,10 @@ fn a_bottle_clones_through_its_alias() {
     inside(&clone).fails(128, "Host key verification failed");
     apply(&host_key);
     assert_eq!(inside(&clone).ok(), "cloned\n");
-    assert_has(inside("ls -l .ssh/bottle/key-*").ok(), "-rw------- 1 node node");
+    assert_has(
+        inside("ls -l .ssh/bottle/key-*").ok(),
+        "-rw------- 1 node node",
+    );
     assert_has(inside("ssh -G gitea").ok(), format!("port {}\n", sshd.port));
     assert_eq!(apply(&host_key), "nothing to change\n");
     assert_eq!(inside("cat /etc/hosts").ok(), hosts);

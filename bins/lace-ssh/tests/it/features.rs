@@ -12,7 +12,12 @@ fn declaring(mount: Value) -> Home {
 /// A home's secrets, and other ways to them.
 fn furnish(home: &Home) {
     lace(home, "ensure").ok();
-    for name in [".ssh/id_ed25519", "keys/deploy", "keys/disguised.pub", "deep/a/b/key"] {
+    for name in [
+        ".ssh/id_ed25519",
+        "keys/deploy",
+        "keys/disguised.pub",
+        "deep/a/b/key",
+    ] {
         home.write(name, Key::new(1).private_file());
     }
     home.write("dotfiles/ssh/linked", Key::new(2).private_file());
@@ -86,10 +91,16 @@ fn metadata_generates_nothing() {
         "generator": "ssh-keygen-ed25519",
         "hint": "touch ran",
     }));
-    let ran = up(&home, "").fails(2, "generateIfMissing: ignored").fails(2, "generator: ignored");
+    let ran = up(&home, "")
+        .fails(2, "generateIfMissing: ignored")
+        .fails(2, "generator: ignored");
     assert_has(&ran.stderr, "not the managed key");
     assert_has(ran.stderr, "hint: touch ran");
-    assert!(["chosen", "ran", KEY].iter().all(|name| !home.join(name).exists()));
+    assert!(
+        ["chosen", "ran", KEY]
+            .iter()
+            .all(|name| !home.join(name).exists())
+    );
 }
 
 #[test]
@@ -98,8 +109,10 @@ fn commas_and_quotes_add_no_option() {
     let home = declaring(
         json!({ "target": "/x", "sourceMustBe": "directory", "recommendedSource": source }),
     );
-    let quoted =
-        format!("\"source={}/a,source=/etc,\"\"b\",target=/x,type=bind", home.path().display());
+    let quoted = format!(
+        "\"source={}/a,source=/etc,\"\"b\",target=/x,type=bind",
+        home.path().display()
+    );
     assert_eq!(generated(&up(&home, ""))["mounts"][0], quoted);
     for mount in [
         json!({ "target": "/x,source=/etc" }),
@@ -117,7 +130,11 @@ fn commas_and_quotes_add_no_option() {
 #[test]
 fn metadata_is_fetched_once_and_never_offline() {
     let home = project(json!({ "features": { "registry.example/team/tool:1": {} } }));
-    let cited = |flags| generated(&up(&home, flags))["mounts"].to_string().contains("target=/data");
+    let cited = |flags| {
+        generated(&up(&home, flags))["mounts"]
+            .to_string()
+            .contains("target=/data")
+    };
     assert!(!cited("--offline"));
     assert!(!home.join("devcontainer.log").exists());
 
@@ -135,7 +152,8 @@ fn metadata_is_fetched_once_and_never_offline() {
         "features info manifest registry.example/team/tool:1",
     );
     assert!(
-        home.join(".config/lace/cache/features/registry.example%2Fteam%2Ftool%3A1.json").exists()
+        home.join(".config/lace/cache/features/registry.example%2Fteam%2Ftool%3A1.json")
+            .exists()
     );
     home.write("reply", "{}");
     assert!(cited("") && cited("--offline"));
@@ -155,11 +173,15 @@ fn no_spelling_of_a_mount_slips_past() {
         json!({ "type": "bind", "source": ssh, "src": "/absent", "target": "/x" }),
         json!({ "type": format!("bind,src={ssh}"), "target": "/x" }),
         json!({ "type": "bind", "source": "/absent", "target": format!("/x,src={ssh}") }),
-        json!(format!("type=volume,source=v,target=/x,volume-opt=o=bind,volume-opt=device={ssh}")),
+        json!(format!(
+            "type=volume,source=v,target=/x,volume-opt=o=bind,volume-opt=device={ssh}"
+        )),
         json!(format!("type=bind,\"source={ssh}\",target=/x")),
         json!("type=bind,source=${localEnv:UNSET:../.ssh:x},target=/x"),
         json!("type=bind,source=/${containerEnv:X},target=/x"),
-        json!(format!("type=bind,source=${{localEnv:HOME}}/{KEY}.pub,target=/x")),
+        json!(format!(
+            "type=bind,source=${{localEnv:HOME}}/{KEY}.pub,target=/x"
+        )),
     ] {
         up(&with_feature(json!({ "mounts": [mount] })), "").fails(2, "may not mount");
     }
@@ -172,7 +194,10 @@ fn nor_does_a_dependency_or_a_faulty_declaration() {
     let mounts = json!(["type=bind,source=${localEnv:HOME}/.ssh,target=/x"]);
     let home = with_feature(json!({ "dependsOn": { "./inner": {} } }));
     let inner = json!({ "mounts": mounts, "dependsOn": { "./tool": {} } });
-    home.write("app/.devcontainer/inner/devcontainer-feature.json", inner.to_string());
+    home.write(
+        "app/.devcontainer/inner/devcontainer-feature.json",
+        inner.to_string(),
+    );
     up(&home, "").fails(2, "may not mount");
 
     let faulty =

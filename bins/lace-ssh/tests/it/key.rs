@@ -10,7 +10,10 @@ use crate::{KEY, PUBLIC, command, lace, set_source};
 /// Asserts that the two halves belong together, and gives the fingerprint.
 #[track_caller]
 fn pair(home: &Home, name: &str) -> String {
-    let private = keymat::KeyFile::open(&home.join(name)).unwrap().public_line().unwrap();
+    let private = keymat::KeyFile::open(&home.join(name))
+        .unwrap()
+        .public_line()
+        .unwrap();
     let public = keymat::read_public_key(&home.join(format!("{name}.pub"))).unwrap();
     assert_eq!(private.credential, public.credential);
     public.credential.key().fingerprint().to_string()
@@ -19,7 +22,9 @@ fn pair(home: &Home, name: &str) -> String {
 #[test]
 fn the_key_is_made_once_and_privately() {
     let home = Home::new();
-    let first = lace(&home, "ensure --json").fails(0, "generated the key").json();
+    let first = lace(&home, "ensure --json")
+        .fails(0, "generated the key")
+        .json();
     assert_eq!(first["generated"], true);
     assert_eq!(first["fingerprint"], pair(&home, KEY));
     assert_eq!(
@@ -29,18 +34,35 @@ fn the_key_is_made_once_and_privately() {
     assert!(home.read(PUBLIC).ends_with(" lace-devcontainer\n"));
 
     let again = lace(&home, "ensure --json").exits(0);
-    assert_eq!((&again.json()["fingerprint"], &*again.stderr), (&first["fingerprint"], ""));
+    assert_eq!(
+        (&again.json()["fingerprint"], &*again.stderr),
+        (&first["fingerprint"], "")
+    );
 }
 
 #[test]
 fn twenty_first_runs_end_with_one_pair() {
     let home = Home::new();
     let reports: Vec<_> = std::thread::scope(|scope| {
-        let runs: Vec<_> = (0..20).map(|_| scope.spawn(|| lace(&home, "ensure --json"))).collect();
-        runs.into_iter().map(|run| run.join().unwrap().exits(0).json()).collect()
+        let runs: Vec<_> = (0..20)
+            .map(|_| scope.spawn(|| lace(&home, "ensure --json")))
+            .collect();
+        runs.into_iter()
+            .map(|run| run.join().unwrap().exits(0).json())
+            .collect()
     });
-    assert_eq!(reports.iter().filter(|report| report["generated"] == true).count(), 1);
-    assert!(reports.iter().all(|report| report["fingerprint"] == pair(&home, KEY)));
+    assert_eq!(
+        reports
+            .iter()
+            .filter(|report| report["generated"] == true)
+            .count(),
+        1
+    );
+    assert!(
+        reports
+            .iter()
+            .all(|report| report["fingerprint"] == pair(&home, KEY))
+    );
 }
 
 #[test]
@@ -56,7 +78,10 @@ fn an_existing_key_stays_and_its_public_half_is_rebuilt() {
     home.copy(PUBLIC, data("reports/keys/other.pub"));
     lace(&home, "ensure").fails(0, "did not match the key");
     pair(&home, KEY);
-    assert_eq!(home.read(&format!("{PUBLIC}.bak")), testkit::data_text("reports/keys/other.pub"));
+    assert_eq!(
+        home.read(&format!("{PUBLIC}.bak")),
+        testkit::data_text("reports/keys/other.pub")
+    );
     assert_eq!(home.read(KEY), before);
 
     home.write(KEY, "notes");
@@ -71,7 +96,9 @@ fn a_loose_folder_and_an_older_key_are_mentioned_and_left_alone() {
     home.write(".ssh/lace_devcontainer", "older");
     home.write(".config/lace/ssh/other", "");
     home.chmod(".config/lace/ssh", 0o755);
-    lace(&home, "ensure").fails(0, "chmod 700").fails(0, "mv ~/.ssh/lace_devcontainer");
+    lace(&home, "ensure")
+        .fails(0, "chmod 700")
+        .fails(0, "mv ~/.ssh/lace_devcontainer");
     assert_eq!(home.mode(".config/lace/ssh"), 0o755);
     assert_eq!(home.read(".ssh/lace_devcontainer"), "older");
 }
@@ -108,7 +135,10 @@ fn rotation_keeps_the_old_pair_and_the_mounted_inode() {
     let mut agreed = Terminal::start(&command(&home, "rotate"));
     assert_eq!(agreed.expect("[y/N]").type_keys("y\n").wait(), 0);
     assert_ne!(pair(&home, KEY), old);
-    assert_eq!((pair(&home, &format!("{KEY}.old")), inode()), (old, mounted));
+    assert_eq!(
+        (pair(&home, &format!("{KEY}.old")), inode()),
+        (old, mounted)
+    );
     assert_eq!(home.mode(&format!("{KEY}.old")), 0o600);
 }
 
@@ -122,7 +152,10 @@ fn a_rotation_killed_at_any_point_is_repaired() {
     for step in 0..60 {
         let before = pair(&home, KEY);
         let mut rotation = command(&home, "rotate --force");
-        let mut child = rotation.stdout(std::process::Stdio::null()).spawn().unwrap();
+        let mut child = rotation
+            .stdout(std::process::Stdio::null())
+            .spawn()
+            .unwrap();
         std::thread::sleep(whole * step / 60);
         child.kill().unwrap();
         child.wait().unwrap();
@@ -154,7 +187,10 @@ fn each_state_that_a_kill_can_leave_is_finished() {
 fn ssh_keygen_accepts_the_key() {
     let home = Home::new();
     lace(&home, "ensure").ok();
-    assert_has(home.sh(&format!("ssh-keygen -y -f {KEY}")), home.read(PUBLIC));
+    assert_has(
+        home.sh(&format!("ssh-keygen -y -f {KEY}")),
+        home.read(PUBLIC),
+    );
 }
 
 #[test]

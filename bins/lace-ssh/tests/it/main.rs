@@ -42,7 +42,10 @@ fn project(config: Value) -> Home {
 /// The same with the local feature `tool`, whose metadata is `metadata`.
 fn with_feature(metadata: Value) -> Home {
     let home = project(json!({ "image": "x", "remoteUser": "node", "features": { "./tool": {} } }));
-    home.write("app/.devcontainer/tool/devcontainer-feature.json", format!("{metadata:#}"));
+    home.write(
+        "app/.devcontainer/tool/devcontainer-feature.json",
+        format!("{metadata:#}"),
+    );
     home
 }
 
@@ -52,7 +55,10 @@ fn set_source(home: &Home, label: &str, source: &str) {
 }
 
 fn up(home: &Home, flags: &str) -> Ran {
-    lace(home, &format!("up --no-start --json --workspace-folder app {flags}"))
+    lace(
+        home,
+        &format!("up --no-start --json --workspace-folder app {flags}"),
+    )
 }
 
 /// The config that a successful `up` generated.
@@ -69,9 +75,16 @@ fn key_mount(source: &str, home: &str) -> String {
 #[test]
 fn the_schemas_in_the_docs_are_current() {
     for kind in ["mounts", "settings", "bottle"] {
-        let path = format!("{}/../../docs/schemas/{kind}.json", env!("CARGO_MANIFEST_DIR"));
+        let path = format!(
+            "{}/../../docs/schemas/{kind}.json",
+            env!("CARGO_MANIFEST_DIR")
+        );
         let printed = lace(&Home::new(), &format!("schema {kind}")).ok();
-        assert_eq!(std::fs::read_to_string(path).unwrap(), printed, "run: lace-ssh schema {kind}");
+        assert_eq!(
+            std::fs::read_to_string(path).unwrap(),
+            printed,
+            "run: lace-ssh schema {kind}"
+        );
     }
 }
 

@@ -16,7 +16,10 @@ fn lace_project(month: &str) -> Home {
         &format!("lace-2026-{month}.devcontainer.jsonc"),
         "app/.devcontainer/devcontainer.json",
     );
-    home.write("app/.devcontainer/Dockerfile", "FROM x\nARG USERNAME\nUSER ${USERNAME}\n");
+    home.write(
+        "app/.devcontainer/Dockerfile",
+        "FROM x\nARG USERNAME\nUSER ${USERNAME}\n",
+    );
     home
 }
 
@@ -25,11 +28,19 @@ fn lace_project(month: &str) -> Home {
 fn lace_s_own_projects_resolve() {
     let has_key = |home: &Home| {
         let config = generated(&up(home, "--offline").fails(0, "workspace: left alone"));
-        let mounts =
-            config["mounts"].as_array().unwrap().iter().map(|mount| mount.as_str().unwrap());
-        let keys: Vec<_> = mounts.filter(|mount| mount.contains("authorized_keys")).collect();
+        let mounts = config["mounts"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|mount| mount.as_str().unwrap());
+        let keys: Vec<_> = mounts
+            .filter(|mount| mount.contains("authorized_keys"))
+            .collect();
         assert_eq!(keys, [key_mount(&home.name(PUBLIC), "/home/node")]);
-        assert_eq!(config["containerEnv"]["CLAUDE_CONFIG_DIR"], "/home/node/.claude");
+        assert_eq!(
+            config["containerEnv"]["CLAUDE_CONFIG_DIR"],
+            "/home/node/.claude"
+        );
         assert!(config["features"]["ghcr.io/devcontainers/features/git:1"].is_object());
     };
     has_key(&lace_project("02"));
@@ -46,10 +57,19 @@ fn lace_s_own_projects_resolve() {
         "sprack.devcontainer-feature.json",
         "app/.devcontainer/features/sprack/devcontainer-feature.json",
     );
-    up(&july, "--offline").fails(2, "no mount is declared as claude-code/config; add the feature");
+    up(&july, "--offline").fails(
+        2,
+        "no mount is declared as claude-code/config; add the feature",
+    );
     let config = json!({ "customizations": { "lace": { "mounts": { "config": { "target": "/home/${_REMOTE_USER}/.claude" } } } } });
-    july.write("app/.devcontainer/claude-code/devcontainer-feature.json", config.to_string());
-    july.write(".config/lace/user.json", r#"{"features": {"./claude-code": {}}}"#);
+    july.write(
+        "app/.devcontainer/claude-code/devcontainer-feature.json",
+        config.to_string(),
+    );
+    july.write(
+        ".config/lace/user.json",
+        r#"{"features": {"./claude-code": {}}}"#,
+    );
     has_key(&july);
 }
 
@@ -68,12 +88,21 @@ fn the_first_party_features_give_what_is_known_by_heart() {
             let source = json!({ "source": "~/app" });
             let mounts =
                 json!({ format!("{id}/dotfiles"): source, format!("{id}/screenshots"): source });
-            home.write(".config/lace/settings.json", json!({ "mounts": mounts }).to_string());
+            home.write(
+                ".config/lace/settings.json",
+                json!({ "mounts": mounts }).to_string(),
+            );
         }
         let ran = up(&home, "--offline");
         let config = generated(&ran);
-        assert_has(&config["mounts"], key_mount(&home.name(PUBLIC), "/home/node"));
-        assert_eq!(config["appPort"], json!([format!("127.0.0.1:{}:2222", ran.json()["port"])]));
+        assert_has(
+            &config["mounts"],
+            key_mount(&home.name(PUBLIC), "/home/node"),
+        );
+        assert_eq!(
+            config["appPort"],
+            json!([format!("127.0.0.1:{}:2222", ran.json()["port"])])
+        );
     }
     let home = with_feature(json!({}));
     sample(

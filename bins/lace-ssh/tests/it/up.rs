@@ -18,7 +18,10 @@ fn every_kind_of_project_gets_the_key_and_a_loopback_port() {
     let by_hand = key_mount(&format!("${{localEnv:HOME}}/{PUBLIC}"), "/home/node");
     for (home, written) in [
         (plain(), false),
-        (project(json!({ "image": "x", "features": { WEZTERM: {} } })), false),
+        (
+            project(json!({ "image": "x", "features": { WEZTERM: {} } })),
+            false,
+        ),
         (
             project(json!({ "remoteUser": "node", "features": { WEZTERM: {}, FUNDAMENTALS: {} } })),
             false,
@@ -34,10 +37,16 @@ fn every_kind_of_project_gets_the_key_and_a_loopback_port() {
         home.write("app/.lace/devcontainer.json", "lace's own");
         let ran = up(&home, "");
         let (config, report) = (generated(&ran), ran.json());
-        let mount =
-            if written { by_hand.clone() } else { key_mount(&home.name(PUBLIC), "/home/node") };
+        let mount = if written {
+            by_hand.clone()
+        } else {
+            key_mount(&home.name(PUBLIC), "/home/node")
+        };
         assert_eq!(config["mounts"], json!([mount]));
-        assert_eq!(config["appPort"], json!([format!("127.0.0.1:{}:2222", report["port"])]));
+        assert_eq!(
+            config["appPort"],
+            json!([format!("127.0.0.1:{}:2222", report["port"])])
+        );
         assert!((22425..=22499).contains(&report["port"].as_u64().unwrap()));
         assert_eq!(
             (&report["identity_file"], &report["user"]),
@@ -52,9 +61,15 @@ fn every_kind_of_project_gets_the_key_and_a_loopback_port() {
 fn the_snippet_is_shown_only_with_a_new_key() {
     let home = plain();
     let first = up(&home, "").fails(0, home.name(KEY));
-    assert_has(&first.stderr, format!("remote_address = \"127.0.0.1:{}\"", first.json()["port"]));
+    assert_has(
+        &first.stderr,
+        format!("remote_address = \"127.0.0.1:{}\"", first.json()["port"]),
+    );
     assert_eq!(up(&home, "").exits(0).stderr, "");
-    assert_has(lace(&home, "snippet wezterm --workspace-folder app").ok(), "username = \"node\"");
+    assert_has(
+        lace(&home, "snippet wezterm --workspace-folder app").ok(),
+        "username = \"node\"",
+    );
     assert_eq!(home.join(".ssh").read_dir().unwrap().count(), 0);
 }
 
@@ -64,11 +79,18 @@ fn a_port_is_stable_and_no_two_projects_share_one() {
     // Away from the start of the range, which the other tests probe.
     let saved = json!({ "assignments": { "wezterm-server/hostSshPort": { "port": 22490 } } });
     for name in ["app", "other"] {
-        home.write(&format!("{name}/.lace/port-assignments.json"), saved.to_string());
+        home.write(
+            &format!("{name}/.lace/port-assignments.json"),
+            saved.to_string(),
+        );
     }
     home.write("other/.devcontainer/devcontainer.json", "{}");
     let port = |name| {
-        lace(&home, &format!("up --no-start --json --workspace-folder {name}")).json()["port"]
+        lace(
+            &home,
+            &format!("up --no-start --json --workspace-folder {name}"),
+        )
+        .json()["port"]
             .clone()
     };
     assert_eq!(port("app"), 22490);
@@ -98,7 +120,10 @@ fn sshd_is_never_published_beyond_loopback() {
 fn an_override_is_used_and_never_generated() {
     let home = project(json!({ "features": { WEZTERM: {} } }));
     set_source(&home, "wezterm-server/authorized-keys", "~/.ssh/corp.pub");
-    up(&home, "").fails(2, "the override source for wezterm-server/authorized-keys does not exist");
+    up(&home, "").fails(
+        2,
+        "the override source for wezterm-server/authorized-keys does not exist",
+    );
     home.copy(".ssh/corp.pub", data("reports/19-sec1.key.pub"));
     home.copy(".ssh/corp", data("reports/19-sec1.key"));
     let ran = up(&home, "");
@@ -132,7 +157,9 @@ fn sources_resolve_in_order_and_templates_expand() {
     home.write("mine/file", "");
     set_source(&home, "project/chosen", "~/mine");
     let config = generated(
-        &up(&home, "").fails(0, "repoMounts: left alone").fails(0, "workspace: left alone"),
+        &up(&home, "")
+            .fails(0, "repoMounts: left alone")
+            .fails(0, "workspace: left alone"),
     );
     let default = ".config/lace/app/mounts/project/default";
     let expected = [("app-b", "/b"), ("mine", "/a"), (default, "/home/dev/c")];
@@ -173,9 +200,15 @@ fn a_planted_link_leads_the_generated_config_nowhere() {
 #[test]
 fn a_failed_start_gives_the_cli_s_reason() {
     let home = plain();
-    home.write("reply", r#"{"outcome":"error","description":"no such image"}"#);
-    lace(&home, "up --rebuild --docker-path /opt/podman --workspace-folder app")
-        .fails(2, "no such image");
+    home.write(
+        "reply",
+        r#"{"outcome":"error","description":"no such image"}"#,
+    );
+    lace(
+        &home,
+        "up --rebuild --docker-path /opt/podman --workspace-folder app",
+    )
+    .fails(2, "no such image");
     let app = home.name("app");
     assert_eq!(
         home.read("devcontainer.log"),
@@ -200,7 +233,10 @@ fn doctor_names_the_first_broken_link() {
     home.chmod(KEY, 0o644);
     assert_has(doctor(), "remedy: run: chmod 600");
     home.chmod(KEY, 0o600);
-    assert_has(doctor(), "ok      modes\nbroken  mount: the container has not been started");
+    assert_has(
+        doctor(),
+        "ok      modes\nbroken  mount: the container has not been started",
+    );
 }
 
 #[test]
@@ -208,8 +244,14 @@ fn the_first_format_of_the_registry_opens_and_a_newer_one_is_refused() {
     let (home, name) = (Home::new(), ".config/lace-ssh/projects.json");
     home.copy(name, data("formats/lace-ssh-1/projects.json"));
     let project = &lace(&home, "status --json").exits(0).json()["projects"][0];
-    assert_eq!((&project["port"], &project["user"]), (&json!(22431), &json!("node")));
-    home.write(name, home.read(name).replace("\"version\": 1", "\"version\": 2"));
+    assert_eq!(
+        (&project["port"], &project["user"]),
+        (&json!(22431), &json!("node"))
+    );
+    home.write(
+        name,
+        home.read(name).replace("\"version\": 1", "\"version\": 2"),
+    );
     lace(&home, "status").fails(2, "format version 2");
 }
 
@@ -218,7 +260,10 @@ fn the_first_format_of_the_registry_opens_and_a_newer_one_is_refused() {
 fn ssh_reads_the_snippet() {
     let home = plain();
     let port = up(&home, "").json()["port"].clone();
-    home.write("snippet", lace(&home, "snippet ssh-config --workspace-folder app").ok());
+    home.write(
+        "snippet",
+        lace(&home, "snippet ssh-config --workspace-folder app").ok(),
+    );
     let seen = home.sh("ssh -G -F snippet lace-app");
     for line in [
         format!("port {port}"),

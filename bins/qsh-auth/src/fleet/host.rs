@@ -102,17 +102,25 @@ enum Key {
 
 impl Command {
     pub(crate) fn run(self) -> Result<Status, Failure> {
-        let (folder, mut output) =
-            (Folder::new(&state_folder(self.state, "host")?)?, Output::new());
+        let (folder, mut output) = (
+            Folder::new(&state_folder(self.state, "host")?)?,
+            Output::new(),
+        );
         match self.action {
             Action::Join { hubs, address } => {
                 let (token, _progress) = (read_token()?, Progress::start("joining"));
                 output.line(block_on(async {
-                    host::join(&folder, &hubs, address, &token).await.map_err(explain)
+                    host::join(&folder, &hubs, address, &token)
+                        .await
+                        .map_err(explain)
                 })?);
             }
             Action::Run(command) => command.run(&folder)?,
-            Action::Rotate { key, deadline, grace } => {
+            Action::Rotate {
+                key,
+                deadline,
+                grace,
+            } => {
                 let (mut pace, _progress) = (Pace::default(), Progress::start("rotating"));
                 (pace.deadline, pace.grace) = (deadline, grace);
                 let purpose = match key {
@@ -120,7 +128,9 @@ impl Command {
                     Key::Ingress => Purpose::Ingress,
                 };
                 let key = block_on(async {
-                    host::rotate(&folder, purpose, pace, TELL).await.map_err(explain)
+                    host::rotate(&folder, purpose, pace, TELL)
+                        .await
+                        .map_err(explain)
                 })?;
                 output.line(key.fingerprint());
             }
@@ -131,9 +141,12 @@ impl Command {
                 output.bytes(command.run(&folder).map_err(explain)?.as_bytes())
             }
             Action::Dial(command) => command.run(&folder).map_err(explain)?,
-            Action::Status { json } => {
-                show(&folder, &host::status(&folder).map_err(explain)?, json, &mut output)
-            }
+            Action::Status { json } => show(
+                &folder,
+                &host::status(&folder).map_err(explain)?,
+                json,
+                &mut output,
+            ),
         }
         output.finish().map(|()| Status::YES)
     }
@@ -141,14 +154,22 @@ impl Command {
 
 impl Run {
     fn run(self, folder: &Folder) -> Result<(), Failure> {
-        let user = self.upstream_user.unwrap_or_else(|| Account::current("/").name);
+        let user = self
+            .upstream_user
+            .unwrap_or_else(|| Account::current("/").name);
         let mut settings = Settings::new(folder, std::env::current_exe()?, user);
-        settings.secrets = self.secrets.map_or(Ok(settings.secrets), std::path::absolute)?;
+        settings.secrets = self
+            .secrets
+            .map_or(Ok(settings.secrets), std::path::absolute)?;
         (settings.max_stale, settings.ssh_user, settings.upstream) =
             (self.max_stale, self.ssh_user, self.upstream);
         let mut config = Config::new(settings);
         (config.ingress, config.hubs, config.address) = (self.ingress, self.hubs, self.address);
-        block_on(async { host::run(folder, &config, TELL, stop_signal()?).await.map_err(explain) })
+        block_on(async {
+            host::run(folder, &config, TELL, stop_signal()?)
+                .await
+                .map_err(explain)
+        })
     }
 }
 
@@ -173,10 +194,18 @@ fn read_token() -> Result<Token, Failure> {
 }
 
 fn show(folder: &Folder, status: &host::Status, json: bool, output: &mut Output) {
-    let host::Status { membership, keys, hosts, revision, .. } = status;
+    let host::Status {
+        membership,
+        keys,
+        hosts,
+        revision,
+        ..
+    } = status;
     let hubs: Vec<_> = membership.hubs.iter().map(ToString::to_string).collect();
-    let (confirmed, ingress_key) =
-        (status.confirmed.map(stamp), status.settings.as_ref().map(Settings::ingress_key));
+    let (confirmed, ingress_key) = (
+        status.confirmed.map(stamp),
+        status.settings.as_ref().map(Settings::ingress_key),
+    );
     if json {
         return output.json(&json!({
             "id": membership.id,
@@ -197,22 +226,42 @@ fn show(folder: &Folder, status: &host::Status, json: bool, output: &mut Output)
     }
     let mut row =
         |name: &str, value: &dyn std::fmt::Display| output.line(format_args!("{name:14}{value}"));
-    let state = if status.running { "running" } else { "not running" };
+    let state = if status.running {
+        "running"
+    } else {
+        "not running"
+    };
     row(
         "id",
-        &format_args!("{} ({})", membership.id, if status.revoked { "revoked" } else { state }),
+        &format_args!(
+            "{} ({})",
+            membership.id,
+            if status.revoked { "revoked" } else { state }
+        ),
     );
-    membership.address.iter().for_each(|address| row("address", address));
+    membership
+        .address
+        .iter()
+        .for_each(|address| row("address", address));
     row("hubs", &hubs.join(", "));
     for purpose in Purpose::ALL {
-        let note = if status.rotating.contains(&purpose) { " (rotating)" } else { "" };
+        let note = if status.rotating.contains(&purpose) {
+            " (rotating)"
+        } else {
+            ""
+        };
         keys.of(purpose)
             .iter()
             .for_each(|key| row(purpose.name(), &format_args!("{}{note}", key.fingerprint())));
     }
-    let (confirmed, stale) =
-        (confirmed.unwrap_or("never".into()), if status.stale { " (stale)" } else { "" });
-    row("hosts", &format_args!("{hosts} at revision {revision}, confirmed {confirmed}{stale}"));
+    let (confirmed, stale) = (
+        confirmed.unwrap_or("never".into()),
+        if status.stale { " (stale)" } else { "" },
+    );
+    row(
+        "hosts",
+        &format_args!("{hosts} at revision {revision}, confirmed {confirmed}{stale}"),
+    );
     if let Some(ingress_key) = ingress_key {
         row("ssh config", &Printable::path(&folder.ssh_config()));
         row("ingress key", &Printable::path(&ingress_key));

@@ -96,30 +96,57 @@ impl Command {
             Action::Serve { port, bind } => {
                 block_on(serve(&database, SocketAddr::new(bind, port)))?
             }
-            Action::Token { host_id, ttl, untrusted, trusted } => {
-                let trust =
-                    untrusted.then_some(Trust::Untrusted).or(trusted.then_some(Trust::Trusted));
+            Action::Token {
+                host_id,
+                ttl,
+                untrusted,
+                trusted,
+            } => {
+                let trust = untrusted
+                    .then_some(Trust::Untrusted)
+                    .or(trusted.then_some(Trust::Trusted));
                 let id = host_id.unwrap_or_else(HostId::random);
                 output.line(
-                    &*Store::create(&database)?.invite(id, trust, ttl).map_err(explain)?.expose(),
+                    &*Store::create(&database)?
+                        .invite(id, trust, ttl)
+                        .map_err(explain)?
+                        .expose(),
                 );
-                console::say(format_args!("for the host {id}; revoking that id cancels it"));
+                console::say(format_args!(
+                    "for the host {id}; revoking that id cancels it"
+                ));
             }
-            Action::List { json: true } => {
-                output.json(&Store::open(&database)?.list()?.iter().map(host_json).collect())
-            }
-            Action::List { .. } => {
-                Store::open(&database)?.list()?.iter().for_each(|host| output.line(host_line(host)))
-            }
+            Action::List { json: true } => output.json(
+                &Store::open(&database)?
+                    .list()?
+                    .iter()
+                    .map(host_json)
+                    .collect(),
+            ),
+            Action::List { .. } => Store::open(&database)?
+                .list()?
+                .iter()
+                .for_each(|host| output.line(host_line(host))),
             Action::Revoke { host_id } => {
                 Store::open(&database)?.revoke(host_id).map_err(explain)?;
                 console::say(format_args!("revoked {host_id}; its open sessions go on"));
             }
-            Action::Log { json: true } => {
-                output.json(&Store::open(&database)?.log()?.iter().map(entry_json).collect())
-            }
+            Action::Log { json: true } => output.json(
+                &Store::open(&database)?
+                    .log()?
+                    .iter()
+                    .map(entry_json)
+                    .collect(),
+            ),
             Action::Log { .. } => {
-                for Entry { time, event, host, detail, .. } in Store::open(&database)?.log()? {
+                for Entry {
+                    time,
+                    event,
+                    host,
+                    detail,
+                    ..
+                } in Store::open(&database)?.log()?
+                {
                     output.line(format_args!(
                         "{} {:6} {host} {}",
                         stamp(time),
@@ -148,11 +175,25 @@ fn host_line(Listed { record, seen, .. }: &Listed) -> String {
         Trust::Trusted => "trusted",
         Trust::Untrusted => "untrusted",
     };
-    let address = record.address.as_ref().map_or("-".into(), ToString::to_string);
-    format!("{} {standing:9} {:20} {address}", record.id, seen.map_or("never seen".into(), stamp))
+    let address = record
+        .address
+        .as_ref()
+        .map_or("-".into(), ToString::to_string);
+    format!(
+        "{} {standing:9} {:20} {address}",
+        record.id,
+        seen.map_or("never seen".into(), stamp)
+    )
 }
 
-fn host_json(Listed { record, seen, acknowledged, .. }: &Listed) -> serde_json::Value {
+fn host_json(
+    Listed {
+        record,
+        seen,
+        acknowledged,
+        ..
+    }: &Listed,
+) -> serde_json::Value {
     json!({
         "id": record.id,
         "trusted": record.trust == Trust::Trusted,
@@ -164,6 +205,15 @@ fn host_json(Listed { record, seen, acknowledged, .. }: &Listed) -> serde_json::
     })
 }
 
-fn entry_json(Entry { revision, time, host, event, detail, .. }: &Entry) -> serde_json::Value {
+fn entry_json(
+    Entry {
+        revision,
+        time,
+        host,
+        event,
+        detail,
+        ..
+    }: &Entry,
+) -> serde_json::Value {
     json!({ "revision": revision, "time": stamp(*time), "host": host, "event": event.name(), "detail": detail })
 }

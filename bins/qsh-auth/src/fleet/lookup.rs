@@ -18,7 +18,10 @@ In sshd_config:
   AuthorizedKeysCommandUser nobody")]
 pub(super) struct AuthorizedKeys {
     /// The name that the peer logs in under
-    #[arg(value_name = "project-host-ID", required_unless_present = "fingerprint")]
+    #[arg(
+        value_name = "project-host-ID",
+        required_unless_present = "fingerprint"
+    )]
     user: Option<OsString>,
     /// The key that it offers, in SHA-256
     #[arg(long, value_name = "FP", conflicts_with = "user")]
@@ -53,7 +56,9 @@ struct Limit {
 impl AuthorizedKeys {
     pub(super) fn run(self, folder: &Folder) -> Result<String, Error> {
         let peers = Peers::open(folder, self.limit.max_stale)?;
-        let key = self.fingerprint.and_then(|text| text.parse::<Fingerprint>().ok());
+        let key = self
+            .fingerprint
+            .and_then(|text| text.parse::<Fingerprint>().ok());
         match (self.user.and_then(|name| name.to_str()?.parse().ok()), key) {
             (Some(id), _) => peers.authorized_keys(id),
             (None, Some(key)) => peers.authorized_keys_by(key),

@@ -16,7 +16,10 @@ const TELL: fleet::Tell = |line| console::say(line);
 
 /// The folder that was named, or else `role`'s default.
 fn state_folder(named: Option<PathBuf>, role: &str) -> Result<PathBuf, Failure> {
-    named.map_or_else(|| Ok(console::home()?.join(".local/state/qsh").join(role)), Ok)
+    named.map_or_else(
+        || Ok(console::home()?.join(".local/state/qsh").join(role)),
+        Ok,
+    )
 }
 
 /// A refusal is a no; anything else is trouble.
@@ -26,7 +29,9 @@ fn explain(error: Error) -> Failure {
         Error::NotJoined(_) => {
             failure.hint("run: qsh-auth host join --hub HOST:PORT, or name the folder with --state")
         }
-        Error::UnknownToken => failure.status(Status::NO).hint("make one with: qsh-auth hub token"),
+        Error::UnknownToken => failure
+            .status(Status::NO)
+            .hint("make one with: qsh-auth hub token"),
         _ if error.is_transient() => failure,
         Error::Refused(_)
         | Error::FalseHub(..)
@@ -38,8 +43,9 @@ fn explain(error: Error) -> Failure {
 }
 
 fn parse_duration(text: &str) -> Result<Duration, &'static str> {
-    let span =
-        text.parse::<Span>().and_then(|span| span.to_duration(SpanRelativeTo::days_are_24_hours()));
+    let span = text
+        .parse::<Span>()
+        .and_then(|span| span.to_duration(SpanRelativeTo::days_are_24_hours()));
     span.ok()
         .and_then(|span| span.try_into().ok())
         .ok_or("expected a duration such as 90s, 30m, 1h or 7d")

@@ -5,13 +5,25 @@ use crate::{PROGRAM, fingerprint, qsh};
 #[test]
 fn generate_writes_a_pair_once() {
     let home = Home::new();
-    let printed =
-        qsh(&home, "key generate new/id --type ecdsa --bits 384 --comment mine").run().ok();
+    let printed = qsh(
+        &home,
+        "key generate new/id --type ecdsa --bits 384 --comment mine",
+    )
+    .run()
+    .ok();
     assert!(printed.starts_with("384 SHA256:") && printed.ends_with(" mine (ECDSA)\n"));
     assert_eq!((home.mode("new"), home.mode("new/id")), (0o700, 0o600));
-    qsh(&home, "key generate new/id").run().fails(2, "already exists");
-    assert_eq!(qsh(&home, "key public new/id").run().ok(), home.read("new/id.pub"));
-    assert_eq!(qsh(&home, "key fingerprint new/id new/id.pub").run().ok(), printed.repeat(2));
+    qsh(&home, "key generate new/id")
+        .run()
+        .fails(2, "already exists");
+    assert_eq!(
+        qsh(&home, "key public new/id").run().ok(),
+        home.read("new/id.pub")
+    );
+    assert_eq!(
+        qsh(&home, "key fingerprint new/id new/id.pub").run().ok(),
+        printed.repeat(2)
+    );
     for bad in [
         "--type rsa --bits 1024",
         "--type ecdsa --bits 512",
@@ -19,7 +31,9 @@ fn generate_writes_a_pair_once() {
         "--type dsa",
         "--passphrase-file /dev/null",
     ] {
-        qsh(&home, &format!("key generate other {bad}")).run().exits(2);
+        qsh(&home, &format!("key generate other {bad}"))
+            .run()
+            .exits(2);
     }
     assert!(!home.join("other").exists());
 }
@@ -36,10 +50,14 @@ fn a_new_passphrase_is_typed_twice() {
             .type_keys(&format!("{again}\r"));
         assert_eq!(terminal.wait(), status);
     }
-    qsh(&home, "key public id").run().fails(2, "--passphrase-file");
+    qsh(&home, "key public id")
+        .run()
+        .fails(2, "--passphrase-file");
     home.write("secret", "secret\r\n");
     assert_eq!(
-        qsh(&home, "key public id --passphrase-file secret").run().ok(),
+        qsh(&home, "key public id --passphrase-file secret")
+            .run()
+            .ok(),
         home.read("id.pub")
     );
 }
@@ -49,16 +67,36 @@ fn convert_keeps_the_passphrase_and_overwrites_nothing() {
     let (home, expected) = (Home::new(), data_text("keys/rsa.pub"));
     home.copy("in", data("keys/rsa.ppk2-locked"));
     home.write("secret", PASSPHRASE);
-    qsh(&home, "key convert in locked --passphrase-file secret").run().ok();
-    qsh(&home, "key convert in open --passphrase-file secret --no-passphrase").run().ok();
-    qsh(&home, "key convert open in").run().fails(2, "already exists");
-    qsh(&home, "key public locked").run().fails(2, "needs a passphrase");
-    assert_eq!(qsh(&home, "key public locked --passphrase-file secret").run().ok(), expected);
+    qsh(&home, "key convert in locked --passphrase-file secret")
+        .run()
+        .ok();
+    qsh(
+        &home,
+        "key convert in open --passphrase-file secret --no-passphrase",
+    )
+    .run()
+    .ok();
+    qsh(&home, "key convert open in")
+        .run()
+        .fails(2, "already exists");
+    qsh(&home, "key public locked")
+        .run()
+        .fails(2, "needs a passphrase");
+    assert_eq!(
+        qsh(&home, "key public locked --passphrase-file secret")
+            .run()
+            .ok(),
+        expected
+    );
     assert_eq!(
         (qsh(&home, "key public open").run().ok(), home.mode("open")),
         (expected.clone(), 0o600)
     );
-    qsh(&home, "key convert").arg(data("keys/rsa.rfc4716")).arg("out.pub").run().ok();
+    qsh(&home, "key convert")
+        .arg(data("keys/rsa.rfc4716"))
+        .arg("out.pub")
+        .run()
+        .ok();
     assert_eq!(home.read("out.pub"), expected);
 }
 
@@ -79,16 +117,29 @@ fn fingerprint_goes_on_past_bad_lines_and_files() {
         fingerprint(1),
         fingerprint(2)
     );
-    assert_eq!(qsh(&home, "key fingerprint keys").run().fails(0, "keys:1: DSA").stdout, expected);
     assert_eq!(
-        qsh(&home, "key fingerprint missing keys").run().fails(2, "cannot read missing").stdout,
+        qsh(&home, "key fingerprint keys")
+            .run()
+            .fails(0, "keys:1: DSA")
+            .stdout,
         expected
     );
     assert_eq!(
-        qsh(&home, "key fingerprint - --json").feed(Key::new(1).private_file()).json()[0]["fingerprint"],
+        qsh(&home, "key fingerprint missing keys")
+            .run()
+            .fails(2, "cannot read missing")
+            .stdout,
+        expected
+    );
+    assert_eq!(
+        qsh(&home, "key fingerprint - --json")
+            .feed(Key::new(1).private_file())
+            .json()[0]["fingerprint"],
         fingerprint(1)
     );
-    qsh(&home, "key fingerprint /dev/null").run().fails(2, "holds no key");
+    qsh(&home, "key fingerprint /dev/null")
+        .run()
+        .fails(2, "holds no key");
 }
 
 #[test]

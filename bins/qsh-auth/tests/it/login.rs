@@ -22,7 +22,10 @@ fn a_file_key_logs_in_and_the_log_says_who() {
     assert!(pair.address.starts_with("127.0.0.1:"));
     pair.gets_in("--direct");
     assert_has(
-        pair.daemon.expect(&format!("accepted ED25519 {} from 127.0.0.1:", fingerprint(2))),
+        pair.daemon.expect(&format!(
+            "accepted ED25519 {} from 127.0.0.1:",
+            fingerprint(2)
+        )),
         "authorized_keys:1",
     );
 }
@@ -33,9 +36,14 @@ fn agent_keys_are_tried_in_order_even_past_six() {
     std::fs::remove_file(pair.client.join(".ssh/id_ed25519")).unwrap();
     pair.run("", "true").fails(255, "no usable key");
     let cert = Cert::user("git").blob(&Key::new(2), &Key::new(9));
-    let held = (10..18).chain([2, 3]).map(|n| (Key::new(n).blob(), Some(Key::new(n))));
+    let held = (10..18)
+        .chain([2, 3])
+        .map(|n| (Key::new(n).blob(), Some(Key::new(n))));
     let agent = MockAgent::listing(
-        [(cert, Some(Key::new(2))), (Key::new(4).blob(), None)].into_iter().chain(held).collect(),
+        [(cert, Some(Key::new(2))), (Key::new(4).blob(), None)]
+            .into_iter()
+            .chain(held)
+            .collect(),
     );
     pair.connect("", "true")
         .env("SSH_AUTH_SOCK", agent.socket())
@@ -56,9 +64,15 @@ fn agent_keys_are_tried_in_order_even_past_six() {
 #[test]
 fn files_follow_the_agent_and_no_agent_goes_straight_to_them() {
     let (pair, agent) = (Pair::start(), MockAgent::holding(&[Key::new(3)]));
-    pair.connect("--no-agent", "true").env("SSH_AUTH_SOCK", agent.socket()).run().ok();
+    pair.connect("--no-agent", "true")
+        .env("SSH_AUTH_SOCK", agent.socket())
+        .run()
+        .ok();
     assert!(agent.requests().is_empty());
-    pair.connect("", "true").env("SSH_AUTH_SOCK", agent.socket()).run().ok();
+    pair.connect("", "true")
+        .env("SSH_AUTH_SOCK", agent.socket())
+        .run()
+        .ok();
     assert_eq!(agent.signings(), 1);
     pair.connect("", "true")
         .env("SSH_AUTH_SOCK", pair.client.join("dead"))
@@ -78,8 +92,10 @@ fn key_files_are_tried_in_the_designed_order_and_a_named_one_alone() {
         pair.client.write(name, Key::new(number).private_file());
     }
     let said = pair.run("-v", "true").exits(0).stderr;
-    let offered: Vec<_> =
-        said.lines().filter_map(|line| line.strip_prefix("offering ssh-ed25519 ")).collect();
+    let offered: Vec<_> = said
+        .lines()
+        .filter_map(|line| line.strip_prefix("offering ssh-ed25519 "))
+        .collect();
     assert_eq!(offered, [3, 4, 5, 2].map(fingerprint));
     pair.is_refused("--key .ssh/id_ed25519", "no line lists this key");
 }
@@ -89,9 +105,12 @@ fn a_key_that_cannot_be_used_says_why() {
     let pair = Pair::start();
     pair.client.chmod(".ssh/id_ed25519", 0o644);
     pair.run("", "true").fails(255, "chmod 600");
-    pair.run("--key .ssh/id_ed25519", "true").fails(255, "chmod 600");
-    pair.client.copy("locked", data("keys/ed25519.aes256-ctr-locked"));
-    pair.run("--key locked", "true").fails(255, "locked needs a passphrase: there is no terminal");
+    pair.run("--key .ssh/id_ed25519", "true")
+        .fails(255, "chmod 600");
+    pair.client
+        .copy("locked", data("keys/ed25519.aes256-ctr-locked"));
+    pair.run("--key locked", "true")
+        .fails(255, "locked needs a passphrase: there is no terminal");
     pair.client.copy("weak", data("keys/refused.rsa1024"));
     pair.run("--key weak", "true").fails(255, "1024 bits");
 }
@@ -100,7 +119,9 @@ fn a_key_that_cannot_be_used_says_why() {
 fn an_unknown_host_fails_closed_until_it_is_accepted() {
     let pair = Pair::start();
     pair.client.write(".ssh/known_hosts", "# unterminated");
-    pair.run("", "touch ran").fails(255, "unknown host").fails(255, fingerprint(1));
+    pair.run("", "touch ran")
+        .fails(255, "unknown host")
+        .fails(255, fingerprint(1));
     assert!(
         !pair.server.join("ran").exists()
             && pair.client.read(".ssh/known_hosts") == "# unterminated"
@@ -108,16 +129,26 @@ fn an_unknown_host_fails_closed_until_it_is_accepted() {
 
     pair.gets_in("--accept-unknown-host");
     pair.gets_in("");
-    let found =
-        qsh(&pair.client, &format!("known-hosts find [127.0.0.1]:{}", pair.port())).run().ok();
+    let found = qsh(
+        &pair.client,
+        &format!("known-hosts find [127.0.0.1]:{}", pair.port()),
+    )
+    .run()
+    .ok();
     assert!(found.starts_with("|1|") && found.ends_with(&format!(" {}\n", Key::new(1))));
-    assert_eq!(pair.client.read(".ssh/known_hosts"), format!("# unterminated\n{found}"));
+    assert_eq!(
+        pair.client.read(".ssh/known_hosts"),
+        format!("# unterminated\n{found}")
+    );
 }
 
 #[test]
 fn changed_and_revoked_hosts_name_their_line_and_are_never_accepted() {
     let pair = Pair::start();
-    pair.client.write(".config/qsh/known_hosts", format!("\n@revoked 127.0.0.1 {}", Key::new(1)));
+    pair.client.write(
+        ".config/qsh/known_hosts",
+        format!("\n@revoked 127.0.0.1 {}", Key::new(1)),
+    );
     pair.run("--accept-unknown-host", "true")
         .fails(255, "revoked at")
         .fails(255, ".config/qsh/known_hosts:2");
@@ -131,13 +162,21 @@ fn changed_and_revoked_hosts_name_their_line_and_are_never_accepted() {
 
 #[test]
 fn the_server_offers_the_host_key_that_is_on_file() {
-    let pair = Pair::with("--host-key rsa", |home| _ = home.copy("rsa", data("keys/rsa.openssh")));
+    let pair = Pair::with("--host-key rsa", |home| {
+        _ = home.copy("rsa", data("keys/rsa.openssh"))
+    });
     pair.gets_in("");
-    pair.client.write(".ssh/known_hosts", format!("* {}", data_text("keys/rsa.pub")));
+    pair.client.write(
+        ".ssh/known_hosts",
+        format!("* {}", data_text("keys/rsa.pub")),
+    );
     pair.gets_in("");
-    qsh(&pair.server, "serve --port 0 --host-key host --host-key-type rsa")
-        .run()
-        .fails(2, "qsh-auth key generate");
+    qsh(
+        &pair.server,
+        "serve --port 0 --host-key host --host-key-type rsa",
+    )
+    .run()
+    .fails(2, "qsh-auth key generate");
 }
 
 #[test]
@@ -145,7 +184,10 @@ fn edits_to_authorized_keys_apply_to_the_next_login() {
     let (pair, key) = (Pair::start(), Key::new(2));
     let write = |text: String| pair.server.write(".ssh/authorized_keys", text);
     write(Key::new(3).to_string());
-    pair.is_refused("", &format!("refused ED25519 {} from 127.0.0.1:", fingerprint(2)));
+    pair.is_refused(
+        "",
+        &format!("refused ED25519 {} from 127.0.0.1:", fingerprint(2)),
+    );
     write(format!("{key}\n@revoked {key}"));
     pair.is_refused("", "authorized_keys:2: the key is revoked");
     write(format!("no-pty {key}"));
@@ -162,7 +204,8 @@ fn an_unsafe_or_unreadable_authorized_keys_admits_nobody() {
     pair.server.chmod(".ssh/authorized_keys", 0o666);
     pair.is_refused("", "chmod go-w");
     pair.server.chmod(".ssh/authorized_keys", 0o600);
-    pair.server.sh("mkdir -p .config/qsh; ln -s nowhere .config/qsh/authorized_keys");
+    pair.server
+        .sh("mkdir -p .config/qsh; ln -s nowhere .config/qsh/authorized_keys");
     pair.is_refused("", "nobody is admitted: cannot read");
 }
 
@@ -178,20 +221,28 @@ fn ssh_s_argument_forms_work_and_another_user_is_refused() {
         format!("--server {address} {user}@alias"),
     ] {
         assert_eq!(
-            qsh(&pair.client, &format!("connect {form} echo -n -p --key x")).run().ok(),
+            qsh(&pair.client, &format!("connect {form} echo -n -p --key x"))
+                .run()
+                .ok(),
             "-p --key x",
             "{form}"
         );
     }
-    pair.run("-l somebody-else", "touch ran").fails(255, "authentication failed");
+    pair.run("-l somebody-else", "touch ran")
+        .fails(255, "authentication failed");
     assert!(!pair.server.join("ran").exists());
-    pair.run("-o StrictHostKeyChecking=no", "true").fails(255, "not supported");
+    pair.run("-o StrictHostKeyChecking=no", "true")
+        .fails(255, "not supported");
     qsh(&pair.client, "connect").run().fails(255, "Usage");
 }
 
 #[test]
 fn a_closed_port_is_reported() {
-    let port = std::net::UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let port = std::net::UdpSocket::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port();
     qsh(&Home::new(), &format!("connect 127.0.0.1:{port} true"))
         .run()
         .fails(255, "nothing answers");
@@ -200,14 +251,22 @@ fn a_closed_port_is_reported() {
 #[test]
 fn ssh_s_settings_are_read_as_ssh_reads_them() {
     let pair = Pair::start();
-    pair.client.write("revoked", format!("@revoked * {}", Key::new(1)));
+    pair.client
+        .write("revoked", format!("@revoked * {}", Key::new(1)));
     let with = |settings: &[&str]| {
         let options = settings.iter().map(|setting| format!("-o{setting}"));
-        qsh(&pair.client, "connect").args(options).args([&pair.address, "true"]).run()
+        qsh(&pair.client, "connect")
+            .args(options)
+            .args([&pair.address, "true"])
+            .run()
     };
     let lenient = "StrictHostKeyChecking=accept-new";
     with(&["UserKnownHostsFile=none.txt ~/revoked", lenient]).fails(255, "is revoked");
     with(&["UserKnownHostsFile=%d/revoked", lenient]).fails(255, "not supported");
-    with(&["UserKnownHostsFile=new", "StrictHostKeyChecking=yes", lenient])
-        .fails(255, "unknown host");
+    with(&[
+        "UserKnownHostsFile=new",
+        "StrictHostKeyChecking=yes",
+        lenient,
+    ])
+    .fails(255, "unknown host");
 }

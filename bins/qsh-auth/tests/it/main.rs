@@ -43,13 +43,21 @@ impl Pair {
         server.write("host", Key::new(1).private_file());
         server.write(".ssh/authorized_keys", Key::new(2).to_string());
         prepare(&server);
-        let daemon = qsh(&server, &format!("serve --port 0 --host-key host {options}"))
-            .env("TOKEN", "secret")
-            .daemon();
+        let daemon = qsh(
+            &server,
+            &format!("serve --port 0 --host-key host {options}"),
+        )
+        .env("TOKEN", "secret")
+        .daemon();
         let address = daemon.expect("listening on ");
         client.write(".ssh/id_ed25519", Key::new(2).private_file());
         client.write(".ssh/known_hosts", format!("* {}\n", Key::new(1)));
-        Self { server, client, daemon, address }
+        Self {
+            server,
+            client,
+            daemon,
+            address,
+        }
     }
 
     fn port(&self) -> &str {
@@ -83,7 +91,12 @@ impl Pair {
 }
 
 fn fingerprint(number: u32) -> String {
-    Key::new(number).to_string().parse::<keymat::PublicKey>().unwrap().fingerprint().to_string()
+    Key::new(number)
+        .to_string()
+        .parse::<keymat::PublicKey>()
+        .unwrap()
+        .fingerprint()
+        .to_string()
 }
 
 #[test]
@@ -109,11 +122,22 @@ fn the_quick_starts_work_as_written() {
 
 #[test]
 fn a_long_wait_shows_on_a_terminal_and_nowhere_else() {
-    let (home, silent) = (Home::new(), std::net::UdpSocket::bind("127.0.0.1:0").unwrap());
-    let connect = || qsh(&home, &format!("connect {} true", silent.local_addr().unwrap()));
+    let (home, silent) = (
+        Home::new(),
+        std::net::UdpSocket::bind("127.0.0.1:0").unwrap(),
+    );
+    let connect = || {
+        qsh(
+            &home,
+            &format!("connect {} true", silent.local_addr().unwrap()),
+        )
+    };
     let piped = connect().daemon();
     let mut terminal = testkit::Terminal::start(&connect());
-    terminal.expect("connecting... 2s").type_keys("\x03").expect("\r\x1b[Kerror: interrupted");
+    terminal
+        .expect("connecting... 2s")
+        .type_keys("\x03")
+        .expect("\r\x1b[Kerror: interrupted");
     assert_eq!(piped.log(), "");
 }
 
@@ -121,5 +145,9 @@ fn a_long_wait_shows_on_a_terminal_and_nowhere_else() {
 #[cfg(target_os = "linux")]
 fn an_endless_file_is_refused_within_the_memory_of_its_limit() {
     let script = format!("ulimit -v 450000; exec {PROGRAM} known-hosts find host --file /dev/zero");
-    Home::new().command("sh").args(["-c", &script]).run().fails(2, "limit of 256 MiB");
+    Home::new()
+        .command("sh")
+        .args(["-c", &script])
+        .run()
+        .fails(2, "limit of 256 MiB");
 }

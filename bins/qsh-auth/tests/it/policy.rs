@@ -13,15 +13,23 @@ fn openssh(options: &str) -> Pair {
 #[test]
 fn a_forced_command_replaces_what_was_asked() {
     let pair = openssh(r#"command="echo forced: ${SSH_ORIGINAL_COMMAND-none}""#);
-    assert_eq!(pair.run("", "touch ran; $(touch ran)").ok(), "forced: touch ran; $(touch ran)\n");
-    assert_eq!(pair.connect("", "").feed("touch ran").ok(), "forced: none\n");
+    assert_eq!(
+        pair.run("", "touch ran; $(touch ran)").ok(),
+        "forced: touch ran; $(touch ran)\n"
+    );
+    assert_eq!(
+        pair.connect("", "").feed("touch ran").ok(),
+        "forced: none\n"
+    );
     assert!(!pair.server.join("ran").exists());
 }
 
 #[test]
 fn no_pty_and_restrict_deny_a_terminal() {
     for options in ["no-pty", "restrict"] {
-        openssh(options).run("-t", "test -t 0").fails(1, "no terminal");
+        openssh(options)
+            .run("-t", "test -t 0")
+            .fails(1, "no terminal");
     }
     openssh("restrict,pty").run("-t", "test -t 0").ok();
 }
@@ -44,43 +52,80 @@ fn a_security_key_needs_its_touch_unless_the_line_waives_it() {
         ("verify-required", 5, 0),
     ] {
         let key = Key::new(3).on_device(flags);
-        pair.server.write(".ssh/authorized_keys", format!("{options} {key}"));
+        pair.server
+            .write(".ssh/authorized_keys", format!("{options} {key}"));
         let agent = MockAgent::holding(&[key]);
-        pair.connect("", "true").env("SSH_AUTH_SOCK", agent.socket()).run().exits(status);
+        pair.connect("", "true")
+            .env("SSH_AUTH_SOCK", agent.socket())
+            .run()
+            .exits(status);
     }
 }
 
 #[test]
 fn user_certificates_count_only_when_both_sides_say_so() {
     let trust_ca = |home: &testkit::Home| {
-        _ = home.write(".ssh/authorized_keys", format!("cert-authority {}", Key::new(9)))
+        _ = home.write(
+            ".ssh/authorized_keys",
+            format!("cert-authority {}", Key::new(9)),
+        )
     };
-    let (lenient, strict) = (Pair::with("--policy openssh", trust_ca), Pair::with("", trust_ca));
+    let (lenient, strict) = (
+        Pair::with("--policy openssh", trust_ca),
+        Pair::with("", trust_ca),
+    );
     let issue = |pair: &Pair, cert: Cert| {
-        pair.client.write(".ssh/id_ed25519-cert.pub", cert.sign(&Key::new(2), &Key::new(9)))
+        pair.client.write(
+            ".ssh/id_ed25519-cert.pub",
+            cert.sign(&Key::new(2), &Key::new(9)),
+        )
     };
-    let valid =
-        Cert { options: vec![("force-command", "echo certified")], ..Cert::user(&testkit::user()) };
+    let valid = Cert {
+        options: vec![("force-command", "echo certified")],
+        ..Cert::user(&testkit::user())
+    };
     issue(&lenient, valid.clone());
     issue(&strict, valid.clone());
-    assert_eq!(lenient.run("--policy openssh", "echo asked").ok(), "certified\n");
+    assert_eq!(
+        lenient.run("--policy openssh", "echo asked").ok(),
+        "certified\n"
+    );
     lenient.is_refused("", "no line lists this key");
     strict.is_refused("--policy openssh", "do not count under the strict policy");
-    issue(&lenient, Cert { validity: 0..1, ..valid });
+    issue(
+        &lenient,
+        Cert {
+            validity: 0..1,
+            ..valid
+        },
+    );
     lenient.is_refused("--policy openssh", "the certificate expired");
 }
 
 #[test]
 fn a_host_certificate_spares_the_first_use() {
     let cert = Cert::host("127.0.0.1").sign(&Key::new(1), &Key::new(9));
-    let pair = Pair::with("--policy openssh", |home| _ = home.write("host-cert.pub", cert));
-    pair.client.write(".ssh/known_hosts", format!("@cert-authority * {}", Key::new(9)));
+    let pair = Pair::with("--policy openssh", |home| {
+        _ = home.write("host-cert.pub", cert)
+    });
+    pair.client.write(
+        ".ssh/known_hosts",
+        format!("@cert-authority * {}", Key::new(9)),
+    );
     pair.gets_in("--policy openssh");
-    pair.run("", "true").fails(255, "skipped under the strict policy").fails(255, "unknown host");
-    crate::qsh(&pair.client, &format!("connect --policy openssh localhost:{} true", pair.port()))
-        .run()
-        .fails(255, "principal");
-    pair.client.write(".config/qsh/known_hosts", format!("@revoked * {}", Key::new(9)));
+    pair.run("", "true")
+        .fails(255, "skipped under the strict policy")
+        .fails(255, "unknown host");
+    crate::qsh(
+        &pair.client,
+        &format!("connect --policy openssh localhost:{} true", pair.port()),
+    )
+    .run()
+    .fails(255, "principal");
+    pair.client.write(
+        ".config/qsh/known_hosts",
+        format!("@revoked * {}", Key::new(9)),
+    );
     pair.run("--policy openssh", "true").fails(255, "revoked");
 }
 

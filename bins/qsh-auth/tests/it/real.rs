@@ -4,7 +4,13 @@ use testkit::{Home, Run, SshAgent, data};
 
 use crate::{PROGRAM, Pair, qsh};
 
-const TYPES: [&str; 5] = ["ed25519", "ecdsa -b 256", "ecdsa -b 384", "ecdsa -b 521", "rsa -b 3072"];
+const TYPES: [&str; 5] = [
+    "ed25519",
+    "ecdsa -b 256",
+    "ecdsa -b 384",
+    "ecdsa -b 521",
+    "rsa -b 3072",
+];
 
 #[test]
 #[ignore = "needs ssh-keygen, ssh-agent and ssh-add"]
@@ -20,20 +26,34 @@ fn every_key_type_works_on_both_sides_from_files_and_the_agent() {
             client.keygen("id", &format!("-t {kind}")),
             client.keygen("ca", &format!("-t {kind}")),
         );
-        client.sh(&format!("ssh-keygen -q -s ca -I test -n {} id.pub", testkit::user()));
+        client.sh(&format!(
+            "ssh-keygen -q -s ca -I test -n {} id.pub",
+            testkit::user()
+        ));
         pair.server.write(".ssh/authorized_keys", user);
         pair.gets_in("--key id --accept-unknown-host");
-        let found = client
-            .sh(&format!("ssh-keygen -f .config/qsh/known_hosts -F '[127.0.0.1]:{}'", pair.port()));
-        testkit::assert_has(found, pair.server.read("host.pub").trim_end_matches(" test\n"));
+        let found = client.sh(&format!(
+            "ssh-keygen -f .config/qsh/known_hosts -F '[127.0.0.1]:{}'",
+            pair.port()
+        ));
+        testkit::assert_has(
+            found,
+            pair.server.read("host.pub").trim_end_matches(" test\n"),
+        );
 
         let agent = SshAgent::start(client, &["id"]);
-        let through_agent =
-            |options| pair.connect(options, "true").env("SSH_AUTH_SOCK", agent.socket()).run();
+        let through_agent = |options| {
+            pair.connect(options, "true")
+                .env("SSH_AUTH_SOCK", agent.socket())
+                .run()
+        };
         through_agent("").ok();
         client.sh("ssh-keygen -q -p -a 1 -N secret -f id");
         through_agent("--key id").ok();
-        pair.server.write(".ssh/authorized_keys", format!("cert-authority {authority}"));
+        pair.server.write(
+            ".ssh/authorized_keys",
+            format!("cert-authority {authority}"),
+        );
         through_agent("").exits(255);
         through_agent("--policy openssh").ok();
     }
@@ -48,13 +68,18 @@ fn key_commands_print_what_ssh_keygen_prints() {
     };
     for (n, kind) in TYPES.iter().enumerate() {
         let line = home.keygen(&format!("k{n}"), &format!("-t {kind}"));
-        home.sh(&format!("ssh-keygen -q -s k0 -I test k{n}.pub; cp k{n} alone{n}"));
+        home.sh(&format!(
+            "ssh-keygen -q -s k0 -I test k{n}.pub; cp k{n} alone{n}"
+        ));
         let bare = line.trim_end_matches(" test");
         lines += &format!(
             "{line} and more\ncommand=\"a \\\" b\" {bare}\nh,[h]:2 {bare} #x\n@revoked * {line}\n"
         );
         home.write("bare.pub", format!("{bare}\n"));
-        same(&format!("key public k{n}"), &format!("ssh-keygen -y -f k{n}"));
+        same(
+            &format!("key public k{n}"),
+            &format!("ssh-keygen -y -f k{n}"),
+        );
         for file in [
             format!("k{n}"),
             format!("k{n}.pub"),
@@ -62,12 +87,18 @@ fn key_commands_print_what_ssh_keygen_prints() {
             format!("alone{n}"),
             "bare.pub".into(),
         ] {
-            same(&format!("key fingerprint {file}"), &format!("ssh-keygen -l -f {file}"));
+            same(
+                &format!("key fingerprint {file}"),
+                &format!("ssh-keygen -l -f {file}"),
+            );
         }
     }
     for copies in [1, 200] {
         home.write("lines", lines.repeat(copies));
-        same("key fingerprint lines --hash md5", "ssh-keygen -l -E md5 -f lines");
+        same(
+            "key fingerprint lines --hash md5",
+            "ssh-keygen -l -E md5 -f lines",
+        );
     }
     for name in ["ed25519.ppk3", "ecdsa.pem-explicit", "rsa.pkcs8"] {
         home.copy("in", data("keys").join(name));

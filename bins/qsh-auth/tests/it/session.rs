@@ -4,17 +4,26 @@ use crate::{PROGRAM, Pair};
 
 fn is_gone(pid: &str) -> Option<()> {
     let stat = std::fs::read_to_string(format!("/proc/{pid}/stat"));
-    stat.map_or(true, |stat| stat.contains(") Z ")).then_some(())
+    stat.map_or(true, |stat| stat.contains(") Z "))
+        .then_some(())
 }
 
 #[test]
 fn every_byte_and_the_status_carry_over() {
     let pair = Pair::start();
-    let input: Vec<u8> = (0..6_000_000_u32).map(|n| (n % 257).to_le_bytes()[0]).collect();
-    let ran = pair.connect("", "cat; printf 'to stderr' >&2; exit 42").feed(&input).exits(42);
+    let input: Vec<u8> = (0..6_000_000_u32)
+        .map(|n| (n % 257).to_le_bytes()[0])
+        .collect();
+    let ran = pair
+        .connect("", "cat; printf 'to stderr' >&2; exit 42")
+        .feed(&input)
+        .exits(42);
     assert!(ran.bytes == input && ran.stderr == "to stderr");
     pair.run("", "kill -TERM $$").exits(143);
-    assert_eq!(pair.connect("", "").feed("echo $0").ok().chars().next(), Some('-'));
+    assert_eq!(
+        pair.connect("", "").feed("echo $0").ok().chars().next(),
+        Some('-')
+    );
     assert_eq!(pair.connect("-n", "wc -c").feed("unread").ok().trim(), "0");
 }
 
@@ -25,8 +34,15 @@ fn a_command_gets_the_home_and_none_of_the_server_s_secrets() {
         "-o SendEnv=GIT_PROTOCOL",
         "echo $PWD $USER $GIT_PROTOCOL $TOKEN$SSH_ORIGINAL_COMMAND",
     );
-    let expected = format!("{} {} version=2\n", pair.server.path().display(), testkit::user());
-    assert_eq!(connect.env("GIT_PROTOCOL", "version=2").run().ok(), expected);
+    let expected = format!(
+        "{} {} version=2\n",
+        pair.server.path().display(),
+        testkit::user()
+    );
+    assert_eq!(
+        connect.env("GIT_PROTOCOL", "version=2").run().ok(),
+        expected
+    );
 }
 
 #[test]
@@ -34,10 +50,17 @@ fn either_side_may_stop_reading() {
     let pair = Pair::start();
     let connect = format!("{PROGRAM} connect {}", pair.address);
     assert_eq!(pair.client.sh(&format!("yes | {connect} head -n1")), "y\n");
-    let ran = pair.client.command("sh").args(["-c", &format!("{connect} yes | head -n1")]).run();
+    let ran = pair
+        .client
+        .command("sh")
+        .args(["-c", &format!("{connect} yes | head -n1")])
+        .run();
     assert_eq!((&*ran.stdout, &*ran.stderr), ("y\n", ""));
-    let full =
-        pair.client.command("sh").args(["-c", &format!("{connect} echo lost >/dev/full")]).run();
+    let full = pair
+        .client
+        .command("sh")
+        .args(["-c", &format!("{connect} echo lost >/dev/full")])
+        .run();
     full.fails(255, "cannot write the output");
 }
 
@@ -73,7 +96,10 @@ fn a_client_that_leaves_or_dies_leaves_no_orphans() {
 
 #[test]
 fn keep_alives_outlast_the_idle_timeout() {
-    assert_eq!(Pair::start().run("", "sleep 22; echo awake").ok(), "awake\n");
+    assert_eq!(
+        Pair::start().run("", "sleep 22; echo awake").ok(),
+        "awake\n"
+    );
 }
 
 #[test]
@@ -96,7 +122,9 @@ fn under_nohup_the_server_stays_and_input_that_is_cut_off_never_looks_complete()
     pair.daemon = pair.server.command("nohup").args(serve).daemon();
     pair.address = pair.daemon.expect("listening on ");
     pair.daemon.signal(Signal::HUP);
-    let client = pair.connect("", "echo pid $$; cat; touch complete").daemon();
+    let client = pair
+        .connect("", "echo pid $$; cat; touch complete")
+        .daemon();
     let pid = client.expect("pid ");
     client.signal(Signal::TERM);
     wait_for("the command's end", || is_gone(&pid));

@@ -3,9 +3,11 @@ use testkit::{PASSPHRASE, Run, Signal, Terminal, data, wait_for};
 use crate::{Pair, qsh};
 
 fn with_locked_key() -> Pair {
-    let pair =
-        Pair::with("", |home| _ = home.copy(".ssh/authorized_keys", data("keys/ed25519.pub")));
-    pair.client.copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
+    let pair = Pair::with("", |home| {
+        _ = home.copy(".ssh/authorized_keys", data("keys/ed25519.pub"))
+    });
+    pair.client
+        .copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
     pair
 }
 
@@ -14,7 +16,9 @@ fn a_shell_has_a_terminal_that_follows_the_window() {
     let pair = Pair::start();
     let mut terminal = Terminal::start(&pair.connect("", ""));
     wait_for("raw mode", || (!terminal.is_cooked()).then_some(()));
-    terminal.type_keys("echo $TERM $(stty size)\r").expect("xterm-256color 30 100");
+    terminal
+        .type_keys("echo $TERM $(stty size)\r")
+        .expect("xterm-256color 30 100");
     terminal.resize(40, 120);
     terminal
         .type_keys("until test \"$(stty size)\" = '40 120'; do sleep 0.05; done; echo re''sized\r")
@@ -37,7 +41,12 @@ fn a_command_has_a_terminal_only_on_request() {
             "{options}"
         );
     }
-    assert!(pair.connect("-t", "wc -c").feed("abc").ok().ends_with("3\r\n"));
+    assert!(
+        pair.connect("-t", "wc -c")
+            .feed("abc")
+            .ok()
+            .ends_with("3\r\n")
+    );
     assert_eq!(pair.run("-t", "seq 20000").ok().lines().count(), 20_000);
 }
 
@@ -47,7 +56,10 @@ fn the_terminal_is_restored_after_a_signal_or_a_lost_server() {
     for signal in [Some(Signal::TERM), Some(Signal::HUP), None] {
         let mut terminal = Terminal::start(&pair.connect("-t", "echo ready; cat"));
         assert!(!terminal.expect("ready").is_cooked());
-        signal.map_or_else(|| pair.daemon.signal(Signal::TERM), |signal| terminal.signal(signal));
+        signal.map_or_else(
+            || pair.daemon.signal(Signal::TERM),
+            |signal| terminal.signal(signal),
+        );
         assert_eq!((terminal.wait(), terminal.is_cooked()), (255, true));
     }
 }
@@ -58,7 +70,9 @@ fn a_passphrase_is_hidden_and_gets_three_tries() {
     for (last, status) in [(PASSPHRASE, 5), ("third", 255)] {
         let mut terminal = Terminal::start(&pair.connect("", "exit 5"));
         for answer in ["first", "second", last] {
-            terminal.expect("passphrase for").type_keys(&format!("{answer}\r"));
+            terminal
+                .expect("passphrase for")
+                .type_keys(&format!("{answer}\r"));
         }
         assert_eq!((terminal.wait(), terminal.is_cooked()), (status, true));
         assert!(!terminal.screen().contains("first") && !terminal.screen().contains(last));

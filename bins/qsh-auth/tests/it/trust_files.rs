@@ -13,10 +13,17 @@ fn home() -> Home {
 #[track_caller]
 fn answers(home: &Home, words: &str, start: &str) {
     let status = i32::from(!start.starts_with("known") && !start.starts_with("allowed"));
-    let said = qsh(home, words).run().exits(status).stdout.replace(&home.name(".ssh/"), "");
+    let said = qsh(home, words)
+        .run()
+        .exits(status)
+        .stdout
+        .replace(&home.name(".ssh/"), "");
     assert!(said.starts_with(start), "{said}");
     assert_eq!(
-        qsh(home, &format!("{words} --json")).run().exits(status).json()["verdict"],
+        qsh(home, &format!("{words} --json"))
+            .run()
+            .exits(status)
+            .json()["verdict"],
         start.split(' ').next().unwrap()
     );
 }
@@ -25,39 +32,76 @@ fn answers(home: &Home, words: &str, start: &str) {
 fn a_host_goes_from_unknown_to_known_to_revoked() {
     let home = home();
     let run = |words: &str| qsh(&home, &format!("known-hosts {words}")).run();
-    answers(&home, "known-hosts check h --port 2222 --key 1.pub", "unknown no line");
+    answers(
+        &home,
+        "known-hosts check h --port 2222 --key 1.pub",
+        "unknown no line",
+    );
     run("add h --port 2222 --key 1.pub --plain").ok();
-    answers(&home, "known-hosts check h:2222 --key 1.pub", "known known_hosts:1: ");
-    answers(&home, "known-hosts check h:2222 --key 2.pub", "changed known_hosts:1: ");
-    assert_eq!(run("find H --port 2222").ok(), format!("[h]:2222 {}\n", Key::new(1)));
+    answers(
+        &home,
+        "known-hosts check h:2222 --key 1.pub",
+        "known known_hosts:1: ",
+    );
+    answers(
+        &home,
+        "known-hosts check h:2222 --key 2.pub",
+        "changed known_hosts:1: ",
+    );
+    assert_eq!(
+        run("find H --port 2222").ok(),
+        format!("[h]:2222 {}\n", Key::new(1))
+    );
     assert_eq!(run("find h").exits(1).stdout, "");
 
     run("hash").fails(0, "known_hosts.old");
-    assert_eq!(run("find h:2222 --json").json()[0]["fingerprint"], fingerprint(1));
+    assert_eq!(
+        run("find h:2222 --json").json()[0]["fingerprint"],
+        fingerprint(1)
+    );
     assert!(
         home.read(".ssh/known_hosts").starts_with("|1|")
             && home.read(".ssh/known_hosts.old").starts_with("[h]")
     );
     run("add * --key 1.pub --revoked").ok();
-    answers(&home, "known-hosts check h:2222 --key 1.pub", "revoked known_hosts:2: ");
+    answers(
+        &home,
+        "known-hosts check h:2222 --key 1.pub",
+        "revoked known_hosts:2: ",
+    );
     run("add other --key 1.pub").fails(1, "revoked");
     run("remove h:2222").ok();
     run("remove h:2222").fails(1, "no line names");
-    assert_eq!(home.read(".ssh/known_hosts"), format!("@revoked * {}\n", Key::new(1)));
+    assert_eq!(
+        home.read(".ssh/known_hosts"),
+        format!("@revoked * {}\n", Key::new(1))
+    );
 }
 
 #[test]
 fn a_host_certificate_counts_unless_the_policy_is_strict() {
     let home = home();
-    home.write("cert.pub", Cert::host("a.example").sign(&Key::new(1), &Key::new(9)));
-    qsh(&home, "known-hosts add *.example --key 9.pub --cert-authority").run().ok();
+    home.write(
+        "cert.pub",
+        Cert::host("a.example").sign(&Key::new(1), &Key::new(9)),
+    );
+    qsh(
+        &home,
+        "known-hosts add *.example --key 9.pub --cert-authority",
+    )
+    .run()
+    .ok();
     answers(&home, "known-hosts check a.example --key cert.pub", "known");
     answers(
         &home,
         "known-hosts check b.example --key cert.pub",
         "unknown known_hosts:1: the certificate does not list",
     );
-    answers(&home, "known-hosts check a.example --key cert.pub --policy strict", "unknown");
+    answers(
+        &home,
+        "known-hosts check a.example --key cert.pub --policy strict",
+        "unknown",
+    );
 }
 
 #[test]
@@ -72,14 +116,25 @@ fn a_user_goes_from_allowed_to_revoked() {
         &format!("{check} --from 10.0.0.1"),
         "allowed authorized_keys:1: with command=\"date\",no-pty",
     );
-    answers(&home, &format!("{check} --from 192.0.2.1"), "denied authorized_keys:1: from=");
+    answers(
+        &home,
+        &format!("{check} --from 192.0.2.1"),
+        "denied authorized_keys:1: from=",
+    );
     answers(
         &home,
         &format!("{check} --from 10.0.0.1 --policy strict"),
         "denied authorized_keys:1: ",
     );
-    answers(&home, &format!("{check} --from 10.0.0.1 --revoked-keys 1.pub"), "revoked 1.pub:1: ");
-    assert_eq!(run("check --key 1.pub --from 10.0.0.1 --json").json()["permissions"]["pty"], false);
+    answers(
+        &home,
+        &format!("{check} --from 10.0.0.1 --revoked-keys 1.pub"),
+        "revoked 1.pub:1: ",
+    );
+    assert_eq!(
+        run("check --key 1.pub --from 10.0.0.1 --json").json()["permissions"]["pty"],
+        false
+    );
 
     home.copy(".config/qsh/authorized_keys", home.join("1.pub"));
     run(&format!("revoke --key {}", fingerprint(1))).ok();
@@ -99,9 +154,20 @@ fn a_user_goes_from_allowed_to_revoked() {
 fn a_certificate_is_checked_for_the_named_user() {
     let home = home();
     home.write("keys", format!("cert-authority {}", Key::new(9)));
-    home.write("cert.pub", Cert::user("git").sign(&Key::new(1), &Key::new(9)));
-    answers(&home, "authorized-keys check --key cert.pub --file keys --user git", "allowed keys:1");
-    answers(&home, "authorized-keys check --key cert.pub --file keys --user ops", "denied keys:1");
+    home.write(
+        "cert.pub",
+        Cert::user("git").sign(&Key::new(1), &Key::new(9)),
+    );
+    answers(
+        &home,
+        "authorized-keys check --key cert.pub --file keys --user git",
+        "allowed keys:1",
+    );
+    answers(
+        &home,
+        "authorized-keys check --key cert.pub --file keys --user ops",
+        "denied keys:1",
+    );
 }
 
 #[test]
@@ -129,18 +195,29 @@ fn audit_prints_each_finding_with_its_remedy() {
     let home = home();
     home.write("keys/id", Key::new(1).private_file());
     home.chmod("keys/id", 0o644);
-    assert_has(qsh(&home, "audit keys").run().exits(1).stdout, "remedy: chmod 600 keys/id");
-    assert_eq!(qsh(&home, "audit keys --json").run().json()[0]["kind"], "mode");
+    assert_has(
+        qsh(&home, "audit keys").run().exits(1).stdout,
+        "remedy: chmod 600 keys/id",
+    );
+    assert_eq!(
+        qsh(&home, "audit keys --json").run().json()[0]["kind"],
+        "mode"
+    );
 }
 
 #[test]
 fn a_host_key_is_revoked_where_ssh_looks_too() {
     let home = home();
     home.write(".config/qsh/known_hosts", "");
-    qsh(&home, "known-hosts add * --key 1.pub --revoked").run().ok();
+    qsh(&home, "known-hosts add * --key 1.pub --revoked")
+        .run()
+        .ok();
     let expected = format!("@revoked * {}\n", Key::new(1));
     assert_eq!(
-        [home.read(".config/qsh/known_hosts"), home.read(".ssh/known_hosts")],
+        [
+            home.read(".config/qsh/known_hosts"),
+            home.read(".ssh/known_hosts")
+        ],
         [&*expected; 2]
     );
 }

@@ -9,16 +9,25 @@ use crate::{NOW, decide, expand, generate, parse, word};
 
 #[track_caller]
 fn check(text: &str, expected: &str) {
-    assert_has(word(&decide(&parse(text), Policy::OpenSsh, Key::new(1))), expected);
+    assert_has(
+        word(&decide(&parse(text), Policy::OpenSsh, Key::new(1))),
+        expected,
+    );
 }
 
 fn certified(text: &str, cert: &Cert) -> Decision {
-    decide(&parse(text), Policy::OpenSsh, cert.sign(&Key::new(1), &Key::new(9)))
+    decide(
+        &parse(text),
+        Policy::OpenSsh,
+        cert.sign(&Key::new(1), &Key::new(9)),
+    )
 }
 
 #[track_caller]
 fn granted(decision: Decision) -> Box<Grant> {
-    let Decision::Allowed(grant) = decision else { panic!("{}", word(&decision)) };
+    let Decision::Allowed(grant) = decision else {
+        panic!("{}", word(&decision))
+    };
     grant
 }
 
@@ -28,15 +37,21 @@ fn strict_admits_only_plain_lines_and_warns_of_the_rest() {
         "# note\nno-pty K1\ncert-authority CA\n@cert-authority CA\ngarbage\nK2 a comment\n@revoked K1x",
     );
     let strictly = |presented: String| word(&decide(&keys, Policy::Strict, presented));
-    assert_has(strictly(Key::new(1).to_string()), "denied keys:2: a line with options");
+    assert_has(
+        strictly(Key::new(1).to_string()),
+        "denied keys:2: a line with options",
+    );
     assert_has(strictly(Key::new(9).to_string()), "denied keys:3");
     assert_has(
         strictly(Cert::user("git").sign(&Key::new(2), &Key::new(9))),
         "denied keys:3: certificates",
     );
     assert_eq!(strictly(Key::new(2).to_string()), "allowed keys:6");
-    let warned =
-        |policy| keys.warnings(policy).map(|warning| warning.location().line()).collect::<Vec<_>>();
+    let warned = |policy| {
+        keys.warnings(policy)
+            .map(|warning| warning.location().line())
+            .collect::<Vec<_>>()
+    };
     assert_eq!(
         (warned(Policy::Strict), warned(Policy::OpenSsh)),
         (vec![2, 3, 4, 5, 7], vec![5, 7])
@@ -47,21 +62,33 @@ fn strict_admits_only_plain_lines_and_warns_of_the_rest() {
 fn a_revocation_wins_wherever_and_however_it_stands() {
     for policy in [Policy::Strict, Policy::OpenSsh] {
         for revocation in ["@revoked K1", " @REVOKED\t K1 lost", "@revoked future=1 K1"] {
-            for text in [format!("{revocation}\nK1\n"), format!("K1\nbad \"line\n{revocation}\n")] {
+            for text in [
+                format!("{revocation}\nK1\n"),
+                format!("K1\nbad \"line\n{revocation}\n"),
+            ] {
                 for (saving, bytes) in savings(&expand(&text)) {
-                    let decision =
-                        decide(&AuthorizedKeys::parse(bytes, "keys").unwrap(), policy, Key::new(1));
+                    let decision = decide(
+                        &AuthorizedKeys::parse(bytes, "keys").unwrap(),
+                        policy,
+                        Key::new(1),
+                    );
                     assert!(matches!(decision, Decision::Revoked(_)), "{saving}: {text}");
                 }
             }
         }
     }
     assert_has(
-        word(&certified("cert-authority CA\n@revoked K1", &Cert::user("git"))),
+        word(&certified(
+            "cert-authority CA\n@revoked K1",
+            &Cert::user("git"),
+        )),
         "keys:2: the key is revoked",
     );
     assert_has(
-        word(&certified("cert-authority CA\n@revoked CA", &Cert::user("git"))),
+        word(&certified(
+            "cert-authority CA\n@revoked CA",
+            &Cert::user("git"),
+        )),
         "keys:2: the certificate's CA",
     );
 }
@@ -72,7 +99,10 @@ fn a_revocation_list_outranks_the_file() {
     let presented = Key::new(1).to_string().parse().unwrap();
     let request =
         Request::new(&presented, Policy::Strict, at(NOW)).revocations(&list, "list".as_ref());
-    assert_eq!(word(&parse("K1").decide(&request)), "revoked list:2: the key is revoked");
+    assert_eq!(
+        word(&parse("K1").decide(&request)),
+        "revoked list:2: the key is revoked"
+    );
 }
 
 #[test]
@@ -116,7 +146,11 @@ fn options_for_other_servers_are_typed() {
         .map(|list| (&*list[0].host, list[0].port.map(u16::from)));
     assert_eq!(
         (open, listen, options.tunnel()),
-        ((&b"::1"[..], Some(80)), (&b"*"[..], None), Some(Tunnel::Device(3)))
+        (
+            (&b"::1"[..], Some(80)),
+            (&b"*"[..], None),
+            Some(Tunnel::Device(3))
+        )
     );
 }
 
@@ -137,25 +171,39 @@ fn from_needs_a_match_and_no_negated_one() {
     ] {
         check(&format!("from=\"{list}\" K1"), "denied");
     }
-    let (keys, presented) =
-        (parse("from=\"192.0.2.*\" K1"), Key::new(1).to_string().parse().unwrap());
+    let (keys, presented) = (
+        parse("from=\"192.0.2.*\" K1"),
+        Key::new(1).to_string().parse().unwrap(),
+    );
     let request = Request::new(&presented, Policy::OpenSsh, at(NOW));
     assert_has(word(&keys.decide(&request)), "address is not known");
-    assert_has(word(&keys.decide(&request.from("::ffff:192.0.2.1".parse().unwrap()))), "allowed");
+    assert_has(
+        word(&keys.decide(&request.from("::ffff:192.0.2.1".parse().unwrap()))),
+        "allowed",
+    );
 }
 
 #[test]
 fn a_line_expires_once_the_clock_is_past_its_second() {
     check("expiry-time=\"20240101\" K1", "allowed");
-    check("expiry-time=\"20231231235959\" K1", "expired at 2023-12-31T23:59:59Z");
+    check(
+        "expiry-time=\"20231231235959\" K1",
+        "expired at 2023-12-31T23:59:59Z",
+    );
     check(
         "expiry-time=\"20900101\",expiry-time=\"20010101\",expiry-time=\"20900101\" K1",
         "expired",
     );
     let presented = Key::new(1).to_string().parse().unwrap();
     let east = Request::new(&presented, Policy::OpenSsh, at(NOW)).zone(Zone::fixed(3600).unwrap());
-    assert_has(word(&parse("expiry-time=\"202401010030\" K1").decide(&east)), "expired");
-    assert_has(word(&parse("expiry-time=\"202401010030Z\" K1").decide(&east)), "allowed");
+    assert_has(
+        word(&parse("expiry-time=\"202401010030\" K1").decide(&east)),
+        "expired",
+    );
+    assert_has(
+        word(&parse("expiry-time=\"202401010030Z\" K1").decide(&east)),
+        "allowed",
+    );
 }
 
 #[test]
@@ -186,12 +234,18 @@ fn the_line_and_the_certificate_both_bind() {
     let terms = granted(certified("cert-authority CA", &forced)).terms;
     assert!(terms.forced_command.is_some() && !terms.permissions.pty && terms.presence.touch);
     assert!(
-        !granted(certified("cert-authority,no-touch-required,command=\"a\" CA", &forced))
-            .terms
-            .presence
-            .touch
+        !granted(certified(
+            "cert-authority,no-touch-required,command=\"a\" CA",
+            &forced
+        ))
+        .terms
+        .presence
+        .touch
     );
-    assert_has(word(&certified("cert-authority,command=\"b\" CA", &forced)), "different commands");
+    assert_has(
+        word(&certified("cert-authority,command=\"b\" CA", &forced)),
+        "different commands",
+    );
     let terms = granted(certified(
         "cert-authority,no-pty,no-touch-required,verify-required CA",
         &Cert::user("git"),
@@ -203,10 +257,25 @@ fn the_line_and_the_certificate_both_bind() {
 #[test]
 fn a_short_rsa_key_never_gets_in() {
     let weak = data_text("keys/refused.rsa1024.pub");
-    assert_has(word(&decide(&parse(&weak), Policy::OpenSsh, &weak)), "1024 bits");
+    assert_has(
+        word(&decide(&parse(&weak), Policy::OpenSsh, &weak)),
+        "1024 bits",
+    );
     let certified = Cert::user("git").sign_rsa(&weak, &Key::new(9));
-    assert_has(word(&decide(&parse("cert-authority CA"), Policy::OpenSsh, certified)), "1024 bits");
-    assert_eq!(parse(&format!("cert-authority {weak}")).warnings(Policy::OpenSsh).count(), 1);
+    assert_has(
+        word(&decide(
+            &parse("cert-authority CA"),
+            Policy::OpenSsh,
+            certified,
+        )),
+        "1024 bits",
+    );
+    assert_eq!(
+        parse(&format!("cert-authority {weak}"))
+            .warnings(Policy::OpenSsh)
+            .count(),
+        1
+    );
 }
 
 #[test]

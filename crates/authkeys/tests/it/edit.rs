@@ -28,8 +28,10 @@ fn adding_twice_adds_once() {
 #[test]
 fn nothing_useless_or_smuggled_is_added() {
     let mut keys = parse("@revoked K2\nK1\n");
-    let (cert, weak) =
-        (Cert::user("git").sign(&Key::new(3), &Key::new(9)), data_text("keys/refused.rsa1024.pub"));
+    let (cert, weak) = (
+        Cert::user("git").sign(&Key::new(3), &Key::new(9)),
+        data_text("keys/refused.rsa1024.pub"),
+    );
     for (options, line, cause) in [
         ("", "K2", "keys:1: the key is revoked"),
         ("restrict", "K1", "keys:2 already admits"),
@@ -42,7 +44,8 @@ fn nothing_useless_or_smuggled_is_added() {
         assert_has(keys.add(options.as_bytes(), &key(line)).unwrap_err(), cause);
     }
     assert_eq!(text(&keys), expand("@revoked K2\nK1\n"));
-    keys.add(b"", &KeyLine::new(key("CA").credential, &*expand("a\nK2"))).unwrap();
+    keys.add(b"", &KeyLine::new(key("CA").credential, &*expand("a\nK2")))
+        .unwrap();
     assert_eq!(keys.entries().count(), 3);
 }
 
@@ -59,7 +62,10 @@ fn revoking_also_disables_the_lines_that_sshd_would_obey() {
     let path = home.write("keys", &before);
     let revoke = || authkeys::edit(&path, |keys| Ok(keys.revoke(&key("K1 lost")))).unwrap();
     let (first, second) = (revoke(), revoke());
-    assert_eq!((first.added, first.disabled, first.authorities_remain), (true, vec![1, 3], true));
+    assert_eq!(
+        (first.added, first.disabled, first.authorities_remain),
+        (true, vec![1, 3], true)
+    );
     assert_eq!((second.added, second.disabled), (false, vec![]));
     assert_eq!(
         home.read("keys"),
@@ -100,8 +106,11 @@ proptest! {
 #[test]
 fn revoking_finds_every_spelling_that_sshd_reads() {
     let line = expand("K1");
-    let mut keys =
-        parse(&format!("{line}\x0c\n{}\r{}\n\u{feff}@revoked {line}", &line[..30], &line[30..]));
+    let mut keys = parse(&format!(
+        "{line}\x0c\n{}\r{}\n\u{feff}@revoked {line}",
+        &line[..30],
+        &line[30..]
+    ));
     let done = keys.revoke(&key("K1"));
     assert_eq!((done.disabled, done.added), (vec![1, 2], false));
 }

@@ -94,6 +94,9 @@ fn line(random: &mut Rng) -> String {
         options.insert(random.usize(..=options.len()), "cert-authority");
     }
     let lead = ["", "", "", "", " \t", "\t", "# "][random.usize(..7)];
-    let (gap, comment) = ([" ", "\t "][random.usize(..2)], ["", " a \"comment"][random.usize(..2)]);
+    let (gap, comment) = (
+        [" ", "\t "][random.usize(..2)],
+        ["", " a \"comment"][random.usize(..2)],
+    );
     format!("{lead}{}{gap}{}{comment}", options.join(","), Key::new(key))
 }

@@ -19,13 +19,14 @@ fn serve() -> (Home, Sshd) {
 
 /// `denied`, `no terminal`, or what the command printed.
 fn log_in(home: &Home, sshd: &Sshd, algorithm: &str, terminal: bool) -> String {
-    let settings = [format!("-oPubkeyAcceptedAlgorithms={algorithm}"), format!("-p{}", sshd.port)];
+    let settings = [
+        format!("-oPubkeyAcceptedAlgorithms={algorithm}"),
+        format!("-p{}", sshd.port),
+    ];
     let mut ssh = home.command("ssh");
-    ssh.args(testkit::ssh_options(home, "user")).args(settings).arg(if terminal {
-        "-tt"
-    } else {
-        "-T"
-    });
+    ssh.args(testkit::ssh_options(home, "user"))
+        .args(settings)
+        .arg(if terminal { "-tt" } else { "-T" });
     let ran = ssh.args(["127.0.0.1", "echo asked"]).run();
     if ran.stderr.contains("Permission denied") {
         "denied".into()
@@ -42,11 +43,20 @@ fn decisions_agree_with_sshd() {
     let ((home, sshd), random, user) = (serve(), &mut fastrand::Rng::with_seed(1), testkit::user());
     let mut counts = BTreeMap::<_, usize>::new();
     for _ in 0..300 {
-        let (text, cert, terminal) =
-            (generate::file(random), generate::certificate(random, &user), random.bool());
+        let (text, cert, terminal) = (
+            generate::file(random),
+            generate::certificate(random, &user),
+            random.bool(),
+        );
         home.write("user-cert.pub", &cert);
         let keys = AuthorizedKeys::load(&home.write(".ssh/authorized_keys", &text)).unwrap();
-        let presented = if random.bool() { cert } else { Key::new(1).to_string() }.parse().unwrap();
+        let presented = if random.bool() {
+            cert
+        } else {
+            Key::new(1).to_string()
+        }
+        .parse()
+        .unwrap();
         let request = Request::new(&presented, Policy::OpenSsh, SystemTime::now());
         let ours = match keys.decide(&request.from("127.0.0.1".parse().unwrap()).user(&user)) {
             Decision::Allowed(grant) if terminal && !grant.terms.permissions.pty => {
@@ -69,8 +79,10 @@ fn decisions_agree_with_sshd() {
 #[test]
 #[ignore = "needs ssh and sshd"]
 fn sshd_obeys_what_is_added_and_revoked() {
-    let ((home, sshd), key) =
-        (serve(), KeyLine::parse(Key::new(1).to_string().as_bytes()).unwrap());
+    let ((home, sshd), key) = (
+        serve(),
+        KeyLine::parse(Key::new(1).to_string().as_bytes()).unwrap(),
+    );
     let path = home.join(".ssh/authorized_keys");
     authkeys::edit(&path, |keys| keys.add(br#"command="echo forced""#, &key)).unwrap();
     assert_eq!(log_in(&home, &sshd, "ssh-ed25519", false), "forced");

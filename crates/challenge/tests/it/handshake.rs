@@ -13,33 +13,62 @@ const HERE: Binding = Binding([1; 32]);
 const ELSEWHERE: Binding = Binding([2; 32]);
 
 fn proof(binding: Binding) -> (Challenged, Challenge) {
-    let (state, message) =
-        server::challenge(binding, &[identity(Key::new(1))], client::open(binding, &[]).1).unwrap();
-    let Message::Challenge(proof) = message else { panic!("{message:?}") };
+    let (state, message) = server::challenge(
+        binding,
+        &[identity(Key::new(1))],
+        client::open(binding, &[]).1,
+    )
+    .unwrap();
+    let Message::Challenge(proof) = message else {
+        panic!("{message:?}")
+    };
     (state, proof)
 }
 
 fn start(binding: Binding) -> (Challenged, Ready) {
     let (state, proof) = proof(binding);
-    (state, client::open(binding, &[]).0.receive(Message::Challenge(proof)).unwrap().trust())
+    (
+        state,
+        client::open(binding, &[])
+            .0
+            .receive(Message::Challenge(proof))
+            .unwrap()
+            .trust(),
+    )
 }
 
 fn admit(state: Challenged, message: Message, demand: Presence) -> Result<(), VerifyError> {
-    match state.receive(message, |_| Ok::<_, ()>(((), demand))).unwrap() {
+    match state
+        .receive(message, |_| Ok::<_, ()>(((), demand)))
+        .unwrap()
+    {
         Attempt::Accepted { .. } => Ok(()),
-        Attempt::Refused { refusal: Refusal::Signature(error), .. } => Err(error),
+        Attempt::Refused {
+            refusal: Refusal::Signature(error),
+            ..
+        } => Err(error),
         other => panic!("{other:?}"),
     }
 }
 
 fn from_file(name: &str) -> Identity {
-    Identity::new(KeyFile::parse(data_text(name).as_bytes(), name).unwrap().unlock(None).unwrap())
+    Identity::new(
+        KeyFile::parse(data_text(name).as_bytes(), name)
+            .unwrap()
+            .unlock(None)
+            .unwrap(),
+    )
 }
 
 #[test]
 fn each_signature_covers_its_role_and_every_value() {
     let (s, c, other) = (Nonce([3; 32]), Nonce([4; 32]), Nonce([5; 32]));
-    for signer in ["keys/ed25519.openssh", "keys/ecdsa.openssh", "keys/rsa.openssh"].map(from_file)
+    for signer in [
+        "keys/ed25519.openssh",
+        "keys/ecdsa.openssh",
+        "keys/rsa.openssh",
+    ]
+    .map(from_file)
     {
         let key = signer.credential().key();
         let as_server = sign_server(signer.signer(), &HERE, &s).unwrap();
@@ -63,14 +92,27 @@ fn each_signature_covers_its_role_and_every_value() {
 #[test]
 fn a_replayed_challenge_is_refused_even_relabelled() {
     let recorded = proof(ELSEWHERE).1;
-    let receive = |proof| client::open(HERE, &[]).0.receive(Message::Challenge(proof)).unwrap_err();
-    assert!(matches!(receive(recorded.clone()), HandshakeError::WrongBinding));
+    let receive = |proof| {
+        client::open(HERE, &[])
+            .0
+            .receive(Message::Challenge(proof))
+            .unwrap_err()
+    };
     assert!(matches!(
-        receive(Challenge { challenge: HERE, ..recorded }),
+        receive(recorded.clone()),
+        HandshakeError::WrongBinding
+    ));
+    assert!(matches!(
+        receive(Challenge {
+            challenge: HERE,
+            ..recorded
+        }),
         HandshakeError::HostSignature(_)
     ));
-    let claimed =
-        Challenge { credential: identity(Key::new(7)).credential().clone(), ..proof(HERE).1 };
+    let claimed = Challenge {
+        credential: identity(Key::new(7)).credential().clone(),
+        ..proof(HERE).1
+    };
     assert!(matches!(receive(claimed), HandshakeError::HostSignature(_)));
 }
 
@@ -80,21 +122,48 @@ fn a_replayed_response_is_refused_before_anyone_is_asked_about_it() {
     let (_, recorded) = ready.respond(&identity(Key::new(2))).unwrap();
     assert_eq!(admit(state, recorded.clone(), Presence::TOUCH), Ok(()));
     for binding in [HERE, ELSEWHERE] {
-        let attempt =
-            start(binding).0.receive::<(), ()>(recorded.clone(), |_| panic!("asked")).unwrap();
-        assert!(matches!(attempt, Attempt::Refused { refusal: Refusal::Signature(_), .. }));
+        let attempt = start(binding)
+            .0
+            .receive::<(), ()>(recorded.clone(), |_| panic!("asked"))
+            .unwrap();
+        assert!(matches!(
+            attempt,
+            Attempt::Refused {
+                refusal: Refusal::Signature(_),
+                ..
+            }
+        ));
     }
 }
 
 #[test]
 fn a_proof_cannot_be_reflected_in_the_other_role() {
-    let (state, Challenge { credential, nonce, signature, .. }) = proof(HERE);
-    let reflected =
-        Message::Response(Response { credential: credential.clone(), nonce, signature });
-    assert_eq!(admit(state, reflected, Presence::TOUCH), Err(VerifyError::Mismatch));
+    let (
+        state,
+        Challenge {
+            credential,
+            nonce,
+            signature,
+            ..
+        },
+    ) = proof(HERE);
+    let reflected = Message::Response(Response {
+        credential: credential.clone(),
+        nonce,
+        signature,
+    });
+    assert_eq!(
+        admit(state, reflected, Presence::TOUCH),
+        Err(VerifyError::Mismatch)
+    );
 
     let signature = sign_client(identity(Key::new(1)).signer(), &HERE, &nonce, &nonce).unwrap();
-    let reflected = Message::Challenge(Challenge { credential, challenge: HERE, nonce, signature });
+    let reflected = Message::Challenge(Challenge {
+        credential,
+        challenge: HERE,
+        nonce,
+        signature,
+    });
     assert!(matches!(
         client::open(HERE, &[]).0.receive(reflected),
         Err(HandshakeError::HostSignature(_))
@@ -136,12 +205,16 @@ fn both_sides_stop_after_six_attempts_and_every_refusal_looks_the_same() {
     let (mut states, mut attempts) = (Some(start(HERE)), 0);
     while let Some((state, ready)) = states {
         let (responded, response) = ready.respond(&identity(Key::new(2))).unwrap();
-        let attempt = state.receive::<(), _>(response, |_| Err("revoked")).unwrap();
+        let attempt = state
+            .receive::<(), _>(response, |_| Err("revoked"))
+            .unwrap();
         assert_eq!(attempt.reply(), Message::Failure(Code::AuthFailed));
         let Ok(Answer::Refused(ready)) = responded.receive(attempt.reply()) else {
             panic!("not refused")
         };
-        let Attempt::Refused { next, .. } = attempt else { panic!("not refused") };
+        let Attempt::Refused { next, .. } = attempt else {
+            panic!("not refused")
+        };
         assert_eq!(next.is_some(), ready.is_some());
         (states, attempts) = (next.zip(ready), attempts + 1);
     }
@@ -152,7 +225,14 @@ fn both_sides_stop_after_six_attempts_and_every_refusal_looks_the_same() {
 fn a_security_key_must_attest_what_the_authoriser_demands() {
     let log_in = |flags, demand| {
         let (state, ready) = start(HERE);
-        admit(state, ready.respond(&identity(Key::new(2).on_device(flags))).unwrap().1, demand)
+        admit(
+            state,
+            ready
+                .respond(&identity(Key::new(2).on_device(flags)))
+                .unwrap()
+                .1,
+            demand,
+        )
     };
     assert_eq!(log_in(1, Presence::TOUCH), Ok(()));
     assert_eq!(log_in(0, Presence::TOUCH), Err(VerifyError::NotTouched));
@@ -162,31 +242,56 @@ fn a_security_key_must_attest_what_the_authoriser_demands() {
 #[test]
 fn the_server_offers_the_type_that_the_client_has_on_file() {
     let plain = identity(Key::new(1));
-    let cert = |key| Cert::host("h").sign(&Key::new(key), &Key::new(9)).parse().unwrap();
+    let cert = |key| {
+        Cert::host("h")
+            .sign(&Key::new(key), &Key::new(9))
+            .parse()
+            .unwrap()
+    };
     assert!(plain.certified(cert(2)).is_none());
-    let keys = [plain.certified(cert(1)).unwrap(), plain, from_file("keys/rsa.openssh")];
+    let keys = [
+        plain.certified(cert(1)).unwrap(),
+        plain,
+        from_file("keys/rsa.openssh"),
+    ];
     let offered =
         |types: &[KeyType]| match server::challenge(HERE, &keys, client::open(HERE, types).1)
             .unwrap()
             .1
         {
-            Message::Challenge(proof) => {
-                keys.iter().position(|key| *key.credential() == proof.credential).unwrap()
-            }
+            Message::Challenge(proof) => keys
+                .iter()
+                .position(|key| *key.credential() == proof.credential)
+                .unwrap(),
             other => panic!("{other:?}"),
         };
     let [ed25519, rsa, absent] =
         [Algorithm::Ed25519, Algorithm::Rsa, Algorithm::SkEcdsa].map(KeyType::Plain);
-    assert_eq!([offered(&[]), offered(&[absent]), offered(&[absent, rsa, ed25519])], [1, 1, 2]);
+    assert_eq!(
+        [
+            offered(&[]),
+            offered(&[absent]),
+            offered(&[absent, rsa, ed25519])
+        ],
+        [1, 1, 2]
+    );
     assert_eq!(offered(&[KeyType::Certificate(Algorithm::Ed25519), rsa]), 0);
 }
 
 #[test]
 fn a_newer_version_is_refused_by_name() {
     let open = Message::from_body(b"\x01\0\0\0\x02whatever follows").unwrap();
-    assert_eq!(open, Message::Open(Open { version: 2, host_key_types: vec![] }));
     assert_eq!(
-        server::challenge(HERE, &[identity(Key::new(1))], open).unwrap_err().code(),
+        open,
+        Message::Open(Open {
+            version: 2,
+            host_key_types: vec![]
+        })
+    );
+    assert_eq!(
+        server::challenge(HERE, &[identity(Key::new(1))], open)
+            .unwrap_err()
+            .code(),
         Code::UnsupportedVersion
     );
 }

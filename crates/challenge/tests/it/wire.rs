@@ -14,7 +14,9 @@ const CLIENT: Nonce = Nonce([0x33; 32]);
 
 fn messages() -> [(&'static str, Message); 5] {
     let (host, user) = (identity(Key::new(1)), identity(Key::new(2)));
-    let host_key_types = [Algorithm::Ed25519, Algorithm::Rsa].map(KeyType::Plain).into();
+    let host_key_types = [Algorithm::Ed25519, Algorithm::Rsa]
+        .map(KeyType::Plain)
+        .into();
     let signature = sign_server(host.signer(), &CHALLENGE, &SERVER).unwrap();
     let proof = Challenge {
         credential: host.credential().clone(),
@@ -24,7 +26,13 @@ fn messages() -> [(&'static str, Message); 5] {
     };
     let signature = sign_client(user.signer(), &CHALLENGE, &SERVER, &CLIENT).unwrap();
     [
-        ("Open", Message::Open(Open { version: 1, host_key_types })),
+        (
+            "Open",
+            Message::Open(Open {
+                version: 1,
+                host_key_types,
+            }),
+        ),
         ("Challenge", Message::Challenge(proof)),
         (
             "Response",
@@ -41,9 +49,19 @@ fn messages() -> [(&'static str, Message); 5] {
 
 #[test]
 fn the_transcripts_are_as_designed() {
-    let server = [&b"qsh-standalone-auth-v1server"[..], &[0x11; 32], &[0x22; 32]].concat();
-    let client =
-        [&b"qsh-standalone-auth-v1client"[..], &[0x11; 32], &[0x22; 32], &[0x33; 32]].concat();
+    let server = [
+        &b"qsh-standalone-auth-v1server"[..],
+        &[0x11; 32],
+        &[0x22; 32],
+    ]
+    .concat();
+    let client = [
+        &b"qsh-standalone-auth-v1client"[..],
+        &[0x11; 32],
+        &[0x22; 32],
+        &[0x33; 32],
+    ]
+    .concat();
     assert_eq!((server.len(), client.len()), (92, 124));
     assert_eq!(server_transcript(&CHALLENGE, &SERVER), server);
     assert_eq!(client_transcript(&CHALLENGE, &SERVER, &CLIENT), client);
@@ -54,25 +72,33 @@ fn the_transcripts_are_as_designed() {
 fn the_vectors_in_the_docs_are_what_is_sent() {
     let transcripts = [
         ("server transcript", server_transcript(&CHALLENGE, &SERVER)),
-        ("client transcript", client_transcript(&CHALLENGE, &SERVER, &CLIENT)),
+        (
+            "client transcript",
+            client_transcript(&CHALLENGE, &SERVER, &CLIENT),
+        ),
     ];
     let mut block = String::new();
-    for (name, bytes) in
-        transcripts.into_iter().chain(messages().map(|(name, m)| (name, m.to_frame().unwrap())))
+    for (name, bytes) in transcripts
+        .into_iter()
+        .chain(messages().map(|(name, m)| (name, m.to_frame().unwrap())))
     {
         writeln!(block, "{name}").unwrap();
         for row in bytes.chunks(40) {
             writeln!(
                 block,
                 "  {}",
-                row.iter().map(|byte| format!("{byte:02x}")).collect::<String>()
+                row.iter()
+                    .map(|byte| format!("{byte:02x}"))
+                    .collect::<String>()
             )
             .unwrap();
         }
     }
-    let docs =
-        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/protocol.md"))
-            .unwrap();
+    let docs = std::fs::read_to_string(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../../docs/protocol.md"
+    ))
+    .unwrap();
     assert!(docs.contains(&block), "docs/protocol.md lacks:\n{block}");
 }
 
@@ -85,15 +111,24 @@ fn a_message_reads_back_but_not_cut_short_or_padded() {
             (Message::body_length(*header), Message::from_body(body)),
             (Ok(body.len()), Ok(message))
         );
-        assert!((0..body.len()).all(|end| Message::from_body(&body[..end]).is_err()), "{name}");
-        assert_eq!(Message::from_body(&[body, &[0]].concat()), Err(MessageError::Malformed));
+        assert!(
+            (0..body.len()).all(|end| Message::from_body(&body[..end]).is_err()),
+            "{name}"
+        );
+        assert_eq!(
+            Message::from_body(&[body, &[0]].concat()),
+            Err(MessageError::Malformed)
+        );
     }
 }
 
 #[test]
 fn a_frame_holds_at_most_64_kib() {
     assert_eq!(Message::body_length([0, 1, 0, 0]), Ok(65_536));
-    assert_eq!(Message::body_length([0, 1, 0, 1]), Err(MessageError::TooLarge(65_537)));
+    assert_eq!(
+        Message::body_length([0, 1, 0, 1]),
+        Err(MessageError::TooLarge(65_537))
+    );
 }
 
 #[test]

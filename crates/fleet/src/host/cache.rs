@@ -44,7 +44,10 @@ impl Cache {
                 for id in query.query_map([], |row| row.get::<_, String>(0))? {
                     touched.push(id?.parse().map_err(Error::database)?);
                 }
-                db.execute("UPDATE view SET confirmed = ?1, revoked = 0", [crate::now()])?;
+                db.execute(
+                    "UPDATE view SET confirmed = ?1, revoked = 0",
+                    [crate::now()],
+                )?;
             }
             db.execute(
                 "UPDATE view SET revision = ?1, tag = ?2",
@@ -58,7 +61,10 @@ impl Cache {
     pub fn set_limit(&mut self, max_stale: Duration) -> Result<(), Error> {
         self.write(|db| {
             Ok(db
-                .execute("UPDATE view SET max_stale = ?1", [crate::milliseconds(max_stale)])
+                .execute(
+                    "UPDATE view SET max_stale = ?1",
+                    [crate::milliseconds(max_stale)],
+                )
                 .map(drop)?)
         })
     }
@@ -88,13 +94,18 @@ impl Cache {
     /// The revocations that a restored hub no longer has.
     pub(super) fn forgotten(&self) -> Result<Vec<(HostId, Seal)>, Error> {
         let records = self.select("SELECT record FROM peers WHERE doubted = 1 AND revoked = 1")?;
-        Ok(records.into_iter().filter_map(|record| Some((record.id, record.revoked?))).collect())
+        Ok(records
+            .into_iter()
+            .filter_map(|record| Some((record.id, record.revoked?)))
+            .collect())
     }
 
     fn select(&self, sql: &str) -> Result<Vec<Record>, Error> {
         let mut query = self.connection.prepare_cached(sql)?;
         let texts = query.query_map([], |row| row.get::<_, String>(0))?;
-        texts.map(|text| Ok(serde_json::from_str(&text?)?)).collect()
+        texts
+            .map(|text| Ok(serde_json::from_str(&text?)?))
+            .collect()
     }
 
     fn open(path: &Path) -> Result<Self, Error> {
@@ -102,18 +113,23 @@ impl Cache {
         sqlite::prepare(&mut connection, path, SCHEMA)?;
         connection.pragma_update(None, "foreign_keys", true)?;
         connection.busy_timeout(Duration::from_millis(500))?;
-        Ok(Self { connection, path: path.to_owned() })
+        Ok(Self {
+            connection,
+            path: path.to_owned(),
+        })
     }
 
     fn write<T>(
         &mut self,
         work: impl Fn(&Transaction<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let transaction =
-            match self.connection.transaction_with_behavior(TransactionBehavior::Exclusive) {
-                Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => None,
-                other => Some(other?),
-            };
+        let transaction = match self
+            .connection
+            .transaction_with_behavior(TransactionBehavior::Exclusive)
+        {
+            Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => None,
+            other => Some(other?),
+        };
         if let Some(transaction) = transaction {
             let outcome = work(&transaction)?;
             return Ok(transaction.commit().map(|()| outcome)?);
@@ -164,9 +180,16 @@ fn store(db: &Transaction<'_>, record: &Record) -> Result<(), Error> {
     if insert.execute(params![id, serde_json::to_string(record)?, revoked])? == 0 {
         return Ok(());
     }
-    let keys = record.admitted().iter().map(|key| key.fingerprint().to_string());
-    for name in keys.chain(record.address.as_ref().map(ToString::to_string)).chain([id.clone()]) {
-        db.prepare_cached("INSERT OR REPLACE INTO names VALUES (?1, ?2)")?.execute([&name, &id])?;
+    let keys = record
+        .admitted()
+        .iter()
+        .map(|key| key.fingerprint().to_string());
+    for name in keys
+        .chain(record.address.as_ref().map(ToString::to_string))
+        .chain([id.clone()])
+    {
+        db.prepare_cached("INSERT OR REPLACE INTO names VALUES (?1, ?2)")?
+            .execute([&name, &id])?;
     }
     Ok(())
 }

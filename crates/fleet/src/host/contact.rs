@@ -20,13 +20,21 @@ pub(super) struct Contact {
 impl Contact {
     pub(super) fn new(state: &State) -> Result<Self, Error> {
         let turn = getrandom::u32().map_err(Error::other)? as usize >> 1;
-        Ok(Self { membership: state.membership()?, identity: state.identity()?, link: None, turn })
+        Ok(Self {
+            membership: state.membership()?,
+            identity: state.identity()?,
+            link: None,
+            turn,
+        })
     }
 
     /// The open connection, or a new one to the first hub that takes it.
     pub(super) async fn link(&mut self) -> Result<&mut Link, Error> {
         let Membership { hubs, hub_key, .. } = &self.membership;
-        let mut outcome = self.link.take().ok_or_else(|| Error::other("no hub is configured"));
+        let mut outcome = self
+            .link
+            .take()
+            .ok_or_else(|| Error::other("no hub is configured"));
         for _ in hubs {
             if outcome.is_ok() {
                 break;

@@ -28,8 +28,10 @@ pub fn hand_over(server: &Host, ssh: impl AsFd) -> Result<(), Error> {
             }
         }
     };
-    let (mut space, descriptors) =
-        ([MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))], [stream.as_fd()]);
+    let (mut space, descriptors) = (
+        [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))],
+        [stream.as_fd()],
+    );
     let mut control = SendAncillaryBuffer::new(&mut space);
     control.push(SendAncillaryMessage::ScmRights(&descriptors));
     let sent = sendmsg(ssh, &[IoSlice::new(&[0])], &mut control, SendFlags::empty());
@@ -53,7 +55,10 @@ fn connect(server: &Host) -> io::Result<TcpStream> {
 }
 
 fn is_restarting(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::ConnectionRefused | io::ErrorKind::ConnectionReset)
+    matches!(
+        error.kind(),
+        io::ErrorKind::ConnectionRefused | io::ErrorKind::ConnectionReset
+    )
 }
 
 const PATIENCE: Duration = Duration::from_secs(10);

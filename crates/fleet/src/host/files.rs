@@ -35,7 +35,10 @@ pub(super) fn install(
     };
     let (current, link) = (path(&ring.current), folder.identity_file());
     write_key(&current, &ring.current)?;
-    write_text(&folder.ssh_config(), &ssh_config(folder, id, settings, &current)?)?;
+    write_text(
+        &folder.ssh_config(),
+        &ssh_config(folder, id, settings, &current)?,
+    )?;
     if fs::read_link(&link).ok().as_ref() != Some(&current) {
         let staged = safefs::with_suffix(&link, ".new");
         _ = fs::remove_file(&staged);
@@ -112,7 +115,9 @@ fn quote(path: &Path) -> Result<String, Error> {
 
 pub(super) fn user_name(name: &str) -> Result<&str, Error> {
     let is_plain = name.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '_')
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-@".contains(&byte));
+        && name
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"._-@".contains(&byte));
     is_plain
         .then_some(name)
         .ok_or_else(|| Error::other("a user's name has only letters, digits and ._-@"))
@@ -145,8 +150,13 @@ pub(super) fn entries<'a>(
     prefix: &'a str,
 ) -> impl Iterator<Item = PathBuf> + use<'a> {
     let all = fs::read_dir(folder).into_iter().flatten().flatten();
-    all.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(prefix.as_bytes()))
-        .map(|entry| entry.path())
+    all.filter(|entry| {
+        entry
+            .file_name()
+            .as_encoded_bytes()
+            .starts_with(prefix.as_bytes())
+    })
+    .map(|entry| entry.path())
 }
 
 pub(super) fn remove(path: &Path) -> Result<(), Error> {

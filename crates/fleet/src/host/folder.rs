@@ -22,7 +22,9 @@ pub(super) enum Role {
 impl Folder {
     /// Names the folder. Nothing is read yet.
     pub fn new(path: &Path) -> Result<Self, Error> {
-        Ok(Self(std::path::absolute(path).map_err(safefs::Error::reading(path))?))
+        Ok(Self(
+            std::path::absolute(path).map_err(safefs::Error::reading(path))?,
+        ))
     }
 
     /// Its absolute path.
@@ -54,7 +56,11 @@ impl Folder {
 
     /// Makes the folders that are missing, open to sshd's account whatever the umask.
     pub(super) fn create(&self) -> Result<(), Error> {
-        let missing: Vec<_> = self.0.ancestors().take_while(|step| !safefs::exists(step)).collect();
+        let missing: Vec<_> = self
+            .0
+            .ancestors()
+            .take_while(|step| !safefs::exists(step))
+            .collect();
         safefs::create_private_dir(&self.0)?;
         for step in missing {
             fs::set_permissions(step, Permissions::from_mode(0o755))

@@ -42,11 +42,20 @@ impl Follower<'_> {
     async fn step(&mut self, is_current: bool) -> Result<bool, Error> {
         let cursor = self.cache.borrow().cursor()?;
         let link = self.contact.link().await?;
-        let page =
-            link.sync(cursor, if is_current { self.heartbeat } else { Duration::ZERO }).await?;
+        let page = link
+            .sync(
+                cursor,
+                if is_current {
+                    self.heartbeat
+                } else {
+                    Duration::ZERO
+                },
+            )
+            .await?;
         let touched = self.cache.borrow_mut().apply(&page)?;
         for id in touched {
-            self.piper.update(id, self.cache.borrow().record(id)?.as_ref())?;
+            self.piper
+                .update(id, self.cache.borrow().record(id)?.as_ref())?;
         }
         if page.reset {
             (self.tell)(format_args!(

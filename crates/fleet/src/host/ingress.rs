@@ -28,15 +28,25 @@ impl Ingress {
         key: &PublicKey,
     ) -> Result<Self, Error> {
         let mut guard = Command::new("/bin/sh");
-        guard.args(["-c", "read -r line; kill -TERM 0"]).stdin(Stdio::piped()).process_group(0);
-        let guard = guard.spawn().map_err(Error::running(Path::new("/bin/sh")))?;
+        guard
+            .args(["-c", "read -r line; kill -TERM 0"])
+            .stdin(Stdio::piped())
+            .process_group(0);
+        let guard = guard
+            .spawn()
+            .map_err(Error::running(Path::new("/bin/sh")))?;
         let mut command = Command::new(program);
         command
             .args(arguments)
             .stdin(Stdio::null())
             .process_group(guard.id().unwrap_or_default().cast_signed());
         let child = command.spawn().map_err(Error::running(program.as_ref()))?;
-        Ok(Self { key: key.clone(), started: Instant::now(), child, guard })
+        Ok(Self {
+            key: key.clone(),
+            started: Instant::now(),
+            child,
+            guard,
+        })
     }
 
     pub(super) fn exited(&mut self) -> Option<ExitStatus> {
@@ -46,12 +56,19 @@ impl Ingress {
     /// sshd's sessions have groups of their own, and go on.
     pub(super) async fn stop(mut self) {
         // The guard is not reaped before this, so its number is still the group's.
-        let Some(group) = self.guard.id().and_then(|id| Pid::from_raw(id.cast_signed())) else {
+        let Some(group) = self
+            .guard
+            .id()
+            .and_then(|id| Pid::from_raw(id.cast_signed()))
+        else {
             return;
         };
         for signal in [Signal::TERM, Signal::KILL] {
             _ = kill_process_group(group, signal);
-            if timeout(Duration::from_secs(5), self.child.wait()).await.is_ok() {
+            if timeout(Duration::from_secs(5), self.child.wait())
+                .await
+                .is_ok()
+            {
                 break;
             }
         }

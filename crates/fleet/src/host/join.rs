@@ -19,7 +19,10 @@ pub async fn join(
         Err(Error::NotJoined(_)) => None,
         found => Some(found?),
     };
-    if before.as_ref().is_some_and(|before| before.hub_key != token.hub()) {
+    if before
+        .as_ref()
+        .is_some_and(|before| before.hub_key != token.hub())
+    {
         return Err(Error::other(format_args!(
             "{} has joined another fleet; use a new state folder",
             folder.path().display()
@@ -41,6 +44,11 @@ pub async fn join(
         }
     }
     let id = outcome?;
-    state.set_membership(&Membership { id, hub_key: token.hub(), hubs: hubs.to_vec(), address })?;
+    state.set_membership(&Membership {
+        id,
+        hub_key: token.hub(),
+        hubs: hubs.to_vec(),
+        address,
+    })?;
     state.ensure_keys().map(|()| id)
 }

@@ -42,8 +42,9 @@ pub(super) struct View {
 impl Peers {
     /// Opens it. `max_stale` replaces the limit that `run` set.
     pub fn open(folder: &Folder, max_stale: Option<Duration>) -> Result<Self, Error> {
-        let (path, absent) =
-            (folder.public_database(), || Error::NotJoined(folder.path().to_owned()));
+        let (path, absent) = (folder.public_database(), || {
+            Error::NotJoined(folder.path().to_owned())
+        });
         if !safefs::exists(&path) {
             return Err(absent());
         }
@@ -52,18 +53,27 @@ impl Peers {
         // The owner can thus undo a write that a crash cut off. For others, SQLite opens it read-only.
         let connection = sqlite::open(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         sqlite::check_version(&connection, &path)?
-            .then_some(Self { connection, max_stale })
+            .then_some(Self {
+                connection,
+                max_stale,
+            })
             .ok_or_else(absent)
     }
 
     /// The authorized_keys lines of one peer, or nothing.
     pub fn authorized_keys(&self, id: HostId) -> Result<String, Error> {
-        Ok(self.fresh(&id)?.map(|record| record.authorized_keys()).unwrap_or_default())
+        Ok(self
+            .fresh(&id)?
+            .map(|record| record.authorized_keys())
+            .unwrap_or_default())
     }
 
     /// The authorized_keys lines of the peer that is admitted with this key, or nothing.
     pub fn authorized_keys_by(&self, key: Fingerprint) -> Result<String, Error> {
-        Ok(self.fresh(&key)?.map(|record| record.authorized_keys()).unwrap_or_default())
+        Ok(self
+            .fresh(&key)?
+            .map(|record| record.authorized_keys())
+            .unwrap_or_default())
     }
 
     /// The known_hosts lines that pin one peer under `name`, or nothing.
@@ -81,7 +91,9 @@ impl Peers {
 
     /// Where to dial for `name`. A port other than 22 overrides the one that the peer published.
     pub fn locate(&self, name: &Name) -> Result<Host, Error> {
-        let Key::Id(id) = name.key else { return Ok(name.host.clone()) };
+        let Key::Id(id) = name.key else {
+            return Ok(name.host.clone());
+        };
         let record = self
             .fresh(&id)?
             .filter(|record| record.revoked.is_none())
@@ -127,7 +139,11 @@ impl FromStr for Name {
 
     fn from_str(text: &str) -> Result<Self, NameError> {
         let host: Host = text.parse()?;
-        let key = host.name().parse().map(Key::Id).or_else(|_| text.parse().map(Key::Address))?;
+        let key = host
+            .name()
+            .parse()
+            .map(Key::Id)
+            .or_else(|_| text.parse().map(Key::Address))?;
         Ok(Self { host, key })
     }
 }
@@ -139,7 +155,11 @@ impl View {
             Duration::from_millis(crate::now().abs_diff(self.confirmed)),
             max_stale.unwrap_or(self.max_stale),
         );
-        if age > limit { Err(Error::Stale(limit)) } else { Ok(()) }
+        if age > limit {
+            Err(Error::Stale(limit))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -148,7 +168,10 @@ pub(super) fn view(connection: &Connection) -> Result<View, Error> {
         .prepare_cached("SELECT revision, tag, confirmed, max_stale, revoked FROM view")?;
     Ok(query.query_row([], |row| {
         Ok(View {
-            cursor: Cursor { revision: row.get(0)?, tag: row.get(1)? },
+            cursor: Cursor {
+                revision: row.get(0)?,
+                tag: row.get(1)?,
+            },
             confirmed: row.get(2)?,
             max_stale: Duration::from_millis(row.get::<_, i64>(3)?.unsigned_abs()),
             revoked: row.get(4)?,
@@ -159,6 +182,8 @@ pub(super) fn view(connection: &Connection) -> Result<View, Error> {
 pub(super) fn find(connection: &Connection, name: &dyn Display) -> Result<Option<Record>, Error> {
     let mut query = connection
         .prepare_cached("SELECT record FROM names JOIN peers USING (id) WHERE name = ?1")?;
-    let text: Option<String> = query.query_row([name.to_string()], |row| row.get(0)).optional()?;
+    let text: Option<String> = query
+        .query_row([name.to_string()], |row| row.get(0))
+        .optional()?;
     Ok(text.map(|text| serde_json::from_str(&text)).transpose()?)
 }

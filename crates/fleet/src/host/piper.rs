@@ -27,8 +27,11 @@ impl Piper {
             .upstream
             .as_ref()
             .map_or(("127.0.0.1", 22), |to| (to.host().name(), to.host().port()));
-        let host =
-            if name.contains(':') { format!("[{name}]:{port}") } else { format!("{name}:{port}") };
+        let host = if name.contains(':') {
+            format!("[{name}]:{port}")
+        } else {
+            format!("{name}:{port}")
+        };
         let routes = format!(
             "
   - from:
@@ -42,14 +45,21 @@ impl Piper {
       known_hosts: upstream_known_hosts",
             files::user_name(&settings.upstream_user)?
         );
-        let piper = Self { folder: settings.ingress_key().with_file_name(""), routes };
+        let piper = Self {
+            folder: settings.ingress_key().with_file_name(""),
+            routes,
+        };
         safefs::create_private_dir(&piper.folder.join("peers"))?;
-        let (key, pins) =
-            (piper.folder.join("upstream_key"), piper.folder.join("upstream_known_hosts"));
+        let (key, pins) = (
+            piper.folder.join("upstream_key"),
+            piper.folder.join("upstream_known_hosts"),
+        );
         if !safefs::exists(&key) {
             files::remove(&key.with_extension("pub"))?;
             let new = PrivateKey::generate(KeySpec::Ed25519).map_err(Error::other)?;
-            new.with_comment("sshpiperd").save_pair(&key, None).map_err(Error::other)?;
+            new.with_comment("sshpiperd")
+                .save_pair(&key, None)
+                .map_err(Error::other)?;
         }
         if !safefs::exists(&pins) {
             files::write_text(
@@ -64,7 +74,9 @@ impl Piper {
         {
             files::remove(&stray)?;
         }
-        records.iter().try_for_each(|record| piper.update(record.id, Some(record)))?;
+        records
+            .iter()
+            .try_for_each(|record| piper.update(record.id, Some(record)))?;
         Ok(piper)
     }
 
@@ -75,7 +87,10 @@ impl Piper {
 
     /// Not synced: [`Self::new`] repairs whatever a crash leaves, before the ingress starts.
     pub(super) fn update(&self, id: HostId, record: Option<&Record>) -> Result<(), Error> {
-        let (path, text) = (self.path(id), record.map(Record::authorized_keys).unwrap_or_default());
+        let (path, text) = (
+            self.path(id),
+            record.map(Record::authorized_keys).unwrap_or_default(),
+        );
         if text.is_empty() {
             return files::remove(&path);
         }

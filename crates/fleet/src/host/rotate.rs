@@ -32,7 +32,10 @@ pub(super) struct Rotation {
 
 impl Default for Pace {
     fn default() -> Self {
-        Self { deadline: Duration::from_secs(30), grace: Duration::from_secs(3) }
+        Self {
+            deadline: Duration::from_secs(30),
+            grace: Duration::from_secs(3),
+        }
     }
 }
 
@@ -59,13 +62,24 @@ pub async fn rotate(
     }
     rotation.finish(purpose).await?;
     rotation.contact.close().await;
-    Ok(rotation.state.keys()?.of(purpose).current.public_key().clone())
+    Ok(rotation
+        .state
+        .keys()?
+        .of(purpose)
+        .current
+        .public_key()
+        .clone())
 }
 
 impl Rotation {
     pub(super) fn new(folder: &Folder, pace: Pace, tell: Tell) -> Result<Self, Error> {
         let state = State::open(folder)?;
-        Ok(Self { contact: Contact::new(&state)?, state, pace, tell })
+        Ok(Self {
+            contact: Contact::new(&state)?,
+            state,
+            pace,
+            tell,
+        })
     }
 
     /// Finishes what was cut off, and makes the hub's record match the stored keys.
@@ -101,7 +115,8 @@ impl Rotation {
             sleep(self.pace.grace).await;
             // The ingress may have ended meanwhile.
             self.install(purpose).await?;
-            self.publish(&self.state.keys()?.without_old(purpose)).await?;
+            self.publish(&self.state.keys()?.without_old(purpose))
+                .await?;
             self.state.advance(purpose, Step::Retire)?;
             self.install(purpose).await?;
             (self.tell)(format_args!("retired the old {name} key"));
@@ -111,10 +126,15 @@ impl Rotation {
 
     /// An address that is refused is given up, so that it holds up no key.
     async fn publish(&mut self, keys: &OwnKeys) -> Result<i64, Error> {
-        let (mut membership, patience) =
-            (self.state.membership()?, self.pace.deadline.max(HUB_PATIENCE));
-        let mut accepted =
-            [Peers::open(&self.state.folder, None)?.address(membership.id)?, None].into_iter();
+        let (mut membership, patience) = (
+            self.state.membership()?,
+            self.pace.deadline.max(HUB_PATIENCE),
+        );
+        let mut accepted = [
+            Peers::open(&self.state.folder, None)?.address(membership.id)?,
+            None,
+        ]
+        .into_iter();
         loop {
             let offer = keys.offer(membership.address.as_ref());
             let outcome = self
@@ -136,8 +156,10 @@ impl Rotation {
 
     /// Gives how many hosts had not acknowledged by the deadline.
     async fn await_peers(&mut self, keys: &OwnKeys) -> Result<i64, Error> {
-        let (offer, deadline) =
-            (keys.offer(self.state.membership()?.address.as_ref()), self.pace.deadline);
+        let (offer, deadline) = (
+            keys.offer(self.state.membership()?.address.as_ref()),
+            self.pace.deadline,
+        );
         // At each new hub it starts over: that hub may have been restored, and peers were cut off too.
         let wait = async |link: &mut Link| {
             let (revision, started) = (link.publish(&offer).await?, Instant::now());
@@ -148,7 +170,9 @@ impl Rotation {
                 }
             }
         };
-        self.contact.insist(deadline.saturating_add(HUB_PATIENCE), self.tell, wait).await
+        self.contact
+            .insist(deadline.saturating_add(HUB_PATIENCE), self.tell, wait)
+            .await
     }
 
     /// Waits until `run` uses the current key, or writes the files itself if there is no `run`.
@@ -157,10 +181,14 @@ impl Rotation {
         while started.elapsed() < Duration::from_secs(15) {
             if let Some(_lock) = folder.try_lock(Role::Run)? {
                 let (id, settings) = (self.contact.membership.id, self.state.settings()?);
-                return settings
-                    .map_or(Ok(()), |settings| files::install(folder, id, &settings, &keys));
+                return settings.map_or(Ok(()), |settings| {
+                    files::install(folder, id, &settings, &keys)
+                });
             }
-            if self.state.is_installed(purpose, &keys.of(purpose).current)? {
+            if self
+                .state
+                .is_installed(purpose, &keys.of(purpose).current)?
+            {
                 return Ok(());
             }
             sleep(TICK).await;

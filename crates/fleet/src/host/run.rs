@@ -37,7 +37,12 @@ pub struct Config {
 impl Config {
     /// No ingress, and the hubs and address as they are.
     pub fn new(settings: Settings) -> Self {
-        Self { settings, ingress: Vec::new(), hubs: Vec::new(), address: None }
+        Self {
+            settings,
+            ingress: Vec::new(),
+            hubs: Vec::new(),
+            address: None,
+        }
     }
 }
 
@@ -52,7 +57,10 @@ pub async fn run(
     let mut membership = state.membership()?;
     let lock = folder.lock(Role::Run, Duration::from_secs(2)).await?;
     let _lock = lock.ok_or_else(|| {
-        Error::other(format_args!("a host is already running in {}", folder.path().display()))
+        Error::other(format_args!(
+            "a host is already running in {}",
+            folder.path().display()
+        ))
     })?;
     files::check(folder, membership.id, settings)?;
     if !folder.is_open_to_others() {
@@ -80,8 +88,13 @@ pub async fn run(
     cache.borrow_mut().set_limit(settings.max_stale)?;
     let piper = Piper::new(settings, &cache.borrow().records()?)?;
     let heartbeat = (settings.max_stale / 3).clamp(TICK, HEARTBEAT);
-    let mut follower =
-        Follower { contact: Contact::new(&state)?, cache: &cache, piper: &piper, heartbeat, tell };
+    let mut follower = Follower {
+        contact: Contact::new(&state)?,
+        cache: &cache,
+        piper: &piper,
+        heartbeat,
+        tell,
+    };
     let (id, command) = (membership.id, &*config.ingress);
     let mut keeper = Keeper {
         state: &state,
@@ -129,13 +142,23 @@ async fn publish(state: &State, cache: &RefCell<Cache>, tell: Tell) -> Result<In
         let is_wrong = own.is_some_and(|own| {
             own.keys != keys.offer(None).keys() || own.address != membership.address
         });
-        let is_due = is_wrong || Purpose::ALL.iter().any(|&purpose| keys.of(purpose).is_rotating());
+        let is_due = is_wrong
+            || Purpose::ALL
+                .iter()
+                .any(|&purpose| keys.of(purpose).is_rotating());
         if is_due && let Some(_lock) = state.folder.try_lock(Role::Publish)? {
-            match Rotation::new(&state.folder, Pace::default(), tell)?.settle().await {
+            match Rotation::new(&state.folder, Pace::default(), tell)?
+                .settle()
+                .await
+            {
                 Ok(()) => {
                     trouble.clear();
                     // Two copies of one folder would otherwise flood the feed, each undoing the other.
-                    repeats = if last.elapsed() < 2 * CALM { repeats + 1 } else { 1 };
+                    repeats = if last.elapsed() < 2 * CALM {
+                        repeats + 1
+                    } else {
+                        1
+                    };
                     last = Instant::now();
                 }
                 Err(error) => trouble.report(tell, &error),
@@ -147,7 +170,12 @@ async fn publish(state: &State, cache: &RefCell<Cache>, tell: Tell) -> Result<In
                 pause = (PAUSE * 2_u32.saturating_pow(repeats)).min(CALM);
             }
         }
-        sleep(if trouble.0.is_some() { pause.max(HEARTBEAT) } else { pause }).await;
+        sleep(if trouble.0.is_some() {
+            pause.max(HEARTBEAT)
+        } else {
+            pause
+        })
+        .await;
     }
 }
 

@@ -79,8 +79,18 @@ pub(super) enum Step {
 impl Settings {
     /// The defaults.
     pub fn new(folder: &Folder, program: PathBuf, upstream_user: String) -> Self {
-        let (secrets, max_stale) = (folder.path().join("secrets"), Duration::from_secs(24 * 3600));
-        Self { program, secrets, ssh_user: None, upstream: None, upstream_user, max_stale }
+        let (secrets, max_stale) = (
+            folder.path().join("secrets"),
+            Duration::from_secs(24 * 3600),
+        );
+        Self {
+            program,
+            secrets,
+            ssh_user: None,
+            upstream: None,
+            upstream_user,
+            max_stale,
+        }
     }
 
     /// Where the ingress key is written.
@@ -103,13 +113,17 @@ impl State {
         }
         let mut connection = sqlite::open_private(&path)?;
         sqlite::prepare(&mut connection, &path, SCHEMA)?;
-        Ok(Self { connection, folder: folder.clone() })
+        Ok(Self {
+            connection,
+            folder: folder.clone(),
+        })
     }
 
     /// Makes each key that is missing. The private key is the truth, and the public column follows it.
     pub(super) fn ensure_keys(&mut self) -> Result<(), Error> {
-        let transaction =
-            self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let transaction = self
+            .connection
+            .transaction_with_behavior(TransactionBehavior::Immediate)?;
         transaction.execute_batch(
             "INSERT INTO project_hosts (host_id) SELECT NULL WHERE NOT EXISTS (SELECT 1 FROM project_hosts);
              UPDATE project_hosts SET host_id = (SELECT value ->> 'id' FROM settings WHERE name = 'membership')",
@@ -133,21 +147,31 @@ impl State {
                 .map(|stage| read_key(&transaction, column(purpose), stage));
             let missing =
                 || Error::database("a key has been deleted; restart `host run` to replace it");
-            Ok::<_, Error>(Ring { old: old?, current: current?.ok_or_else(missing)?, next: next? })
+            Ok::<_, Error>(Ring {
+                old: old?,
+                current: current?.ok_or_else(missing)?,
+                next: next?,
+            })
         };
-        Ok(OwnKeys { host_to_host: ring(Purpose::HostToHost)?, ingress: ring(Purpose::Ingress)? })
+        Ok(OwnKeys {
+            host_to_host: ring(Purpose::HostToHost)?,
+            ingress: ring(Purpose::Ingress)?,
+        })
     }
 
     pub(super) fn advance(&mut self, purpose: Purpose, step: Step) -> Result<(), Error> {
         let (name, transaction) = (
             column(purpose),
-            self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?,
+            self.connection
+                .transaction_with_behavior(TransactionBehavior::Immediate)?,
         );
         let update =
             |change: String| format!("UPDATE project_hosts SET updated_at = unixepoch(), {change}");
         match step {
-            Step::Begin => transaction
-                .execute(&update(format!("{name}_next_key = ?1")), [&*sqlite::generate_key()?]),
+            Step::Begin => transaction.execute(
+                &update(format!("{name}_next_key = ?1")),
+                [&*sqlite::generate_key()?],
+            ),
             Step::Switch => {
                 let change = format!(
                     "{name}_old_key = {name}_private_key, {name}_private_key = {name}_next_key, {name}_next_key = NULL"
@@ -164,11 +188,15 @@ impl State {
     pub(super) fn identity(&self) -> Result<Identity, Error> {
         let text = self.text("identity_private_key")?.map(Zeroizing::new);
         let text = text.ok_or_else(|| Error::NotJoined(self.folder.path().to_owned()))?;
-        Ok(Identity::new(sqlite::load_key(&text, "identity_private_key")?))
+        Ok(Identity::new(sqlite::load_key(
+            &text,
+            "identity_private_key",
+        )?))
     }
 
     pub(super) fn membership(&self) -> Result<Membership, Error> {
-        self.get("membership")?.ok_or_else(|| Error::NotJoined(self.folder.path().to_owned()))
+        self.get("membership")?
+            .ok_or_else(|| Error::NotJoined(self.folder.path().to_owned()))
     }
 
     pub(super) fn set_membership(&self, membership: &Membership) -> Result<(), Error> {
@@ -209,20 +237,29 @@ impl State {
     }
 
     fn get<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Error> {
-        Ok(self.text(name)?.map(|text| serde_json::from_str(&text)).transpose()?)
+        Ok(self
+            .text(name)?
+            .map(|text| serde_json::from_str(&text))
+            .transpose()?)
     }
 
     fn text(&self, name: &str) -> Result<Option<String>, Error> {
         Ok(self
             .connection
-            .query_row("SELECT value FROM settings WHERE name = ?1", [name], |row| row.get(0))
+            .query_row(
+                "SELECT value FROM settings WHERE name = ?1",
+                [name],
+                |row| row.get(0),
+            )
             .optional()?)
     }
 
     fn set(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
         let text = serde_json::to_string(value).map_err(Error::other)?;
-        self.connection
-            .execute("INSERT OR REPLACE INTO settings VALUES (?1, ?2)", [name, &text])?;
+        self.connection.execute(
+            "INSERT OR REPLACE INTO settings VALUES (?1, ?2)",
+            [name, &text],
+        )?;
         Ok(())
     }
 }
@@ -246,7 +283,11 @@ impl OwnKeys {
     pub(super) fn offer(&self, address: Option<&Address>) -> Offer<'_> {
         let [host_to_host, ingress] =
             Purpose::ALL.map(|purpose| self.of(purpose).all().map(|key| key as _).collect());
-        Offer { address: address.cloned(), host_to_host, ingress }
+        Offer {
+            address: address.cloned(),
+            host_to_host,
+            ingress,
+        }
     }
 }
 
@@ -277,7 +318,9 @@ fn read_key(connection: &Connection, name: &str, stage: &str) -> Result<Option<P
         .optional()?
         .flatten()
         .map(Zeroizing::new);
-    text.filter(|text| !text.is_empty()).map(|text| sqlite::load_key(&text, &column)).transpose()
+    text.filter(|text| !text.is_empty())
+        .map(|text| sqlite::load_key(&text, &column))
+        .transpose()
 }
 
 fn mend_public(connection: &Connection, name: &str) -> Result<(), Error> {

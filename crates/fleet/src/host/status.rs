@@ -34,8 +34,11 @@ pub struct Status {
 /// Reads a host's state. It asks no hub.
 pub fn status(folder: &Folder) -> Result<Status, Error> {
     let state = State::open(folder)?;
-    let (membership, keys, peers) =
-        (state.membership()?, state.keys()?, Peers::open(folder, None)?);
+    let (membership, keys, peers) = (
+        state.membership()?,
+        state.keys()?,
+        Peers::open(folder, None)?,
+    );
     let view = peers.view()?;
     Ok(Status {
         membership,

@@ -33,9 +33,14 @@ impl Store {
             now().saturating_add(crate::milliseconds(life)),
         );
         self.write(|db| {
-            let trust = trust.into().or(living(db, id)?.map(|stored| stored.record.trust));
+            let trust = trust
+                .into()
+                .or(living(db, id)?.map(|stored| stored.record.trust));
             // Until then, a late-comer is told that its token has expired.
-            db.run("DELETE FROM fleet_tokens WHERE expires < $1", &[(now() - WEEK).into()])?;
+            db.run(
+                "DELETE FROM fleet_tokens WHERE expires < $1",
+                &[(now() - WEEK).into()],
+            )?;
             db.run(
                 "UPDATE fleet_tokens SET spent_by = 'voided' WHERE host = $1 AND spent_by = ''",
                 &[Value::of(id)],
@@ -55,8 +60,10 @@ impl Store {
     pub fn revoke(&mut self, id: HostId) -> Result<(), Error> {
         let seal = Seal::new(self.key.signer(), &revocation(id))?;
         self.write(|db| {
-            let tokens =
-                db.number("SELECT COUNT(*) FROM fleet_tokens WHERE host = $1", &[Value::of(id)])?;
+            let tokens = db.number(
+                "SELECT COUNT(*) FROM fleet_tokens WHERE host = $1",
+                &[Value::of(id)],
+            )?;
             if tokens == 0 && find(db, id)?.is_none() {
                 return Err(Error::UnknownHost(id));
             }
@@ -98,12 +105,41 @@ impl Store {
                 &[Value::of(identity), Value::of(token)],
             )?;
             claim(db, id, identity, Refusal::KeyTaken)?;
-            claim(db, id, format_args!("identity {identity}"), Refusal::KeyTaken)?;
-            let trust = if trusted.number()? == 1 { Trust::Trusted } else { Trust::Untrusted };
-            let joined = before.as_ref().map_or(0, |stored| stored.record.joined + 1).max(now());
-            let record = Record { joined, ..Record::new(id, trust, address, keys) };
-            let note = if before.is_some() { "in place of the earlier one" } else { "" };
-            Ok((id, save(db, before.as_ref(), Some(identity), &record, Event::Join, note)?))
+            claim(
+                db,
+                id,
+                format_args!("identity {identity}"),
+                Refusal::KeyTaken,
+            )?;
+            let trust = if trusted.number()? == 1 {
+                Trust::Trusted
+            } else {
+                Trust::Untrusted
+            };
+            let joined = before
+                .as_ref()
+                .map_or(0, |stored| stored.record.joined + 1)
+                .max(now());
+            let record = Record {
+                joined,
+                ..Record::new(id, trust, address, keys)
+            };
+            let note = if before.is_some() {
+                "in place of the earlier one"
+            } else {
+                ""
+            };
+            Ok((
+                id,
+                save(
+                    db,
+                    before.as_ref(),
+                    Some(identity),
+                    &record,
+                    Event::Join,
+                    note,
+                )?,
+            ))
         })
     }
 
@@ -122,7 +158,11 @@ impl Store {
                 joined: before.record.joined,
                 ..Record::new(id, before.record.trust, address, keys)
             };
-            let event = if record.keys == before.record.keys { Event::Move } else { Event::Rotate };
+            let event = if record.keys == before.record.keys {
+                Event::Move
+            } else {
+                Event::Rotate
+            };
             match record == before.record {
                 true => Ok(before.revision),
                 false => save(db, Some(&before), Some(identity), &record, event, ""),
@@ -150,9 +190,15 @@ fn find(db: &mut dyn Connection, id: HostId) -> Result<Option<Stored>, Error> {
         "SELECT revision, identity, record FROM fleet_hosts WHERE id = $1",
         &[Value::of(id)],
     )?;
-    let Some([revision, identity, record]) = row else { return Ok(None) };
+    let Some([revision, identity, record]) = row else {
+        return Ok(None);
+    };
     let record = serde_json::from_str(record.text()?)?;
-    Ok(Some(Stored { revision: revision.number()?, identity: identity.parse().ok(), record }))
+    Ok(Some(Stored {
+        revision: revision.number()?,
+        identity: identity.parse().ok(),
+        record,
+    }))
 }
 
 /// Like [`find`], but a revoked host is refused.
@@ -166,12 +212,20 @@ fn living(db: &mut dyn Connection, id: HostId) -> Result<Option<Stored>, Error> 
 /// The identity stays, so that the host can be told that it is revoked.
 fn bury(db: &mut dyn Connection, id: HostId, seal: Seal, note: &str) -> Result<i64, Error> {
     let before = find(db, id)?;
-    if let Some(stored) = before.as_ref().filter(|stored| stored.record.revoked.is_some()) {
+    if let Some(stored) = before
+        .as_ref()
+        .filter(|stored| stored.record.revoked.is_some())
+    {
         return Ok(stored.revision);
     }
-    db.run("UPDATE fleet_presence SET running = 0 WHERE host = $1", &[Value::of(id)])?;
-    let record =
-        Record { revoked: Some(seal), ..Record::new(id, Trust::Untrusted, None, Keys::default()) };
+    db.run(
+        "UPDATE fleet_presence SET running = 0 WHERE host = $1",
+        &[Value::of(id)],
+    )?;
+    let record = Record {
+        revoked: Some(seal),
+        ..Record::new(id, Trust::Untrusted, None, Keys::default())
+    };
     save(
         db,
         before.as_ref(),
@@ -192,14 +246,25 @@ fn save(
 ) -> Result<i64, Error> {
     let (id, before) = (record.id, before.map(|stored| &stored.record));
     if let Some(address) = before.and_then(|before| before.address.as_ref()) {
-        db.run("DELETE FROM fleet_claims WHERE claim = $1", &[Value::of(address)])?;
+        db.run(
+            "DELETE FROM fleet_claims WHERE claim = $1",
+            &[Value::of(address)],
+        )?;
     }
-    record.address.iter().try_for_each(|address| claim(db, id, address, Refusal::AddressTaken))?;
-    record.keys.fingerprints().try_for_each(|key| claim(db, id, key, Refusal::KeyTaken))?;
+    record
+        .address
+        .iter()
+        .try_for_each(|address| claim(db, id, address, Refusal::AddressTaken))?;
+    record
+        .keys
+        .fingerprints()
+        .try_for_each(|key| claim(db, id, key, Refusal::KeyTaken))?;
 
     let revision = 1 + db.number("SELECT COALESCE(MAX(revision), 0) FROM fleet_log", &[])?;
-    let (tag, detail) =
-        (i64::from(getrandom::u32().map_err(Error::other)?), describe(before, record, note));
+    let (tag, detail) = (
+        i64::from(getrandom::u32().map_err(Error::other)?),
+        describe(before, record, note),
+    );
     let entry = [
         revision.into(),
         tag.into(),
@@ -208,7 +273,10 @@ fn save(
         Value::of(event.name()),
         Value::Text(detail),
     ];
-    db.run("INSERT INTO fleet_log VALUES ($1, $2, $3, $4, $5, $6)", &entry)?;
+    db.run(
+        "INSERT INTO fleet_log VALUES ($1, $2, $3, $4, $5, $6)",
+        &entry,
+    )?;
     let identity = identity.map(|key| key.to_string()).unwrap_or_default();
     db.run(
         "INSERT INTO fleet_hosts VALUES ($1, $2, $3, $4) ON CONFLICT (id) DO UPDATE \
@@ -231,8 +299,14 @@ fn claim(
     refusal: Refusal,
 ) -> Result<(), Error> {
     let row = [Value::of(what), Value::of(id)];
-    db.run("INSERT INTO fleet_claims VALUES ($1, $2) ON CONFLICT DO NOTHING", &row)?;
-    match db.number("SELECT COUNT(*) FROM fleet_claims WHERE claim = $1 AND host = $2", &row)? {
+    db.run(
+        "INSERT INTO fleet_claims VALUES ($1, $2) ON CONFLICT DO NOTHING",
+        &row,
+    )?;
+    match db.number(
+        "SELECT COUNT(*) FROM fleet_claims WHERE claim = $1 AND host = $2",
+        &row,
+    )? {
         0 => Err(refusal.into()),
         _ => Ok(()),
     }
@@ -244,13 +318,23 @@ fn describe(before: Option<&Record>, after: &Record, note: &str) -> String {
         parts.push("untrusted".into());
     }
     if after.address.as_ref() != before.and_then(|before| before.address.as_ref()) {
-        parts.extend(after.address.as_ref().map(|address| format!("at {address}")));
+        parts.extend(
+            after
+                .address
+                .as_ref()
+                .map(|address| format!("at {address}")),
+        );
     }
     for purpose in Purpose::ALL {
-        let (old, new) =
-            (before.map_or(&[][..], |before| before.keys.of(purpose)), after.keys.of(purpose));
+        let (old, new) = (
+            before.map_or(&[][..], |before| before.keys.of(purpose)),
+            after.keys.of(purpose),
+        );
         for (verb, these, those) in [("added", new, old), ("retired", old, new)] {
-            let only = these.iter().filter(|key| !those.contains(key)).map(PublicKey::fingerprint);
+            let only = these
+                .iter()
+                .filter(|key| !those.contains(key))
+                .map(PublicKey::fingerprint);
             parts.extend(only.map(|key| format!("{verb} {} {key}", purpose.name())));
         }
     }

@@ -47,7 +47,9 @@ impl Database {
     }
 
     pub(super) fn make_room(&self) -> Result<(), Error> {
-        let Place::Folder(folder) = &self.0 else { return Ok(()) };
+        let Place::Folder(folder) = &self.0 else {
+            return Ok(());
+        };
         safefs::create_private_dir(folder)?;
         sqlite::touch(&folder.join(FILE), safefs::PRIVATE)
     }
@@ -115,7 +117,9 @@ impl dyn Connection + '_ {
     }
 
     pub(super) fn number(&mut self, sql: &str, values: &[Value]) -> Result<i64, Error> {
-        self.row(sql, values)?.ok_or_else(misshapen).and_then(|[value]| value.number())
+        self.row(sql, values)?
+            .ok_or_else(misshapen)
+            .and_then(|[value]| value.number())
     }
 }
 
@@ -125,11 +129,19 @@ impl Value {
     }
 
     pub(super) fn number(&self) -> Result<i64, Error> {
-        if let Self::Number(number) = self { Ok(*number) } else { Err(misshapen()) }
+        if let Self::Number(number) = self {
+            Ok(*number)
+        } else {
+            Err(misshapen())
+        }
     }
 
     pub(super) fn text(&self) -> Result<&str, Error> {
-        if let Self::Text(text) = self { Ok(text) } else { Err(misshapen()) }
+        if let Self::Text(text) = self {
+            Ok(text)
+        } else {
+            Err(misshapen())
+        }
     }
 
     pub(super) fn parse<T: FromStr>(&self) -> Result<T, Error> {

@@ -26,7 +26,10 @@ impl Mirror {
     pub(super) fn watch(mut store: Store, mirror: &watch::Sender<Self>, tell: Tell) {
         let mut trouble = Trouble::default();
         while !mirror.is_closed() {
-            match store.with(|db| db.wait()).and_then(|()| Self::refresh(&mut store, mirror)) {
+            match store
+                .with(|db| db.wait())
+                .and_then(|()| Self::refresh(&mut store, mirror))
+            {
                 Ok(()) if trouble.clear() => tell(format_args!("the database is back")),
                 Ok(()) => {}
                 Err(error) => {
@@ -46,15 +49,21 @@ impl Mirror {
         };
         mirror.send_if_modified(|mirror| {
             if restored {
-                *mirror = Self { era: mirror.era + 1, ..Self::default() };
+                *mirror = Self {
+                    era: mirror.era + 1,
+                    ..Self::default()
+                };
             }
-            let since =
-                mirror.healthy.filter(|_| mirror.is_current()).map_or(started, |(since, _)| since);
+            let since = mirror
+                .healthy
+                .filter(|_| mirror.is_current())
+                .map_or(started, |(since, _)| since);
             mirror.healthy = Some((since, started));
             let is_news = restored || !changes.is_empty();
             for change in changes {
-                if let Some(earlier) =
-                    mirror.revisions.insert(change.record.id, change.cursor.revision)
+                if let Some(earlier) = mirror
+                    .revisions
+                    .insert(change.record.id, change.cursor.revision)
                 {
                     mirror.changes.remove(&earlier);
                 }
@@ -66,22 +75,32 @@ impl Mirror {
     }
 
     pub(super) fn head(&self) -> Cursor {
-        self.changes.last_key_value().map(|(_, change)| change.cursor).unwrap_or_default()
+        self.changes
+            .last_key_value()
+            .map(|(_, change)| change.cursor)
+            .unwrap_or_default()
     }
 
     /// A hub that is cut off from its database must not vouch that nothing has changed.
     pub(super) fn is_current(&self) -> bool {
-        self.healthy.is_some_and(|(_, latest)| latest.elapsed() < Duration::from_secs(5))
+        self.healthy
+            .is_some_and(|(_, latest)| latest.elapsed() < Duration::from_secs(5))
     }
 
     /// How long hosts have been able to follow this hub.
     pub(super) fn uptime(&self) -> Duration {
-        self.healthy.map(|(since, _)| since.elapsed()).unwrap_or_default()
+        self.healthy
+            .map(|(since, _)| since.elapsed())
+            .unwrap_or_default()
     }
 
     /// Refuses a host that has been revoked or replaced since it logged in.
     pub(super) fn check(&self, id: HostId, identity: Fingerprint) -> Result<(), Refusal> {
-        match self.revisions.get(&id).and_then(|revision| self.changes.get(revision)) {
+        match self
+            .revisions
+            .get(&id)
+            .and_then(|revision| self.changes.get(revision))
+        {
             Some(change) if change.record.revoked.is_some() => Err(Refusal::Revoked),
             // Or this hub is a moment behind. The next login asks the database.
             Some(change) if change.identity != Some(identity) => Err(Refusal::Unavailable),
@@ -90,14 +109,21 @@ impl Mirror {
     }
 
     pub(super) fn page(&self, mut cursor: Cursor, reset: bool) -> Page {
-        let mut following =
-            self.changes.range(cursor.revision.saturating_add(1)..).map(|(_, change)| change);
+        let mut following = self
+            .changes
+            .range(cursor.revision.saturating_add(1)..)
+            .map(|(_, change)| change);
         let mut records = Vec::new();
         for change in following.by_ref().take(PAGE) {
             records.push(change.record.clone());
             cursor = change.cursor;
         }
-        Page { reset, records, cursor, complete: following.next().is_none() }
+        Page {
+            reset,
+            records,
+            cursor,
+            complete: following.next().is_none(),
+        }
     }
 }
 

@@ -29,7 +29,10 @@ impl FromStr for Server {
 
     /// The client library knows neither `sslrootcert` nor the modes that verify, so those are taken out here.
     fn from_str(url: &str) -> Result<Self, Error> {
-        if !["postgres://", "postgresql://"].iter().any(|scheme| url.starts_with(scheme)) {
+        if !["postgres://", "postgresql://"]
+            .iter()
+            .any(|scheme| url.starts_with(scheme))
+        {
             return Err(Error::other("a database URL starts with postgres://"));
         }
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
@@ -51,28 +54,40 @@ impl FromStr for Server {
         }
         // A check that an impostor could dodge by declining TLS would be none.
         kept.extend((verify != Verify::Nothing).then_some("sslmode=require"));
-        let mut config: Config = format!("{base}?{}", kept.join("&")).parse().map_err(failure)?;
+        let mut config: Config = format!("{base}?{}", kept.join("&"))
+            .parse()
+            .map_err(failure)?;
         if config.get_connect_timeout().is_none() {
             config.connect_timeout(Duration::from_secs(5));
         }
-        config.tcp_user_timeout(Duration::from_secs(10)).keepalives_idle(Duration::from_secs(5));
+        config
+            .tcp_user_timeout(Duration::from_secs(10))
+            .keepalives_idle(Duration::from_secs(5));
         Ok(Self { config, verify })
     }
 }
 
 impl Server {
     pub(super) fn connect(&self) -> Result<Session, Error> {
-        let mut client = self.config.connect(tls::connector(&self.verify)?).map_err(failure)?;
+        let mut client = self
+            .config
+            .connect(tls::connector(&self.verify)?)
+            .map_err(failure)?;
         // A hub that freezes while it writes must not hold up the others for long.
         let limits = "SET idle_in_transaction_session_timeout = '5s'; SET lock_timeout = '10s'";
         client.batch_execute(limits).map_err(failure)?;
-        Ok(Session { client: Some(client), listening: false })
+        Ok(Session {
+            client: Some(client),
+            listening: false,
+        })
     }
 }
 
 impl Session {
     fn client(&mut self) -> Result<&mut Client, Error> {
-        self.client.as_mut().ok_or_else(|| Error::database("PostgreSQL: the connection is closed"))
+        self.client
+            .as_mut()
+            .ok_or_else(|| Error::database("PostgreSQL: the connection is closed"))
     }
 
     fn execute(&mut self, sql: &str) -> Result<(), Error> {
@@ -95,7 +110,11 @@ impl Connection for Session {
         };
         let rows = self.client()?.query_typed(sql, &values).map_err(failure)?;
         rows.iter()
-            .map(|row| (0..row.len()).map(|column| read(row, column).map_err(failure)).collect())
+            .map(|row| {
+                (0..row.len())
+                    .map(|column| read(row, column).map_err(failure))
+                    .collect()
+            })
             .collect()
     }
 
@@ -120,7 +139,10 @@ impl Connection for Session {
             return self.execute("LISTEN keymat_fleet");
         }
         let mut notifications = self.client()?.notifications();
-        notifications.timeout_iter(Duration::from_secs(1)).next().map_err(failure)?;
+        notifications
+            .timeout_iter(Duration::from_secs(1))
+            .next()
+            .map_err(failure)?;
         notifications.iter().count().map(drop).map_err(failure)
     }
 }
@@ -137,5 +159,8 @@ impl Drop for Session {
 
 fn failure(error: postgres::Error) -> Error {
     let cause = std::error::Error::source(&error).map(|cause| format!(": {cause}"));
-    Error::database(format_args!("PostgreSQL: {error}{}", cause.unwrap_or_default()))
+    Error::database(format_args!(
+        "PostgreSQL: {error}{}",
+        cause.unwrap_or_default()
+    ))
 }

@@ -30,10 +30,13 @@ impl Hub {
             Ok(store)
         })
         .await?;
-        let listener =
-            Listener::bind(address, PROTOCOL, vec![store.key.clone()], Limits::default()).map_err(
-                |error| Error::other(format_args!("cannot listen on {address}: {error}")),
-            )?;
+        let listener = Listener::bind(
+            address,
+            PROTOCOL,
+            vec![store.key.clone()],
+            Limits::default(),
+        )
+        .map_err(|error| Error::other(format_args!("cannot listen on {address}: {error}")))?;
         Ok(Self {
             listener,
             key: store.key().clone(),

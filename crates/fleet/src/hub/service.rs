@@ -42,17 +42,33 @@ impl Service for Feed {
         credential: &Credential,
         _: SocketAddr,
     ) -> Result<(Self::Grant, keymat::Presence), &'static str> {
-        let caller = match self.store.blocking_lock().identify(credential.key().fingerprint()) {
+        let caller = match self
+            .store
+            .blocking_lock()
+            .identify(credential.key().fingerprint())
+        {
             Ok(found) => Some(found.ok_or("it is neither a host's identity nor a token")?),
             Err(_) => None,
         };
         Ok((caller, keymat::Presence::NONE))
     }
 
-    async fn serve(self: Arc<Self>, Login { channel, credential, grant, .. }: Login<Self::Grant>) {
+    async fn serve(
+        self: Arc<Self>,
+        Login {
+            channel,
+            credential,
+            grant,
+            ..
+        }: Login<Self::Grant>,
+    ) {
         let era = self.mirror.borrow().era;
-        let mut session =
-            Session { channel, key: credential.key().fingerprint(), era, issued: None };
+        let mut session = Session {
+            channel,
+            key: credential.key().fingerprint(),
+            era,
+            issued: None,
+        };
         let why = match self.converse(&mut session, grant).await {
             Ok(()) => return session.channel.finish(Close::Done).await,
             Err(Error::Refused(why)) => why,
@@ -61,7 +77,11 @@ impl Service for Feed {
         if why != Refusal::Unavailable {
             self.log(Event::Refused(session.channel.peer(), &credential, &why));
         }
-        _ = timeout(Duration::from_secs(1), session.send(&Reply::Refused { why })).await;
+        _ = timeout(
+            Duration::from_secs(1),
+            session.send(&Reply::Refused { why }),
+        )
+        .await;
         session.channel.finish(Close::Failed).await;
     }
 
@@ -72,14 +92,23 @@ impl Service for Feed {
 
 impl Feed {
     pub(super) fn new(store: Store, mirror: watch::Receiver<Mirror>, tell: Tell) -> Self {
-        Self { store: Arc::new(store.into()), mirror, presence: Mutex::default(), tell }
+        Self {
+            store: Arc::new(store.into()),
+            mirror,
+            presence: Mutex::default(),
+            tell,
+        }
     }
 
     pub(super) async fn flush(&self) -> Result<(), Error> {
         let store = self.store.clone().lock_owned().await;
         // Taken under the lock, so that batches are written in order.
         let (batch, mut store) = (std::mem::take(&mut *self.presence()), store);
-        if batch.is_empty() { Ok(()) } else { blocking(move || store.note(batch)).await }
+        if batch.is_empty() {
+            Ok(())
+        } else {
+            blocking(move || store.note(batch)).await
+        }
     }
 
     /// Answers requests until the connection ends, or one is refused.
@@ -113,34 +142,56 @@ impl Feed {
         caller: Caller,
         request: Request,
     ) -> Result<Reply, Error> {
-        let (key, binding) = (session.key, session.channel.binding().map_err(Error::other)?);
+        let (key, binding) = (
+            session.key,
+            session.channel.binding().map_err(Error::other)?,
+        );
         let (id, revision) = match (caller, request) {
-            (Caller::Token, Request::Join { identity, publication }) => {
+            (
+                Caller::Token,
+                Request::Join {
+                    identity,
+                    publication,
+                },
+            ) => {
                 let identity = identity.verify(Proof::IDENTITY, &binding)?.fingerprint();
                 let published = publication.verify(&binding)?;
-                let (id, revision) =
-                    self.store(move |store| store.join(key, identity, published)).await?;
+                let (id, revision) = self
+                    .store(move |store| store.join(key, identity, published))
+                    .await?;
                 (self.tell)(format_args!("{id} joined from {}", session.channel.peer()));
                 (id, revision)
             }
             (Caller::Host(id), Request::Publish(publication)) => {
                 let published = publication.verify(&binding)?;
-                (id, self.store(move |store| store.publish(id, key, published)).await?)
+                (
+                    id,
+                    self.store(move |store| store.publish(id, key, published))
+                        .await?,
+                )
             }
             (Caller::Host(_), Request::Remind { id, seal }) => {
                 (id, self.store(move |store| store.remind(id, seal)).await?)
             }
             (Caller::Host(id), Request::Sync { cursor, wait }) => {
-                return self.sync(session, id, cursor, Duration::from_millis(wait.into())).await;
+                return self
+                    .sync(session, id, cursor, Duration::from_millis(wait.into()))
+                    .await;
             }
             (Caller::Host(id), Request::Pending { revision }) => {
                 self.mirror.borrow().check(id, key)?;
                 self.flush().await?;
                 // Just after an outage everyone looks dead, though most are about to come back.
                 let is_settled = self.mirror.borrow().uptime() > SETTLING;
-                let cutoff = if is_settled { now() - crate::milliseconds(LIVE) } else { 0 };
+                let cutoff = if is_settled {
+                    now() - crate::milliseconds(LIVE)
+                } else {
+                    0
+                };
                 return Ok(Reply::Pending {
-                    hosts: self.store(move |store| store.pending(revision, cutoff)).await?,
+                    hosts: self
+                        .store(move |store| store.pending(revision, cutoff))
+                        .await?,
                 });
             }
             (Caller::Replaced, _) => return Err(Refusal::Replaced.into()),
@@ -182,8 +233,14 @@ impl Feed {
     }
 
     fn note(&self, id: HostId, cursor: Cursor, running: bool) {
-        self.presence()
-            .insert(id, Presence { acknowledged: cursor.revision, seen: now(), running });
+        self.presence().insert(
+            id,
+            Presence {
+                acknowledged: cursor.revision,
+                seen: now(),
+                running,
+            },
+        );
     }
 
     async fn store<T: Send + 'static>(
@@ -214,7 +271,9 @@ impl Session {
 pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Error> {
-    tokio::task::spawn_blocking(work).await.map_err(Error::other)?
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(Error::other)?
 }
 
 /// A connection that asks nothing for this long is closed.

@@ -119,14 +119,19 @@ impl Store {
         let sql = "SELECT record, COALESCE(seen, 0), COALESCE(acknowledged, 0) \
                    FROM fleet_hosts LEFT JOIN fleet_presence ON host = id ORDER BY id";
         let read = |[record, seen, acknowledged]: [Value; 3]| {
-            let seen = Some(seen.number()?).filter(|&time| time > 0).map(crate::time);
+            let seen = Some(seen.number()?)
+                .filter(|&time| time > 0)
+                .map(crate::time);
             Ok(Listed {
                 record: serde_json::from_str(record.text()?)?,
                 seen,
                 acknowledged: acknowledged.number()?,
             })
         };
-        self.with(|db| db.rows(sql, &[]))?.into_iter().map(read).collect()
+        self.with(|db| db.rows(sql, &[]))?
+            .into_iter()
+            .map(read)
+            .collect()
     }
 
     /// Every change, oldest first.
@@ -146,7 +151,10 @@ impl Store {
                 detail: detail.text()?.into(),
             })
         };
-        self.with(|db| db.rows(sql, &[]))?.into_iter().map(read).collect()
+        self.with(|db| db.rows(sql, &[]))?
+            .into_iter()
+            .map(read)
+            .collect()
     }
 
     pub(super) fn identify(&mut self, key: Fingerprint) -> Result<Option<Caller>, Error> {
@@ -177,7 +185,9 @@ impl Store {
         };
         let rows = self.with(|db| db.rows(sql, &[cursor.revision.into()]))?;
         // Checked last, so that no restore can slip in between.
-        self.knows(cursor)?.then(|| rows.into_iter().map(read).collect()).transpose()
+        self.knows(cursor)?
+            .then(|| rows.into_iter().map(read).collect())
+            .transpose()
     }
 
     /// Whether `cursor` is a place in this database's history.
@@ -200,7 +210,13 @@ impl Store {
         presence.sort_by_key(|(id, _)| *id);
         for batch in presence.chunks(2000) {
             let rows = (0..batch.len()).map(|n| {
-                format!("(${}, ${}, ${}, ${})", 4 * n + 1, 4 * n + 2, 4 * n + 3, 4 * n + 4)
+                format!(
+                    "(${}, ${}, ${}, ${})",
+                    4 * n + 1,
+                    4 * n + 2,
+                    4 * n + 3,
+                    4 * n + 4
+                )
             });
             let sql = format!(
                 "INSERT INTO fleet_presence VALUES {} ON CONFLICT (host) DO UPDATE \
@@ -229,8 +245,9 @@ impl Store {
             Some(connection) => connection,
             None => {
                 let again = Self::open(&self.database)?;
-                let connection =
-                    again.connection.filter(|_| again.key.credential() == self.key.credential());
+                let connection = again
+                    .connection
+                    .filter(|_| again.key.credential() == self.key.credential());
                 connection
                     .ok_or_else(|| Error::database("the database now belongs to another fleet"))?
             }
@@ -251,7 +268,11 @@ impl Store {
             .row("SELECT hub_key FROM fleet_meta", &[])?
             .ok_or_else(|| database.is_empty())?;
         let key = Identity::new(sqlite::load_key(key.text()?, "the hub's key")?);
-        Ok(Self { database: database.clone(), connection: Some(connection), key })
+        Ok(Self {
+            database: database.clone(),
+            connection: Some(connection),
+            key,
+        })
     }
 }
 

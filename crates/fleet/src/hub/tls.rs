@@ -48,7 +48,9 @@ fn roots(
 ) -> Result<RootCertStore, Error> {
     let mut store = RootCertStore::empty();
     match store.add_parsable_certificates(certificates) {
-        (0, _) => Err(Error::other("sslrootcert must name a file of certificates in PEM")),
+        (0, _) => Err(Error::other(
+            "sslrootcert must name a file of certificates in PEM",
+        )),
         _ => Ok(store),
     }
 }

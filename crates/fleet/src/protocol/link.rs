@@ -20,20 +20,27 @@ pub struct Link {
 impl Link {
     /// Logs in as `identity`, once the hub has proved the key `pin`.
     pub async fn open(hub: &Host, pin: Fingerprint, identity: &Identity) -> Result<Self, Error> {
-        let addresses =
-            transport::resolve(hub, Family::Any).await.map_err(Error::unreachable(hub))?;
-        let mut channel =
-            transport::dial(&addresses, PROTOCOL).await.map_err(Error::unreachable(hub))?;
+        let addresses = transport::resolve(hub, Family::Any)
+            .await
+            .map_err(Error::unreachable(hub))?;
+        let mut channel = transport::dial(&addresses, PROTOCOL)
+            .await
+            .map_err(Error::unreachable(hub))?;
         let proven = within(hub, PATIENCE, channel.prove_host(&[])).await?;
         let found = proven.credential().key().fingerprint();
         if found != pin {
             channel.close(Close::Failed).await;
             return Err(Error::FalseHub(hub.clone(), found));
         }
-        let signed =
-            proven.trust().respond(identity).map_err(|unsigned| Error::other(unsigned.error))?;
+        let signed = proven
+            .trust()
+            .respond(identity)
+            .map_err(|unsigned| Error::other(unsigned.error))?;
         match within(hub, PATIENCE, channel.offer(signed)).await? {
-            Answer::Accepted => Ok(Self { hub: hub.clone(), channel }),
+            Answer::Accepted => Ok(Self {
+                hub: hub.clone(),
+                channel,
+            }),
             Answer::Refused(_) => {
                 channel.close(Close::Failed).await;
                 Err(Error::UnknownIdentity)
@@ -54,9 +61,15 @@ impl Link {
         };
         let binding = link.binding()?;
         let identity = Proof::new(identity, Proof::IDENTITY, &binding)?;
-        let reply =
-            link.ask(&Request::Join { identity, publication: offer.prove(&binding)? }).await?;
-        let Reply::Stored { id, .. } = reply else { return Err(link.unexpected()) };
+        let reply = link
+            .ask(&Request::Join {
+                identity,
+                publication: offer.prove(&binding)?,
+            })
+            .await?;
+        let Reply::Stored { id, .. } = reply else {
+            return Err(link.unexpected());
+        };
         link.close().await;
         Ok(id)
     }
@@ -90,11 +103,15 @@ impl Link {
     /// Sends any request. A refusal comes back as an error.
     pub async fn ask(&mut self, request: &Request) -> Result<Reply, Error> {
         let limit = match *request {
-            Request::Sync { wait: wait @ 1.., .. } => Duration::from_millis(wait.into()) + SLACK,
+            Request::Sync {
+                wait: wait @ 1.., ..
+            } => Duration::from_millis(wait.into()) + SLACK,
             _ => PATIENCE,
         };
-        let (body, channel) =
-            (serde_json::to_vec(request).map_err(Error::other)?, &mut self.channel);
+        let (body, channel) = (
+            serde_json::to_vec(request).map_err(Error::other)?,
+            &mut self.channel,
+        );
         let exchange = async {
             channel.write_frame(&body).await?;
             channel.read_frame(Reply::MAX_BODY).await
@@ -108,7 +125,9 @@ impl Link {
 
     /// The value that proofs on this connection are made over.
     pub fn binding(&self) -> Result<Binding, Error> {
-        self.channel.binding().map_err(Error::unreachable(&self.hub))
+        self.channel
+            .binding()
+            .map_err(Error::unreachable(&self.hub))
     }
 
     /// Which hub this is.

@@ -52,13 +52,19 @@ impl Offer<'_> {
     pub(crate) fn keys(&self) -> Keys {
         let public =
             |keys: &[&dyn Signer]| keys.iter().map(|key| key.public_key().clone()).collect();
-        Keys { host_to_host: public(&self.host_to_host), ingress: public(&self.ingress) }
+        Keys {
+            host_to_host: public(&self.host_to_host),
+            ingress: public(&self.ingress),
+        }
     }
 }
 
 impl std::fmt::Debug for Offer<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Offer").field(&self.address).field(&self.keys()).finish()
+        f.debug_tuple("Offer")
+            .field(&self.address)
+            .field(&self.keys())
+            .finish()
     }
 }
 
@@ -66,13 +72,20 @@ impl Publication {
     /// The address and the keys, if there are one or two for each purpose and all are proven.
     pub fn verify(self, binding: &Binding) -> Result<(Option<Address>, Keys), Refusal> {
         let verify = |proofs: Vec<Proof>, purpose: Purpose| match proofs.len() {
-            1 | 2 => {
-                proofs.into_iter().map(|proof| proof.verify(purpose.name(), binding)).collect()
-            }
+            1 | 2 => proofs
+                .into_iter()
+                .map(|proof| proof.verify(purpose.name(), binding))
+                .collect(),
             _ => Err(Refusal::Unproven),
         };
         let host_to_host = verify(self.host_to_host, Purpose::HostToHost)?;
-        Ok((self.address, Keys { host_to_host, ingress: verify(self.ingress, Purpose::Ingress)? }))
+        Ok((
+            self.address,
+            Keys {
+                host_to_host,
+                ingress: verify(self.ingress, Purpose::Ingress)?,
+            },
+        ))
     }
 }
 
@@ -81,7 +94,10 @@ impl Proof {
 
     pub(crate) fn new(signer: &dyn Signer, role: &str, binding: &Binding) -> Result<Self, Error> {
         let signature = Seal::new(signer, &statement(role, binding))?;
-        Ok(Self { key: signer.public_key().clone(), signature })
+        Ok(Self {
+            key: signer.public_key().clone(),
+            signature,
+        })
     }
 
     pub(crate) fn verify(self, role: &str, binding: &Binding) -> Result<PublicKey, Refusal> {

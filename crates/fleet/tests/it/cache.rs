@@ -19,7 +19,10 @@ fn record(number: u8, trust: Trust) -> Record {
         HostId::random(),
         trust,
         Some(format!("host-{number}:2222").parse().unwrap()),
-        Keys { host_to_host, ingress },
+        Keys {
+            host_to_host,
+            ingress,
+        },
     )
 }
 
@@ -35,7 +38,11 @@ impl View {
         let folder = Folder::new(&home.join("state")).unwrap();
         let mut cache = Cache::create(&folder).unwrap();
         cache.set_limit(Duration::from_secs(3600)).unwrap();
-        Self { cache, folder, home }
+        Self {
+            cache,
+            folder,
+            home,
+        }
     }
 
     fn apply(&mut self, records: &[&Record], reset: bool, complete: bool) {
@@ -52,7 +59,9 @@ impl View {
     fn admits(&self, record: &Record) -> bool {
         let lines = self.peers().authorized_keys(record.id).unwrap();
         assert_eq!(
-            self.peers().authorized_keys_by(record.keys.host_to_host[0].fingerprint()).unwrap(),
+            self.peers()
+                .authorized_keys_by(record.keys.host_to_host[0].fingerprint())
+                .unwrap(),
             lines
         );
         !lines.is_empty()
@@ -65,16 +74,29 @@ impl View {
 
 #[test]
 fn each_name_gives_one_peer_s_keys() {
-    let (mut view, one, untrusted) =
-        (View::new(), record(10, Trust::Trusted), record(20, Trust::Untrusted));
+    let (mut view, one, untrusted) = (
+        View::new(),
+        record(10, Trust::Trusted),
+        record(20, Trust::Untrusted),
+    );
     view.apply(&[&one, &untrusted], false, true);
     let (id, ingress) = (one.id, &one.keys.ingress[0]);
     assert_eq!(
         view.peers().authorized_keys(id).unwrap(),
         format!("{} project-host-{id}\n", one.keys.host_to_host[0])
     );
-    assert_eq!(view.peers().authorized_keys_by(ingress.fingerprint()).unwrap(), "");
-    for name in [id.to_string(), id.user(), format!("[{id}]:2222"), "[host-10]:2222".into()] {
+    assert_eq!(
+        view.peers()
+            .authorized_keys_by(ingress.fingerprint())
+            .unwrap(),
+        ""
+    );
+    for name in [
+        id.to_string(),
+        id.user(),
+        format!("[{id}]:2222"),
+        "[host-10]:2222".into(),
+    ] {
         assert_eq!(view.pins(&name), format!("{name} {ingress}\n"));
     }
     assert_eq!(view.pins("HOST-10:2222"), view.pins("[host-10]:2222"));
@@ -84,13 +106,19 @@ fn each_name_gives_one_peer_s_keys() {
 
 #[test]
 fn an_address_follows_its_latest_owner() {
-    let (mut view, mut first, second) =
-        (View::new(), record(10, Trust::Trusted), record(20, Trust::Trusted));
+    let (mut view, mut first, second) = (
+        View::new(),
+        record(10, Trust::Trusted),
+        record(20, Trust::Trusted),
+    );
     view.apply(&[&first], false, true);
     let mut taker = second.clone();
     taker.address = first.address.take();
     view.apply(&[&taker, &first], false, true);
-    assert_has(view.pins("host-10:2222"), second.keys.ingress[0].to_string());
+    assert_has(
+        view.pins("host-10:2222"),
+        second.keys.ingress[0].to_string(),
+    );
 }
 
 #[test]
@@ -99,9 +127,15 @@ fn a_reset_drops_the_unnamed_only_at_its_end_and_undoes_no_revocation() {
         (View::new(), [10, 20, 30].map(|n| record(n, Trust::Trusted)));
     view.apply(&[&kept, &lost, &gone, &revoked(&gone)], false, true);
     view.apply(&[&gone], true, false);
-    assert_eq!([&kept, &lost, &gone].map(|record| view.admits(record)), [true, true, false]);
+    assert_eq!(
+        [&kept, &lost, &gone].map(|record| view.admits(record)),
+        [true, true, false]
+    );
     view.apply(&[&kept], false, true);
-    assert_eq!([&kept, &lost, &gone].map(|record| view.admits(record)), [true, false, false]);
+    assert_eq!(
+        [&kept, &lost, &gone].map(|record| view.admits(record)),
+        [true, false, false]
+    );
     assert_eq!(view.pins(&gone.id.to_string()), "");
 }
 
@@ -109,12 +143,18 @@ fn a_reset_drops_the_unnamed_only_at_its_end_and_undoes_no_revocation() {
 fn only_a_complete_feed_makes_it_fresh() {
     let (mut view, peer) = (View::new(), record(10, Trust::Trusted));
     view.apply(&[&peer], false, false);
-    assert!(matches!(view.peers().authorized_keys(peer.id), Err(Error::Stale(_))));
+    assert!(matches!(
+        view.peers().authorized_keys(peer.id),
+        Err(Error::Stale(_))
+    ));
     view.apply(&[], false, true);
     assert!(view.admits(&peer));
     std::thread::sleep(Duration::from_millis(5));
     let strict = Peers::open(&view.folder, Some(Duration::from_millis(1))).unwrap();
-    assert!(matches!(strict.known_hosts(&"host-10:2222".parse().unwrap()), Err(Error::Stale(_))));
+    assert!(matches!(
+        strict.known_hosts(&"host-10:2222".parse().unwrap()),
+        Err(Error::Stale(_))
+    ));
     assert_eq!(strict.authorized_keys(HostId::random()).unwrap(), "");
 }
 
@@ -123,7 +163,9 @@ fn a_reader_that_never_lets_go_holds_up_no_revocation() {
     let (mut view, peer) = (View::new(), record(10, Trust::Trusted));
     view.apply(&[&peer], false, true);
     let reader = rusqlite::Connection::open(view.home.join("state/peers.db")).unwrap();
-    reader.execute_batch("BEGIN; SELECT COUNT(*) FROM peers").unwrap();
+    reader
+        .execute_batch("BEGIN; SELECT COUNT(*) FROM peers")
+        .unwrap();
     view.apply(&[&revoked(&peer)], false, true);
     assert!(!view.admits(&peer));
     assert_eq!(view.home.mode("state/peers.db"), 0o644);
@@ -140,14 +182,20 @@ fn a_cache_that_others_can_write_is_refused() {
 
 #[test]
 fn a_restore_brings_back_no_earlier_machine() {
-    let (mut view, earlier, mut later) =
-        (View::new(), record(10, Trust::Trusted), record(20, Trust::Untrusted));
+    let (mut view, earlier, mut later) = (
+        View::new(),
+        record(10, Trust::Trusted),
+        record(20, Trust::Untrusted),
+    );
     (later.id, later.joined) = (earlier.id, earlier.joined + 1);
     view.apply(&[&earlier, &later], false, true);
     view.apply(&[&earlier], true, true);
     view.apply(&[&earlier], false, true);
     assert!(!view.admits(&earlier));
-    assert_has(view.pins(&later.id.to_string()), later.keys.ingress[0].to_string());
+    assert_has(
+        view.pins(&later.id.to_string()),
+        later.keys.ingress[0].to_string(),
+    );
 }
 
 #[test]
@@ -155,7 +203,10 @@ fn the_owner_reads_on_after_a_crash_in_mid_write() {
     let (mut view, peer) = (View::new(), record(10, Trust::Trusted));
     view.apply(&[&peer], false, true);
     let writer = rusqlite::Connection::open(view.home.join("state/peers.db")).unwrap();
-    writer.execute_batch("BEGIN; DELETE FROM names").and_then(|()| writer.cache_flush()).unwrap();
+    writer
+        .execute_batch("BEGIN; DELETE FROM names")
+        .and_then(|()| writer.cache_flush())
+        .unwrap();
     view.home.sh("cp -Rp state crashed");
     view.folder = Folder::new(&view.home.join("crashed")).unwrap();
     assert!(view.admits(&peer));

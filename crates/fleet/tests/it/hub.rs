@@ -36,7 +36,10 @@ impl Backend {
                 connection.execute_batch(sql).unwrap();
             }
             Self::Postgres(server) => {
-                _ = server.sh(&format!("psql -v ON_ERROR_STOP=1 -c \"{sql}\" {}", server.url()))
+                _ = server.sh(&format!(
+                    "psql -v ON_ERROR_STOP=1 -c \"{sql}\" {}",
+                    server.url()
+                ))
             }
         }
     }
@@ -72,15 +75,23 @@ fn refusal<T: std::fmt::Debug>(outcome: Result<T, Error>) -> Refusal {
 impl Fleet {
     fn start(backend: Backend) -> Self {
         let (runtime, database) = (Runtime::new().unwrap(), backend.database());
-        let hub =
-            runtime.block_on(Hub::bind(&database, "127.0.0.1:0".parse().unwrap(), |_| {})).unwrap();
+        let hub = runtime
+            .block_on(Hub::bind(&database, "127.0.0.1:0".parse().unwrap(), |_| {}))
+            .unwrap();
         let address = hub.address().to_string().parse().unwrap();
         runtime.spawn(hub.run(std::future::pending()));
-        Self { runtime, store: Store::open(&database).unwrap(), hub: address, backend }
+        Self {
+            runtime,
+            store: Store::open(&database).unwrap(),
+            hub: address,
+            backend,
+        }
     }
 
     fn token(&mut self) -> Token {
-        self.store.invite(HostId::random(), Trust::Trusted, HOUR).unwrap()
+        self.store
+            .invite(HostId::random(), Trust::Trusted, HOUR)
+            .unwrap()
     }
 
     /// Host `number` has that key as its identity, and the next two as its own.
@@ -95,7 +106,8 @@ impl Fleet {
 
     fn join(&mut self, number: u8) -> HostId {
         let token = self.token();
-        self.join_with(&token, number, Some(&format!("host-{number}"))).unwrap()
+        self.join_with(&token, number, Some(&format!("host-{number}")))
+            .unwrap()
     }
 
     fn link(&self, number: u8) -> Result<Link, Error> {
@@ -130,8 +142,14 @@ fn a_token_works_once(mut fleet: Fleet) {
     assert_eq!(refusal(fleet.join_with(&token, 20, None)), Refusal::Spent);
     assert_eq!(refusal(fleet.join_with(&spare, 10, None)), Refusal::Spent);
 
-    let expired = fleet.store.invite(HostId::random(), Trust::Trusted, Duration::ZERO).unwrap();
-    assert_eq!(refusal(fleet.join_with(&expired, 20, None)), Refusal::Expired);
+    let expired = fleet
+        .store
+        .invite(HostId::random(), Trust::Trusted, Duration::ZERO)
+        .unwrap();
+    assert_eq!(
+        refusal(fleet.join_with(&expired, 20, None)),
+        Refusal::Expired
+    );
     let mut forged = fleet.token().expose().to_string();
     forged.replace_range(11..19, "AAAAAAAA");
     assert!(matches!(
@@ -150,7 +168,11 @@ fn a_token_works_once(mut fleet: Fleet) {
     fleet.join_with(&again, 30, None).unwrap();
     let listed = fleet.store.list().unwrap();
     assert_eq!(
-        (listed.len(), listed[0].record.admitted().len(), listed[0].record.pinned().len()),
+        (
+            listed.len(),
+            listed[0].record.admitted().len(),
+            listed[0].record.pinned().len()
+        ),
         (1, 0, 1)
     );
 }
@@ -161,7 +183,12 @@ fn racing_joins_spend_a_token_once(mut fleet: Fleet) {
     let joined = std::thread::scope(|scope| {
         let join = |n: u8| {
             runtime
-                .block_on(Link::join(hub, &token, &key(n), &offer(None, &key(n + 1), &key(n + 2))))
+                .block_on(Link::join(
+                    hub,
+                    &token,
+                    &key(n),
+                    &offer(None, &key(n + 1), &key(n + 2)),
+                ))
                 .is_ok()
         };
         [10, 20, 30, 40, 50, 60]
@@ -173,7 +200,10 @@ fn racing_joins_spend_a_token_once(mut fleet: Fleet) {
 
 fn a_false_hub_is_refused(fleet: Fleet) {
     let token = Fleet::start(Backend::Sqlite(Home::new())).token();
-    assert!(matches!(fleet.join_with(&token, 10, None), Err(Error::FalseHub(..))));
+    assert!(matches!(
+        fleet.join_with(&token, 10, None),
+        Err(Error::FalseHub(..))
+    ));
 }
 
 fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
@@ -184,9 +214,15 @@ fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
         refusal(fleet.publish(20, &offer(Some("HOST-10:22"), &own, &ingress))),
         Refusal::AddressTaken
     );
-    assert_eq!(refusal(fleet.publish(20, &offer(None, &key(11), &ingress))), Refusal::KeyTaken);
+    assert_eq!(
+        refusal(fleet.publish(20, &offer(None, &key(11), &ingress))),
+        Refusal::KeyTaken
+    );
     for count in [0, 3] {
-        let uneven = Offer { ingress: vec![&ingress; count], ..offer(None, &own, &ingress) };
+        let uneven = Offer {
+            ingress: vec![&ingress; count],
+            ..offer(None, &own, &ingress)
+        };
         assert_eq!(refusal(fleet.publish(20, &uneven)), Refusal::Unproven);
     }
     assert_eq!(
@@ -194,7 +230,9 @@ fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
         Refusal::Unproven
     );
     let ask = |request: Request| fleet.runtime.block_on(fleet.link(20)?.ask(&request));
-    let replayed = offer(None, &own, &ingress).prove(&Binding([0; 32])).unwrap();
+    let replayed = offer(None, &own, &ingress)
+        .prove(&Binding([0; 32]))
+        .unwrap();
     assert_eq!(refusal(ask(Request::Publish(replayed))), Refusal::Unproven);
     let seal =
         serde_json::from_value(
@@ -202,10 +240,19 @@ fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
                 .unwrap()["ingress"][0]["signature"]
                 .clone(),
         );
-    assert_eq!(refusal(ask(Request::Remind { id, seal: seal.unwrap() })), Refusal::Unproven);
+    assert_eq!(
+        refusal(ask(Request::Remind {
+            id,
+            seal: seal.unwrap()
+        })),
+        Refusal::Unproven
+    );
 
     let token = fleet.token();
-    assert_eq!(refusal(fleet.join_with(&token, 30, Some("host-10"))), Refusal::AddressTaken);
+    assert_eq!(
+        refusal(fleet.join_with(&token, 30, Some("host-10"))),
+        Refusal::AddressTaken
+    );
     let join = |identity: &dyn Signer| {
         fleet.runtime.block_on(Link::join(
             &fleet.hub,
@@ -214,12 +261,20 @@ fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
             &offer(None, &key(31), &key(32)),
         ))
     };
-    assert_eq!(refusal(join(&Pretender(key(99), key(30)))), Refusal::Unproven);
-    assert_eq!([10, 11].map(|n| refusal(join(&key(n)))), [Refusal::KeyTaken; 2]);
+    assert_eq!(
+        refusal(join(&Pretender(key(99), key(30)))),
+        Refusal::Unproven
+    );
+    assert_eq!(
+        [10, 11].map(|n| refusal(join(&key(n)))),
+        [Refusal::KeyTaken; 2]
+    );
     assert_eq!(fleet.store.list().unwrap(), before);
 
     // An address is free once its host has left it, and a refused join has spent nothing.
-    fleet.publish(10, &offer(Some("elsewhere"), &key(11), &key(12))).unwrap();
+    fleet
+        .publish(10, &offer(Some("elsewhere"), &key(11), &key(12)))
+        .unwrap();
     fleet.join_with(&token, 30, Some("host-10")).unwrap();
 }
 
@@ -238,8 +293,10 @@ impl Signer for Pretender {
 
 fn revocation_is_for_good(mut fleet: Fleet) {
     let (gone, _) = (fleet.join(10), fleet.join(20));
-    let (unspent, mut open) =
-        (fleet.store.invite(gone, Trust::Trusted, HOUR).unwrap(), fleet.link(10).unwrap());
+    let (unspent, mut open) = (
+        fleet.store.invite(gone, Trust::Trusted, HOUR).unwrap(),
+        fleet.link(10).unwrap(),
+    );
     let (_, cursor, _) = fleet.read(20, Cursor::default(), 2);
     for _ in 0..2 {
         fleet.store.revoke(gone).unwrap();
@@ -251,30 +308,66 @@ fn revocation_is_for_good(mut fleet: Fleet) {
             && records[0].keys == Default::default()
     );
 
-    assert_eq!(refusal(fleet.runtime.block_on(open.sync(cursor, HOUR))), Refusal::Revoked);
-    assert_eq!(refusal(fleet.publish(10, &offer(None, &key(11), &key(12)))), Refusal::Revoked);
-    assert_eq!(refusal(fleet.join_with(&unspent, 30, None)), Refusal::Revoked);
-    assert_eq!(refusal(fleet.store.invite(gone, Trust::Trusted, HOUR)), Refusal::Revoked);
+    assert_eq!(
+        refusal(fleet.runtime.block_on(open.sync(cursor, HOUR))),
+        Refusal::Revoked
+    );
+    assert_eq!(
+        refusal(fleet.publish(10, &offer(None, &key(11), &key(12)))),
+        Refusal::Revoked
+    );
+    assert_eq!(
+        refusal(fleet.join_with(&unspent, 30, None)),
+        Refusal::Revoked
+    );
+    assert_eq!(
+        refusal(fleet.store.invite(gone, Trust::Trusted, HOUR)),
+        Refusal::Revoked
+    );
     let token = fleet.token();
     assert_eq!(refusal(fleet.join_with(&token, 9, None)), Refusal::KeyTaken);
-    assert!(matches!(fleet.store.revoke(HostId::random()), Err(Error::UnknownHost(_))));
-    let events: Vec<_> = fleet.store.log().unwrap().iter().map(|entry| entry.event).collect();
+    assert!(matches!(
+        fleet.store.revoke(HostId::random()),
+        Err(Error::UnknownHost(_))
+    ));
+    let events: Vec<_> = fleet
+        .store
+        .log()
+        .unwrap()
+        .iter()
+        .map(|entry| entry.event)
+        .collect();
     assert_eq!(events, [Event::Join, Event::Join, Event::Revoke]);
 }
 
 fn a_replaced_machine_is_shut_out(mut fleet: Fleet) {
     let id = fleet.join(10);
-    let ([mut writer, mut reader], token) =
-        ([10, 10].map(|n| fleet.link(n).unwrap()), fleet.store.invite(id, Trust::Trusted, HOUR));
-    fleet.join_with(&token.unwrap(), 20, Some("host-10")).unwrap();
+    let ([mut writer, mut reader], token) = (
+        [10, 10].map(|n| fleet.link(n).unwrap()),
+        fleet.store.invite(id, Trust::Trusted, HOUR),
+    );
+    fleet
+        .join_with(&token.unwrap(), 20, Some("host-10"))
+        .unwrap();
     let (_, cursor, _) = fleet.read(20, Cursor::default(), 2);
     assert_eq!(
-        refusal(fleet.runtime.block_on(writer.publish(&offer(None, &key(11), &key(12))))),
+        refusal(
+            fleet
+                .runtime
+                .block_on(writer.publish(&offer(None, &key(11), &key(12))))
+        ),
         Refusal::Replaced
     );
-    assert_eq!(refusal(fleet.runtime.block_on(reader.sync(cursor, HOUR))), Refusal::Unavailable);
     assert_eq!(
-        refusal(fleet.runtime.block_on(fleet.link(10).unwrap().sync(cursor, HOUR))),
+        refusal(fleet.runtime.block_on(reader.sync(cursor, HOUR))),
+        Refusal::Unavailable
+    );
+    assert_eq!(
+        refusal(
+            fleet
+                .runtime
+                .block_on(fleet.link(10).unwrap().sync(cursor, HOUR))
+        ),
         Refusal::Replaced
     );
 }
@@ -285,7 +378,10 @@ fn only_running_hosts_hold_up_a_change(mut fleet: Fleet) {
     let [mut asker, mut peer] = [10, 20].map(|number| fleet.link(number).unwrap());
     let mut pending = |revision| fleet.runtime.block_on(asker.pending(revision)).unwrap();
     assert_eq!(pending(2), 1);
-    fleet.runtime.block_on(peer.sync(cursor, Duration::ZERO)).unwrap();
+    fleet
+        .runtime
+        .block_on(peer.sync(cursor, Duration::ZERO))
+        .unwrap();
     assert_eq!((pending(2), pending(3)), (0, 1));
     fleet.runtime.block_on(peer.leave());
     testkit::wait_for("the goodbye", || (pending(3) == 0).then_some(()));
@@ -300,30 +396,53 @@ fn a_long_feed_comes_in_pages_and_another_history_resets_it(mut fleet: Fleet) {
     }
     let (records, cursor, reset) = fleet.read(10, Cursor::default(), 151);
     assert_eq!((records.len(), reset), (151, false));
-    for strange in [Cursor { tag: !cursor.tag, ..cursor }, Cursor { revision: 999, ..cursor }] {
-        assert_eq!(fleet.read(10, strange, 151), (records.clone(), cursor, true));
+    for strange in [
+        Cursor {
+            tag: !cursor.tag,
+            ..cursor
+        },
+        Cursor {
+            revision: 999,
+            ..cursor
+        },
+    ] {
+        assert_eq!(
+            fleet.read(10, strange, 151),
+            (records.clone(), cursor, true)
+        );
     }
 }
 
 fn a_restore_under_a_running_hub_is_noticed(mut fleet: Fleet) {
     let (kept, lost) = (fleet.join(10), fleet.join(20));
-    let (mut link, (_, cursor, _)) =
-        (fleet.link(10).unwrap(), fleet.read(10, Cursor::default(), 2));
+    let (mut link, (_, cursor, _)) = (
+        fleet.link(10).unwrap(),
+        fleet.read(10, Cursor::default(), 2),
+    );
     fleet.backend.execute(&format!("BEGIN; DELETE FROM fleet_log WHERE revision = 2; DELETE FROM fleet_hosts WHERE id = '{lost}'; COMMIT"));
     let other = fleet.join(30);
     testkit::wait_for("the hub to notice", || {
-        fleet.runtime.block_on(link.sync(cursor, Duration::ZERO)).err()
+        fleet
+            .runtime
+            .block_on(link.sync(cursor, Duration::ZERO))
+            .err()
     });
     let (records, _, reset) = fleet.read(10, cursor, 2);
     assert_eq!(
-        (records.iter().map(|record| record.id).collect::<Vec<_>>(), reset),
+        (
+            records.iter().map(|record| record.id).collect::<Vec<_>>(),
+            reset
+        ),
         (vec![kept, other], true)
     );
 }
 
 fn a_newer_schema_is_refused(fleet: Fleet) {
     fleet.backend.execute("UPDATE fleet_meta SET version = 2");
-    assert_has(Store::create(&fleet.backend.database()).unwrap_err(), "format version 2");
+    assert_has(
+        Store::create(&fleet.backend.database()).unwrap_err(),
+        "format version 2",
+    );
 }
 
 macro_rules! suite {
@@ -367,7 +486,11 @@ fn tls_verifies_the_database_when_asked_to() {
         ["ca.pem", "other.pem"].map(|name| format!("sslrootcert={}", server.home.name(name)));
     open("sslmode=require").unwrap();
     open(&format!("sslmode=verify-full&{ca}")).unwrap();
-    for query in [format!("sslmode=verify-full&{other}"), other, "sslmode=verify-full".into()] {
+    for query in [
+        format!("sslmode=verify-full&{other}"),
+        other,
+        "sslmode=verify-full".into(),
+    ] {
         assert_has(open(&query).unwrap_err(), "certificate");
     }
     server.sh("echo ssl=off >>data/postgresql.conf");
@@ -384,9 +507,16 @@ fn a_hub_without_its_database_vouches_for_nothing() {
     let (mut link, Backend::Postgres(server)) = (fleet.link(10).unwrap(), &fleet.backend) else {
         unreachable!()
     };
-    let cursor = fleet.runtime.block_on(link.sync(Cursor::default(), HOUR)).unwrap().cursor;
+    let cursor = fleet
+        .runtime
+        .block_on(link.sync(Cursor::default(), HOUR))
+        .unwrap()
+        .cursor;
     server.control("stop");
-    assert_eq!(refusal(fleet.runtime.block_on(link.sync(cursor, HOUR))), Refusal::Unavailable);
+    assert_eq!(
+        refusal(fleet.runtime.block_on(link.sync(cursor, HOUR))),
+        Refusal::Unavailable
+    );
     // Nobody can be told from a stranger now, so nobody is told anything.
     assert_eq!(
         refusal(fleet.runtime.block_on(fleet.link(99).unwrap().pending(1))),

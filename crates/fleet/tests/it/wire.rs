@@ -17,7 +17,12 @@ fn the_messages_read_and_write_as_recorded() {
     }
     let later: Reply =
         serde_json::from_str(r#"{"type":"refused","why":"novel","extra":1}"#).unwrap();
-    assert_eq!(later, Reply::Refused { why: Refusal::Invalid });
+    assert_eq!(
+        later,
+        Reply::Refused {
+            why: Refusal::Invalid
+        }
+    );
 }
 
 #[test]
@@ -58,5 +63,8 @@ fn an_address_has_one_spelling_and_is_never_a_pattern_or_an_id() {
     ] {
         assert!(text.parse::<Address>().is_err(), "{text}");
     }
-    assert_eq!("[::ffff:192.0.2.1]:22".parse::<Address>(), "192.0.2.1".parse());
+    assert_eq!(
+        "[::ffff:192.0.2.1]:22".parse::<Address>(),
+        "192.0.2.1".parse()
+    );
 }

@@ -61,9 +61,13 @@ impl Certificate {
         if self.role != Role::Host {
             return Err(CertificateError::NotForHost);
         }
-        self.verify(authority, now, |principal| pattern::glob(principal, host.as_bytes()))?;
+        self.verify(authority, now, |principal| {
+            pattern::glob(principal, host.as_bytes())
+        })?;
         match self.critical_options.first() {
-            Some(option) => Err(CertificateError::UnknownOption(Printable::excerpt(&option.name))),
+            Some(option) => Err(CertificateError::UnknownOption(Printable::excerpt(
+                &option.name,
+            ))),
             None => Ok(()),
         }
     }

@@ -129,7 +129,10 @@ impl Certificate {
 
 impl Setting {
     fn read(list: &mut Reader<'_>) -> Result<Self, Malformed> {
-        Ok(Self { name: list.text()?.into(), data: list.string()?.into() })
+        Ok(Self {
+            name: list.text()?.into(),
+            data: list.string()?.into(),
+        })
     }
 }
 

@@ -53,14 +53,23 @@ impl Permissions {
     }
 
     const fn uniform(on: bool) -> Self {
-        Self { pty: on, port_forwarding: on, agent_forwarding: on, x11_forwarding: on, user_rc: on }
+        Self {
+            pty: on,
+            port_forwarding: on,
+            agent_forwarding: on,
+            x11_forwarding: on,
+            user_rc: on,
+        }
     }
 }
 
 impl Terms {
     /// The terms of a key without options: anything goes, given a touch.
-    pub const UNRESTRICTED: Self =
-        Self { forced_command: None, permissions: Permissions::ALL, presence: Presence::TOUCH };
+    pub const UNRESTRICTED: Self = Self {
+        forced_command: None,
+        permissions: Permissions::ALL,
+        presence: Presence::TOUCH,
+    };
 
     /// The terms that satisfy both, or `None` if they force different commands.
     pub fn intersect(&self, other: &Self) -> Option<Self> {
@@ -82,11 +91,17 @@ impl Terms {
     pub(super) fn read(
         certificate: &Certificate,
     ) -> Result<(Self, Option<Vec<Network>>), CertificateError> {
-        let mut terms = Self { permissions: Permissions::NONE, ..Self::UNRESTRICTED };
+        let mut terms = Self {
+            permissions: Permissions::NONE,
+            ..Self::UNRESTRICTED
+        };
         let mut sources = None;
         for option in &certificate.critical_options {
             let repeated = match &*option.name {
-                b"force-command" => terms.forced_command.replace(option.text()?.into()).is_some(),
+                b"force-command" => terms
+                    .forced_command
+                    .replace(option.text()?.into())
+                    .is_some(),
                 b"source-address" => sources.replace(option.networks()?).is_some(),
                 b"verify-required" => {
                     terms.presence.verification = option.flag()?;
@@ -117,17 +132,27 @@ impl Terms {
 impl Setting {
     /// A flag is set by being there, and carries no data.
     fn flag(&self) -> Result<bool, CertificateError> {
-        if self.data.is_empty() { Ok(true) } else { Err(self.bad()) }
+        if self.data.is_empty() {
+            Ok(true)
+        } else {
+            Err(self.bad())
+        }
     }
 
     fn text(&self) -> Result<&[u8], CertificateError> {
         let mut reader = Reader::new(&self.data);
-        reader.text().ok().filter(|_| reader.is_empty()).ok_or_else(|| self.bad())
+        reader
+            .text()
+            .ok()
+            .filter(|_| reader.is_empty())
+            .ok_or_else(|| self.bad())
     }
 
     fn networks(&self) -> Result<Vec<Network>, CertificateError> {
         let items = self.text()?.split(|&byte| byte == b',');
-        items.map(|item| Network::parse(item).map_err(|_| self.bad())).collect()
+        items
+            .map(|item| Network::parse(item).map_err(|_| self.bad()))
+            .collect()
     }
 
     fn bad(&self) -> CertificateError {

@@ -31,9 +31,15 @@ pub(super) fn decode(text: &[u8]) -> Result<Armored<'_>, FormatError> {
         }
     }
     let mut body = Zeroizing::new(vec![0; encoded.len()]);
-    let length = Base64::decode(&*encoded, &mut body).map_err(|_| FormatError::Base64)?.len();
+    let length = Base64::decode(&*encoded, &mut body)
+        .map_err(|_| FormatError::Base64)?
+        .len();
     body.truncate(length);
-    Ok(Armored { kind, dek_info, body })
+    Ok(Armored {
+        kind,
+        dek_info,
+        body,
+    })
 }
 
 /// The kind of the first private key, and the text after its `BEGIN` line.
@@ -41,7 +47,10 @@ fn find(text: &[u8]) -> Option<(&[u8], &[u8])> {
     memmem::find_iter(text, BEGIN).find_map(|at| {
         let rest = &text[at + BEGIN.len()..];
         let (label, rest) = rest.split_at(memchr::memchr(b'-', rest)?);
-        Some((label.strip_suffix(b"PRIVATE KEY")?.trim_ascii(), rest.strip_prefix(b"-----")?))
+        Some((
+            label.strip_suffix(b"PRIVATE KEY")?.trim_ascii(),
+            rest.strip_prefix(b"-----")?,
+        ))
     })
 }
 

@@ -52,7 +52,9 @@ impl KeyFile {
     /// Parses a key held in memory. Errors and prompts call it `name`.
     pub fn parse(bytes: &[u8], name: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = name.as_ref().to_owned();
-        let text = Text::decode(bytes.to_vec()).map(Text::into_secret).map_err(FormatError::from);
+        let text = Text::decode(bytes.to_vec())
+            .map(Text::into_secret)
+            .map_err(FormatError::from);
         match text.and_then(|text| Contents::parse(&text)) {
             Ok(contents) => Ok(Self { path, contents }),
             Err(error) => Err(LoadError::Format { path, error }),
@@ -123,7 +125,10 @@ impl KeyFile {
             #[cfg(feature = "import")]
             Contents::Putty(document) => document.open(secret),
         }
-        .map_err(|error| LoadError::Format { path: self.path.clone(), error })
+        .map_err(|error| LoadError::Format {
+            path: self.path.clone(),
+            error,
+        })
     }
 
     /// Decodes the key, asking up to three times if it is encrypted. No answer is kept.
@@ -133,13 +138,20 @@ impl KeyFile {
         }
         let mut tries = 0;
         loop {
-            let asked = prompt.ask(Question { path: &self.path, retry: tries > 0 });
-            let answer =
-                asked.map_err(|error| LoadError::Prompt { path: self.path.clone(), error })?;
+            let asked = prompt.ask(Question {
+                path: &self.path,
+                retry: tries > 0,
+            });
+            let answer = asked.map_err(|error| LoadError::Prompt {
+                path: self.path.clone(),
+                error,
+            })?;
             tries += 1;
             match self.unlock(Some(&answer)) {
-                Err(LoadError::Format { error: FormatError::WrongPassphrase, .. })
-                    if tries < TRIES => {}
+                Err(LoadError::Format {
+                    error: FormatError::WrongPassphrase,
+                    ..
+                }) if tries < TRIES => {}
                 outcome => return outcome,
             }
         }
@@ -172,7 +184,9 @@ impl Contents {
 
 impl fmt::Debug for KeyFile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("KeyFile").field("path", &self.path).finish_non_exhaustive()
+        f.debug_struct("KeyFile")
+            .field("path", &self.path)
+            .finish_non_exhaustive()
     }
 }
 

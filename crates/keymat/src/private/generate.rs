@@ -53,7 +53,9 @@ impl PrivateKey {
             }
             KeySpec::Rsa(bits) => return Err(GenerateError::RsaSize(bits)),
         };
-        let key = data.ok().and_then(|data| Self::new(data, Comment::default()).ok());
+        let key = data
+            .ok()
+            .and_then(|data| Self::new(data, Comment::default()).ok());
         key.ok_or(GenerateError::Failed)
     }
 

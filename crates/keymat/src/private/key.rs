@@ -37,7 +37,10 @@ impl PrivateKey {
     /// The same key with another comment.
     #[must_use]
     pub fn with_comment(self, comment: impl Into<Comment>) -> Self {
-        Self { comment: comment.into(), ..self }
+        Self {
+            comment: comment.into(),
+            ..self
+        }
     }
 
     /// The line of the `.pub` file.
@@ -72,13 +75,20 @@ impl PrivateKey {
 
     /// Writes the key to a new file of mode 0600. An existing file is never overwritten.
     pub fn save(&self, path: &Path, passphrase: Option<&Passphrase>) -> Result<(), SaveError> {
-        Ok(safefs::create(path, &self.to_openssh(passphrase)?, safefs::PRIVATE)?)
+        Ok(safefs::create(
+            path,
+            &self.to_openssh(passphrase)?,
+            safefs::PRIVATE,
+        )?)
     }
 
     /// Like [`Self::save`], and writes `PATH.pub` too. If either exists, neither is written.
     pub fn save_pair(&self, path: &Path, passphrase: Option<&Passphrase>) -> Result<(), SaveError> {
         let public = safefs::with_suffix(path, ".pub");
-        if let Some(taken) = [path, &public].into_iter().find(|path| safefs::exists(path)) {
+        if let Some(taken) = [path, &public]
+            .into_iter()
+            .find(|path| safefs::exists(path))
+        {
             return Err(safefs::Error::new(taken, safefs::ErrorKind::Exists).into());
         }
         // The private half goes first: whoever creates it wins a race, and it can rebuild the other.
@@ -88,7 +98,9 @@ impl PrivateKey {
     }
 
     pub(super) fn new(data: KeypairData, comment: Comment) -> Result<Self, FormatError> {
-        let blob = KeyData::try_from(&data).map_err(|_| Malformed)?.encode_vec();
+        let blob = KeyData::try_from(&data)
+            .map_err(|_| Malformed)?
+            .encode_vec();
         // This bounds the size of an RSA key before any arithmetic on it.
         let public = PublicKey::from_bytes(&blob.map_err(|_| Malformed)?)?;
         let mut rsa = None;
@@ -107,7 +119,12 @@ impl PrivateKey {
         if !consistent {
             return Err(FormatError::Inconsistent);
         }
-        Ok(Self { public, data, comment, rsa })
+        Ok(Self {
+            public,
+            data,
+            comment,
+            rsa,
+        })
     }
 }
 
@@ -127,13 +144,18 @@ impl Signer for PrivateKey {
         }
         let signed: ssh_key::Signature =
             self.data.try_sign(message).map_err(|_| SignError::BadKey)?;
-        Ok(Signature::new(self.public.algorithm().name(), signed.as_bytes()))
+        Ok(Signature::new(
+            self.public.algorithm().name(),
+            signed.as_bytes(),
+        ))
     }
 }
 
 impl fmt::Debug for PrivateKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("PrivateKey").field("public", &self.public).finish_non_exhaustive()
+        f.debug_struct("PrivateKey")
+            .field("public", &self.public)
+            .finish_non_exhaustive()
     }
 }
 

@@ -24,7 +24,9 @@ impl Container {
     pub(super) fn parse(body: &[u8]) -> Result<Self, FormatError> {
         let mut reader = Reader::new(body.strip_prefix(MAGIC).ok_or(Malformed)?);
         let name = reader.string()?;
-        let cipher = str::from_utf8(name).ok().and_then(|name| Cipher::new(name).ok());
+        let cipher = str::from_utf8(name)
+            .ok()
+            .and_then(|name| Cipher::new(name).ok());
         let cipher = cipher.ok_or_else(|| FormatError::unsupported("cipher", name))?;
         let kdf = read_kdf(reader.string()?, reader.nested()?)?;
         if reader.u32()? != 1 || cipher.is_none() != kdf.is_none() {
@@ -40,7 +42,13 @@ impl Container {
         if sealed.is_empty() || !sealed.len().is_multiple_of(cipher.block_size()) {
             return Err(FormatError::Malformed);
         }
-        Ok(Self { cipher, kdf, public, sealed, tag })
+        Ok(Self {
+            cipher,
+            kdf,
+            public,
+            sealed,
+            tag,
+        })
     }
 
     pub(super) fn is_encrypted(&self) -> bool {
@@ -54,7 +62,9 @@ impl Container {
             mismatch = FormatError::WrongPassphrase;
             let derived = self.kdf.derive_key_and_iv(self.cipher, passphrase);
             let (key, iv) = derived.map_err(|_| FormatError::WrongPassphrase)?;
-            let decrypted = self.cipher.decrypt(&key, &iv, &mut plain, self.tag.map(Into::into));
+            let decrypted = self
+                .cipher
+                .decrypt(&key, &iv, &mut plain, self.tag.map(Into::into));
             decrypted.map_err(|_| FormatError::WrongPassphrase)?;
         }
         let mut reader = Reader::new(&plain);
@@ -66,7 +76,12 @@ impl Container {
         let data = KeypairData::decode(&mut decoder).map_err(|_| Malformed)?;
         let mut reader = Reader::new(&fields[fields.len() - decoder.remaining_len()..]);
         let key = PrivateKey::new(data, reader.string()?.into())?;
-        if !reader.rest().iter().copied().eq((1..=u8::MAX).take(reader.rest().len())) {
+        if !reader
+            .rest()
+            .iter()
+            .copied()
+            .eq((1..=u8::MAX).take(reader.rest().len()))
+        {
             return Err(FormatError::Malformed);
         }
         if key.public != self.public {
@@ -81,7 +96,10 @@ fn read_kdf(name: &[u8], mut options: Reader<'_>) -> Result<Kdf, FormatError> {
         b"none" => Ok(Kdf::None),
         b"bcrypt" => match (options.string()?, options.u32()?) {
             ([], _) | (_, 0) => Err(FormatError::Malformed),
-            (salt, rounds @ ..=MAX_ROUNDS) => Ok(Kdf::Bcrypt { salt: salt.to_vec(), rounds }),
+            (salt, rounds @ ..=MAX_ROUNDS) => Ok(Kdf::Bcrypt {
+                salt: salt.to_vec(),
+                rounds,
+            }),
             _ => Err(FormatError::TooCostly("10,000 bcrypt rounds")),
         },
         _ => Err(FormatError::unsupported("key derivation", name)),
@@ -96,9 +114,17 @@ pub(super) fn encode(
     let mut random = [0; 20];
     getrandom::fill(&mut random).map_err(|_| SaveError::Encoding)?;
     let (check, salt) = random.split_at(4);
-    let passphrase = passphrase.map(Passphrase::expose).filter(|secret| !secret.is_empty());
+    let passphrase = passphrase
+        .map(Passphrase::expose)
+        .filter(|secret| !secret.is_empty());
     let (cipher, kdf) = match passphrase {
-        Some(_) => (Cipher::Aes256Ctr, Kdf::Bcrypt { salt: salt.to_vec(), rounds: ROUNDS }),
+        Some(_) => (
+            Cipher::Aes256Ctr,
+            Kdf::Bcrypt {
+                salt: salt.to_vec(),
+                rounds: ROUNDS,
+            },
+        ),
         None => (Cipher::None, Kdf::None),
     };
 
@@ -106,7 +132,9 @@ pub(super) fn encode(
     if let Some(passphrase) = passphrase {
         let derived = kdf.derive_key_and_iv(cipher, passphrase);
         let (secret, iv) = derived.map_err(|_| SaveError::Encoding)?;
-        cipher.encrypt(&secret, &iv, &mut section).map_err(|_| SaveError::Encoding)?;
+        cipher
+            .encrypt(&secret, &iv, &mut section)
+            .map_err(|_| SaveError::Encoding)?;
     }
 
     let mut body = Zeroizing::new(Vec::with_capacity(section.len() * 2 + 200));
@@ -135,7 +163,9 @@ fn private_section(
             section.extend_from_slice(key.public.as_bytes());
             section.put_mpint(pair.private_key_bytes());
         }
-        data => data.encode(&mut *section).map_err(|_| SaveError::Encoding)?,
+        data => data
+            .encode(&mut *section)
+            .map_err(|_| SaveError::Encoding)?,
     }
     section.put_string(key.comment().as_bytes());
     let padding = section.len().next_multiple_of(block) - section.len();

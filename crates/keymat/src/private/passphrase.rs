@@ -27,7 +27,11 @@ pub struct Question<'a> {
 /// Writes the text to prompt with.
 impl fmt::Display for Question<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lead = if self.retry { "Wrong passphrase. Enter" } else { "Enter" };
+        let lead = if self.retry {
+            "Wrong passphrase. Enter"
+        } else {
+            "Enter"
+        };
         write!(f, "{lead} passphrase for {}: ", Printable::path(self.path))
     }
 }
@@ -42,7 +46,9 @@ impl Passphrase {
     /// Takes the first line of a file, without its ending.
     pub fn read(path: &Path) -> Result<Self, safefs::Error> {
         let text = Input::open(path, Limit::KEY_FILE)?.read_secret_text()?;
-        let line = safefs::lines(&text).next().map_or(&[][..], |line| line.content);
+        let line = safefs::lines(&text)
+            .next()
+            .map_or(&[][..], |line| line.content);
         Ok(Self(Zeroizing::new(line.to_vec())))
     }
 

@@ -53,7 +53,11 @@ impl Document {
             }
             None => Encryption::None,
         };
-        Ok(Self { syntax, encryption, body: armored.body })
+        Ok(Self {
+            syntax,
+            encryption,
+            body: armored.body,
+        })
     }
 
     pub(super) fn is_encrypted(&self) -> bool {
@@ -108,9 +112,14 @@ fn decode(syntax: Syntax, der: &[u8]) -> Result<PrivateKey, FormatError> {
 
 /// Tells a well-formed key of a foreign kind from a damaged one.
 fn explain(syntax: Syntax, der: &[u8]) -> FormatError {
-    let known_curve = CURVES.iter().any(|oid| memmem::find(der, oid.as_bytes()).is_some());
+    let known_curve = CURVES
+        .iter()
+        .any(|oid| memmem::find(der, oid.as_bytes()).is_some());
     let well_formed = pkcs8::der::AnyRef::from_der(der).is_ok();
-    match (syntax, PrivateKeyInfoRef::from_der(der).map(|info| info.algorithm.oid)) {
+    match (
+        syntax,
+        PrivateKeyInfoRef::from_der(der).map(|info| info.algorithm.oid),
+    ) {
         (Syntax::Sec1, _) | (_, Ok(EC)) if well_formed && !known_curve => other_curve(),
         (_, Ok(DSA)) => KeyError::Dsa.into(),
         (_, Ok(EC | ED25519 | RSA) | Err(_)) => FormatError::Malformed,
@@ -129,7 +138,11 @@ fn read_pbes2(der: &[u8]) -> Result<EncryptedPrivateKeyInfoRef<'_>, FormatError>
     let EncryptionScheme::Pbes2(scheme) = &info.encryption_algorithm else {
         return Err(unsupported());
     };
-    if scheme.kdf.pbkdf2().is_some_and(|kdf| kdf.iteration_count > 10_000_000) {
+    if scheme
+        .kdf
+        .pbkdf2()
+        .is_some_and(|kdf| kdf.iteration_count > 10_000_000)
+    {
         return Err(FormatError::TooCostly("10,000,000 PBKDF2 iterations"));
     }
     if let Some(kdf) = scheme.kdf.scrypt() {
@@ -152,7 +165,9 @@ fn read_dek_info(header: &[u8]) -> Result<Encryption, FormatError> {
     };
     let byte = |pair| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok();
     let iv: Option<Vec<u8>> = hex[1..].trim_ascii().chunks(2).map(byte).collect();
-    let iv = iv.filter(|iv| iv.len() == cipher.block_size()).ok_or(Malformed)?;
+    let iv = iv
+        .filter(|iv| iv.len() == cipher.block_size())
+        .ok_or(Malformed)?;
     Ok(Encryption::Legacy { cipher, iv })
 }
 
@@ -167,11 +182,15 @@ fn decrypt_legacy(
     let mut key = Zeroizing::new(Vec::with_capacity(32));
     while key.len() < size {
         let previous = &key[key.len().saturating_sub(16)..];
-        let hash = Md5::new_with_prefix(previous).chain_update(passphrase).chain_update(&iv[..8]);
+        let hash = Md5::new_with_prefix(previous)
+            .chain_update(passphrase)
+            .chain_update(&iv[..8]);
         key.extend_from_slice(&hash.finalize());
     }
     let mut plain = Zeroizing::new(sealed.to_vec());
-    cipher.decrypt(&key[..size], iv, &mut plain, None).map_err(|_| Malformed)?;
+    cipher
+        .decrypt(&key[..size], iv, &mut plain, None)
+        .map_err(|_| Malformed)?;
     let padding = plain.last().copied().ok_or(Malformed)?;
     let length = plain.len().checked_sub(padding.into()).ok_or(Malformed)?;
     plain.truncate(length);

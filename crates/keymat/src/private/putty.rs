@@ -19,7 +19,11 @@ impl Document {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, FormatError> {
         let not_utf8 = |_| FormatError::Unsupported("a comment that is not UTF-8".into());
         let mut text = Zeroizing::new(String::with_capacity(bytes.len() + 8));
-        for line in str::from_utf8(bytes).map_err(not_utf8)?.lines().map(str::trim_start) {
+        for line in str::from_utf8(bytes)
+            .map_err(not_utf8)?
+            .lines()
+            .map(str::trim_start)
+        {
             // The MAC covers the comment, spaces and all.
             let line = match line {
                 "Comment:" => "Comment: ",
@@ -33,8 +37,13 @@ impl Document {
 
         let field = |name| text.lines().find_map(|line| line.strip_prefix(name));
         let number = |name| field(name).map(|n| n.parse::<u64>().map_err(|_| Malformed));
-        if field("PuTTY-User-Key-File-2: ").or(field("PuTTY-User-Key-File-3: ")).is_none() {
-            return Err(FormatError::Unsupported("a PuTTY format other than 2 or 3".into()));
+        if field("PuTTY-User-Key-File-2: ")
+            .or(field("PuTTY-User-Key-File-3: "))
+            .is_none()
+        {
+            return Err(FormatError::Unsupported(
+                "a PuTTY format other than 2 or 3".into(),
+            ));
         }
         let memory = number("Argon2-Memory: ").transpose()?.unwrap_or(0);
         let passes = number("Argon2-Passes: ").transpose()?.unwrap_or(0);
@@ -43,14 +52,23 @@ impl Document {
             return Err(FormatError::Malformed);
         }
         if memory > 256 << 10 || memory.saturating_mul(passes) > 8 << 20 {
-            return Err(FormatError::TooCostly("256 MiB of Argon2 memory and 8 GiB of work"));
+            return Err(FormatError::TooCostly(
+                "256 MiB of Argon2 memory and 8 GiB of work",
+            ));
         }
 
-        let encoded = text.lines().skip_while(|line| !line.starts_with("Public-Lines: ")).skip(1);
+        let encoded = text
+            .lines()
+            .skip_while(|line| !line.starts_with("Public-Lines: "))
+            .skip(1);
         let encoded: String = encoded.take_while(|line| !line.contains(':')).collect();
         let public = PublicKey::from_bytes(&STANDARD.decode(encoded).map_err(|_| Malformed)?)?;
         let encrypted = field("Encryption: ").ok_or(Malformed)? != "none";
-        Ok(Self { text, public, encrypted })
+        Ok(Self {
+            text,
+            public,
+            encrypted,
+        })
     }
 
     pub(super) fn open(&self, passphrase: &[u8]) -> Result<PrivateKey, FormatError> {
@@ -63,7 +81,10 @@ impl Document {
                 false => FormatError::Malformed,
             }
         })?;
-        let key = PrivateKey::new(parsed.key_data().clone(), parsed.comment().as_bytes().into())?;
+        let key = PrivateKey::new(
+            parsed.key_data().clone(),
+            parsed.comment().as_bytes().into(),
+        )?;
         if key.public != self.public {
             return Err(FormatError::Inconsistent);
         }

@@ -126,7 +126,11 @@ fn read_hashes<const N: usize>(
 fn read_extension(mut section: Reader<'_>) -> Result<(), ListError> {
     let (_name, critical, _value) = (section.string()?, section.u8()?, section.string()?);
     section.finish()?;
-    if critical == 0 { Ok(()) } else { Err(ListError::Unsupported) }
+    if critical == 0 {
+        Ok(())
+    } else {
+        Err(ListError::Unsupported)
+    }
 }
 
 impl From<Malformed> for ListError {
@@ -149,11 +153,17 @@ impl Certificates {
         let serial = certificate.serial();
         let in_bitmap = |(first, bitmap): &(u64, Box<[u8]>)| {
             let bit = usize::try_from(serial.checked_sub(*first)?).ok()?;
-            bitmap.iter().nth_back(bit / 8).map(|byte| byte >> (bit % 8) & 1 == 1)
+            bitmap
+                .iter()
+                .nth_back(bit / 8)
+                .map(|byte| byte >> (bit % 8) & 1 == 1)
         };
         self.key_ids.contains(certificate.key_id())
             || self.serials.iter().any(|range| range.contains(&serial))
-            || self.bitmaps.iter().any(|bitmap| in_bitmap(bitmap) == Some(true))
+            || self
+                .bitmaps
+                .iter()
+                .any(|bitmap| in_bitmap(bitmap) == Some(true))
     }
 }
 

@@ -101,7 +101,10 @@ impl RevocationList {
             return Err(safefs::Error::new(path, safefs::ErrorKind::NotRegular).into());
         }
         let bytes = input.read()?;
-        Self::parse(&bytes).map_err(|error| LoadError::List { path: path.to_owned(), error })
+        Self::parse(&bytes).map_err(|error| LoadError::List {
+            path: path.to_owned(),
+            error,
+        })
     }
 
     /// Parses either form; the KRL magic tells them apart.
@@ -116,15 +119,24 @@ impl RevocationList {
     #[must_use]
     pub fn check(&self, credential: &Credential) -> Option<Revocation> {
         let by_key = |key, subject| match &self.0 {
-            Form::Binary(krl) => krl.has_key(key).then_some(Revocation { subject, line: None }),
-            Form::Plain(keys) => keys.get(key).map(|&n| Revocation { subject, line: Some(n) }),
+            Form::Binary(krl) => krl.has_key(key).then_some(Revocation {
+                subject,
+                line: None,
+            }),
+            Form::Plain(keys) => keys.get(key).map(|&n| Revocation {
+                subject,
+                line: Some(n),
+            }),
         };
         by_key(credential.key(), Subject::Key).or_else(|| {
             let certificate = credential.certificate()?;
             by_key(certificate.authority(), Subject::Authority).or_else(|| {
                 let listed =
                     matches!(&self.0, Form::Binary(krl) if krl.has_certificate(certificate));
-                listed.then_some(Revocation { subject: Subject::Certificate, line: None })
+                listed.then_some(Revocation {
+                    subject: Subject::Certificate,
+                    line: None,
+                })
             })
         })
     }
@@ -148,12 +160,21 @@ fn parse_plain(text: &[u8]) -> Result<HashMap<PublicKey, usize>, ListError> {
             continue;
         }
         match KeyLine::parse(content) {
-            Ok(found) => _ = keys.entry(found.credential.key().clone()).or_insert(line.number),
+            Ok(found) => {
+                _ = keys
+                    .entry(found.credential.key().clone())
+                    .or_insert(line.number)
+            }
             // No such key can log in, so there is nothing to revoke.
             Err(KeyError::Dsa | KeyError::RsaSize(_)) => {}
             Err(KeyError::UnknownType(_)) if is_foreign_key(content) => {}
             // A mistyped line was meant to revoke something.
-            Err(error) => return Err(ListError::Line { line: line.number, error }),
+            Err(error) => {
+                return Err(ListError::Line {
+                    line: line.number,
+                    error,
+                });
+            }
         }
     }
     Ok(keys)
@@ -163,5 +184,7 @@ fn parse_plain(text: &[u8]) -> Result<HashMap<PublicKey, usize>, ListError> {
 fn is_foreign_key(line: &[u8]) -> bool {
     let (label, rest) = split_word(line);
     let (encoded, _) = split_word(rest);
-    STANDARD.decode(encoded).is_ok_and(|blob| Reader::new(&blob).string() == Ok(label))
+    STANDARD
+        .decode(encoded)
+        .is_ok_and(|blob| Reader::new(&blob).string() == Ok(label))
 }

@@ -9,16 +9,30 @@ fn issue(cert: &Cert) -> Certificate {
 }
 
 fn as_user(cert: &Certificate, now: u64) -> Result<Terms, Error> {
-    cert.verify_user(&public(Key::new(9)), &[b"git"], Some("192.0.2.1".parse().unwrap()), at(now))
+    cert.verify_user(
+        &public(Key::new(9)),
+        &[b"git"],
+        Some("192.0.2.1".parse().unwrap()),
+        at(now),
+    )
 }
 
 fn with_options(options: &[(&'static str, &'static str)]) -> Result<Terms, Error> {
-    as_user(&issue(&Cert { options: options.into(), ..Cert::user("git") }), 0)
+    as_user(
+        &issue(&Cert {
+            options: options.into(),
+            ..Cert::user("git")
+        }),
+        0,
+    )
 }
 
 #[test]
 fn validity_includes_its_start_and_excludes_its_end() {
-    let cert = issue(&Cert { validity: 100..200, ..Cert::user("git") });
+    let cert = issue(&Cert {
+        validity: 100..200,
+        ..Cert::user("git")
+    });
     assert_eq!(as_user(&cert, 99), Err(Error::NotYetValid(Timestamp(100))));
     assert!(as_user(&cert, 100).is_ok() && as_user(&cert, 199).is_ok());
     assert_eq!(as_user(&cert, 200), Err(Error::Expired(Timestamp(200))));
@@ -27,21 +41,42 @@ fn validity_includes_its_start_and_excludes_its_end() {
 
 #[test]
 fn the_role_the_names_and_the_ca_must_fit() {
-    assert_eq!(as_user(&issue(&Cert::host("git")), 0), Err(Error::NotForUser));
-    assert_eq!(as_user(&issue(&Cert::user("*")), 0), Err(Error::WrongPrincipal));
     assert_eq!(
-        as_user(&issue(&Cert { principals: vec![], ..Cert::user("") }), 0),
+        as_user(&issue(&Cert::host("git")), 0),
+        Err(Error::NotForUser)
+    );
+    assert_eq!(
+        as_user(&issue(&Cert::user("*")), 0),
+        Err(Error::WrongPrincipal)
+    );
+    assert_eq!(
+        as_user(
+            &issue(&Cert {
+                principals: vec![],
+                ..Cert::user("")
+            }),
+            0
+        ),
         Err(Error::NoPrincipals)
     );
-    let foreign = Cert::user("git").sign(&Key::new(1), &Key::new(8)).parse().unwrap();
+    let foreign = Cert::user("git")
+        .sign(&Key::new(1), &Key::new(8))
+        .parse()
+        .unwrap();
     assert_eq!(as_user(&foreign, 0), Err(Error::WrongAuthority));
 
     let as_host = |cert: Cert| issue(&cert).verify_host(&public(Key::new(9)), "a.example", at(0));
     assert_eq!(as_host(Cert::host("*.example")), Ok(()));
     assert_eq!(as_host(Cert::host("A.example")), Err(Error::WrongPrincipal));
     assert_eq!(as_host(Cert::user("a.example")), Err(Error::NotForHost));
-    let with_option = Cert { options: vec![("force-command", "x")], ..Cert::host("a.example") };
-    assert_eq!(as_host(with_option), Err(Error::UnknownOption("force-command".into())));
+    let with_option = Cert {
+        options: vec![("force-command", "x")],
+        ..Cert::host("a.example")
+    };
+    assert_eq!(
+        as_host(with_option),
+        Err(Error::UnknownOption("force-command".into()))
+    );
 }
 
 #[test]
@@ -71,27 +106,50 @@ fn critical_options_are_enforced_or_refused() {
         with_options(&[("source-address", "192.0.3.0/24")]),
         Err(Error::WrongSource(_))
     ));
-    assert!(matches!(with_options(&[("source-address", "192.0.2.*")]), Err(Error::BadOption(_))));
+    assert!(matches!(
+        with_options(&[("source-address", "192.0.2.*")]),
+        Err(Error::BadOption(_))
+    ));
     assert!(matches!(
         with_options(&[("force-command", "a"), ("force-command", "b")]),
         Err(Error::BadOption(_))
     ));
-    assert!(matches!(with_options(&[("future", "")]), Err(Error::UnknownOption(_))));
+    assert!(matches!(
+        with_options(&[("future", "")]),
+        Err(Error::UnknownOption(_))
+    ));
 
-    let placed = issue(&Cert { options: vec![("source-address", "::/0")], ..Cert::user("git") });
+    let placed = issue(&Cert {
+        options: vec![("source-address", "::/0")],
+        ..Cert::user("git")
+    });
     assert_eq!(
         placed.verify_user(&public(Key::new(9)), &[b"git"], None, at(0)),
         Err(Error::UnknownSource)
     );
-    assert!(as_user(&issue(&Cert { extensions: vec!["future"], ..Cert::user("git") }), 0).is_ok());
+    assert!(
+        as_user(
+            &issue(&Cert {
+                extensions: vec!["future"],
+                ..Cert::user("git")
+            }),
+            0
+        )
+        .is_ok()
+    );
 }
 
 #[test]
 fn the_reported_certificate_is_valid_forever() {
-    let [case] = &testkit::reports("certificate")[..] else { panic!("expected one case") };
+    let [case] = &testkit::reports("certificate")[..] else {
+        panic!("expected one case")
+    };
     let text = |field: &str| data_text(&format!("reports/{}", case[field].as_str().unwrap()));
     let cert: Certificate = text("file").parse().unwrap();
     assert_eq!(cert.validity().end, Timestamp::FOREVER);
     let names: Vec<_> = cert.principals().collect();
-    assert!(cert.verify_user(&public(text("ca")), &names, None, at(1 << 40)).is_ok());
+    assert!(
+        cert.verify_user(&public(text("ca")), &names, None, at(1 << 40))
+            .is_ok()
+    );
 }

@@ -26,5 +26,8 @@ fn load(
 fn assert_signs(signer: &dyn keymat::Signer, expected: &PublicKey) {
     let signature = signer.sign(b"message").unwrap();
     expected.verify(b"message", &signature).unwrap();
-    assert_eq!(expected.verify(b"massage", &signature), Err(keymat::VerifyError::Mismatch));
+    assert_eq!(
+        expected.verify(b"massage", &signature),
+        Err(keymat::VerifyError::Mismatch)
+    );
 }

@@ -8,13 +8,22 @@ use testkit::{Cert, Home, Key, Run, SshAgent, Sshd, assert_has, at};
 
 use crate::{assert_signs, load, public};
 
-const TYPES: [&str; 5] = ["ed25519", "ecdsa -b 256", "ecdsa -b 384", "ecdsa -b 521", "rsa -b 2048"];
+const TYPES: [&str; 5] = [
+    "ed25519",
+    "ecdsa -b 256",
+    "ecdsa -b 384",
+    "ecdsa -b 521",
+    "rsa -b 2048",
+];
 
 #[test]
 #[ignore = "needs ssh, sshd and ssh-keygen"]
 fn ssh_logs_in_to_sshd_with_generated_keys_on_both_sides() {
     let curves = [Curve::P256, Curve::P384, Curve::P521].map(KeySpec::Ecdsa);
-    for spec in [KeySpec::Ed25519, KeySpec::Rsa(3072)].into_iter().chain(curves) {
+    for spec in [KeySpec::Ed25519, KeySpec::Rsa(3072)]
+        .into_iter()
+        .chain(curves)
+    {
         let home = Home::new();
         let [host, user] = ["host", "user"].map(|name| {
             let key = PrivateKey::generate(spec).unwrap().with_comment(name);
@@ -26,12 +35,20 @@ fn ssh_logs_in_to_sshd_with_generated_keys_on_both_sides() {
         let sshd = Sshd::start(&home, "host", "");
         let target = ["-p", &sshd.port.to_string(), "127.0.0.1", "echo in"];
         assert_eq!(
-            home.command("ssh").args(testkit::ssh_options(&home, "user")).args(target).run().ok(),
+            home.command("ssh")
+                .args(testkit::ssh_options(&home, "user"))
+                .args(target)
+                .run()
+                .ok(),
             "in\n"
         );
 
-        user.save(&home.join("locked"), Some(&"secret".into())).unwrap();
-        assert_eq!(home.sh("ssh-keygen -y -P secret -f locked"), home.read("user.pub"));
+        user.save(&home.join("locked"), Some(&"secret".into()))
+            .unwrap();
+        assert_eq!(
+            home.sh("ssh-keygen -y -P secret -f locked"),
+            home.read("user.pub")
+        );
     }
 }
 
@@ -45,7 +62,9 @@ fn files_and_the_agent_sign_alike_for_every_type() {
         let agent = SshAgent::start(&home, &["id"]);
         let keys = Agent::new(agent.socket()).keys().unwrap();
         assert_eq!(
-            keys.iter().map(|key| key.credential().certificate().is_some()).collect::<Vec<_>>(),
+            keys.iter()
+                .map(|key| key.credential().certificate().is_some())
+                .collect::<Vec<_>>(),
             [false, true]
         );
         keys.iter().for_each(|key| assert_signs(key, &expected));
@@ -71,8 +90,13 @@ fn a_ca_signature_with_sha1_is_refused() {
     let home = Home::new();
     let authority = public(home.keygen("ca", "-t rsa -b 2048"));
     let verify = |algorithm| {
-        home.sh(&format!("ssh-keygen -q -s ca -t {algorithm} -h -I test -n a ca.pub"));
-        home.read("ca-cert.pub").parse::<Certificate>().unwrap().verify_host(&authority, "a", at(0))
+        home.sh(&format!(
+            "ssh-keygen -q -s ca -t {algorithm} -h -I test -n a ca.pub"
+        ));
+        home.read("ca-cert.pub")
+            .parse::<Certificate>()
+            .unwrap()
+            .verify_host(&authority, "a", at(0))
     };
     assert_eq!(verify("rsa-sha2-256"), Ok(()));
     assert_has(verify("ssh-rsa").unwrap_err(), "SHA-1");
@@ -89,7 +113,10 @@ fn an_ed25519_key_from_openssl_loads() {
         .run()
         .bytes;
     let blob = [testkit::string("ssh-ed25519"), testkit::string(&der[12..])].concat();
-    assert_signs(&load(home.read("key"), "secret").unwrap(), &public(testkit::line(&blob)));
+    assert_signs(
+        &load(home.read("key"), "secret").unwrap(),
+        &public(testkit::line(&blob)),
+    );
 }
 
 #[test]
@@ -100,12 +127,17 @@ fn krls_agree_with_ssh_keygen() {
     let subjects: Vec<_> = (0..50)
         .map(|_| match (Key::new(random.u32(..12)), random.bool()) {
             (key, true) => key.to_string(),
-            (key, false) => Cert { serial: random.u64(..200), ..Cert::user("git") }
-                .sign(&key, &Key::new(random.u32(..2))),
+            (key, false) => Cert {
+                serial: random.u64(..200),
+                ..Cert::user("git")
+            }
+            .sign(&key, &Key::new(random.u32(..2))),
         })
         .collect();
-    let names: Vec<_> =
-        (0..).zip(&subjects).map(|(n, line)| home.write(&format!("{n}.pub"), line)).collect();
+    let names: Vec<_> = (0..)
+        .zip(&subjects)
+        .map(|(n, line)| home.write(&format!("{n}.pub"), line))
+        .collect();
     let mut revoked = 0;
     for _ in 0..40 {
         let mut spec = String::new();
@@ -123,16 +155,29 @@ fn krls_agree_with_ssh_keygen() {
         home.write("spec", &spec);
         home.sh(&format!(
             "ssh-keygen -q -k -f krl -s {} spec",
-            if random.u8(..4) == 0 { "none" } else { "ca.pub" }
+            if random.u8(..4) == 0 {
+                "none"
+            } else {
+                "ca.pub"
+            }
         ));
-        let answers =
-            home.command("ssh-keygen").args(["-Q", "-f", "krl"]).args(&names).run().stdout;
+        let answers = home
+            .command("ssh-keygen")
+            .args(["-Q", "-f", "krl"])
+            .args(&names)
+            .run()
+            .stdout;
         let list = RevocationList::load(&home.join("krl")).unwrap();
-        let ours: Vec<_> =
-            subjects.iter().map(|line| list.check(&line.parse().unwrap()).is_some()).collect();
+        let ours: Vec<_> = subjects
+            .iter()
+            .map(|line| list.check(&line.parse().unwrap()).is_some())
+            .collect();
         assert_eq!(
             ours,
-            answers.lines().map(|line| line.ends_with("REVOKED")).collect::<Vec<_>>(),
+            answers
+                .lines()
+                .map(|line| line.ends_with("REVOKED"))
+                .collect::<Vec<_>>(),
             "{spec}"
         );
         revoked += ours.iter().filter(|&&yes| yes).count();

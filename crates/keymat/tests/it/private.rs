@@ -11,8 +11,9 @@ use crate::{assert_signs, load, public};
 
 /// Each sample's name, its text, and its public line.
 fn samples() -> Vec<(String, String, String)> {
-    let names =
-        fs::read_dir(data("keys")).unwrap().map(|e| e.unwrap().file_name().into_string().unwrap());
+    let names = fs::read_dir(data("keys"))
+        .unwrap()
+        .map(|e| e.unwrap().file_name().into_string().unwrap());
     let samples: Vec<_> = names
         .filter_map(|name| match name.split_once('.').unwrap() {
             ("make" | "refused", _) | (_, "pub" | "rfc4716") => None,
@@ -32,7 +33,12 @@ fn altered(text: &str, change: impl FnOnce(&mut Vec<u8>)) -> String {
     let lines: Vec<_> = text.lines().collect();
     let mut body = STANDARD.decode(lines[1..lines.len() - 1].concat()).unwrap();
     change(&mut body);
-    format!("{}\n{}\n{}\n", lines[0], STANDARD.encode(body), lines[lines.len() - 1])
+    format!(
+        "{}\n{}\n{}\n",
+        lines[0],
+        STANDARD.encode(body),
+        lines[lines.len() - 1]
+    )
 }
 
 #[test]
@@ -42,12 +48,17 @@ fn every_format_and_cipher_loads_signs_and_converts() {
         assert_eq!(file.is_encrypted(), name.ends_with("-locked"), "{name}");
         if file.is_encrypted() {
             assert_has(file.unlock(None).unwrap_err(), "needs its passphrase");
-            assert_has(file.unlock(Some(&"wrong".into())).unwrap_err(), "wrong passphrase");
+            assert_has(
+                file.unlock(Some(&"wrong".into())).unwrap_err(),
+                "wrong passphrase",
+            );
         }
         let key = file.unlock(Some(&PASSPHRASE.into())).unwrap();
         assert_signs(&key, &public(&line));
         assert_eq!(
-            load(key.to_openssh(None).unwrap(), "").unwrap().public_line(),
+            load(key.to_openssh(None).unwrap(), "")
+                .unwrap()
+                .public_line(),
             key.public_line()
         );
     }
@@ -62,7 +73,10 @@ fn every_format_loads_however_it_was_saved() {
         "ecdsa.pkcs8",
         "ed25519.ppk3",
     ] {
-        let expected = public(data_text(&format!("keys/{}.pub", name.split_once('.').unwrap().0)));
+        let expected = public(data_text(&format!(
+            "keys/{}.pub",
+            name.split_once('.').unwrap().0
+        )));
         for (saving, bytes) in savings(&data_text(&format!("keys/{name}"))) {
             let key =
                 load(bytes, PASSPHRASE).unwrap_or_else(|error| panic!("{name}, {saving}: {error}"));
@@ -70,7 +84,10 @@ fn every_format_loads_however_it_was_saved() {
         }
     }
     let on_one_line = data_text("keys/ed25519.openssh").replace('\n', " ");
-    assert_eq!(load(on_one_line, "").unwrap().comment().as_bytes(), b"a test key");
+    assert_eq!(
+        load(on_one_line, "").unwrap().comment().as_bytes(),
+        b"a test key"
+    );
 }
 
 #[test]
@@ -78,7 +95,10 @@ fn the_reported_keys_load_and_sign() {
     for case in testkit::reports("private_key") {
         let name = format!("reports/{}", case["file"].as_str().unwrap());
         let key = load(data_text(&name), case["passphrase"].as_str().unwrap()).unwrap();
-        assert_eq!(key.public_key().fingerprint().to_string(), case["fingerprint"]);
+        assert_eq!(
+            key.public_key().fingerprint().to_string(),
+            case["fingerprint"]
+        );
         assert_signs(&key, &public(data_text(&format!("{name}.pub"))));
     }
 }
@@ -108,7 +128,10 @@ fn a_costly_key_derivation_is_refused_before_it_starts() {
     });
     let argon = data_text("keys/ed25519.ppk3-locked").replace("Memory: 64", "Memory: 1000000");
     for text in [bcrypt, argon] {
-        assert_has(KeyFile::parse(text.as_bytes(), "key").unwrap_err(), "over the limit");
+        assert_has(
+            KeyFile::parse(text.as_bytes(), "key").unwrap_err(),
+            "over the limit",
+        );
     }
 }
 
@@ -133,16 +156,25 @@ fn generated_keys_survive_saving() {
     let home = Home::new();
     let curves =
         [Curve::P256, Curve::P384, Curve::P521].map(|curve| (KeySpec::Ecdsa(curve), curve.bits()));
-    for (n, (spec, bits)) in
-        [(KeySpec::Ed25519, 256), (KeySpec::Rsa(2048), 2048)].into_iter().chain(curves).enumerate()
+    for (n, (spec, bits)) in [(KeySpec::Ed25519, 256), (KeySpec::Rsa(2048), 2048)]
+        .into_iter()
+        .chain(curves)
+        .enumerate()
     {
-        let key = PrivateKey::generate(spec).unwrap().with_comment(&b"caf\xe9"[..]);
+        let key = PrivateKey::generate(spec)
+            .unwrap()
+            .with_comment(&b"caf\xe9"[..]);
         let (name, passphrase) = (n.to_string(), (n == 0).then(|| Passphrase::from("secret")));
-        key.save_pair(&home.join(&name), passphrase.as_ref()).unwrap();
+        key.save_pair(&home.join(&name), passphrase.as_ref())
+            .unwrap();
         let file = KeyFile::open(&home.join(&name)).unwrap();
         let loaded = file.unlock(passphrase.as_ref()).unwrap();
         assert_eq!(
-            (file.is_encrypted(), key.public_key().bits(), home.mode(&name)),
+            (
+                file.is_encrypted(),
+                key.public_key().bits(),
+                home.mode(&name)
+            ),
             (n == 0, bits, 0o600)
         );
         assert_eq!(
@@ -152,7 +184,10 @@ fn generated_keys_survive_saving() {
         assert_signs(&loaded, key.public_key());
     }
     for bits in [1024, 2049, 16_384] {
-        assert_has(PrivateKey::generate(KeySpec::Rsa(bits)).unwrap_err(), "2048 to 8192");
+        assert_has(
+            PrivateKey::generate(KeySpec::Rsa(bits)).unwrap_err(),
+            "2048 to 8192",
+        );
     }
 }
 
@@ -162,8 +197,14 @@ fn saving_overwrites_neither_half() {
         let home = Home::new();
         home.write(taken, "precious");
         let key = PrivateKey::generate(KeySpec::Ed25519).unwrap();
-        assert_has(key.save_pair(&home.join("id"), None).unwrap_err(), "already exists");
-        assert_eq!((home.read(taken), home.sh("ls")), ("precious".into(), format!("{taken}\n")));
+        assert_has(
+            key.save_pair(&home.join("id"), None).unwrap_err(),
+            "already exists",
+        );
+        assert_eq!(
+            (home.read(taken), home.sh("ls")),
+            ("precious".into(), format!("{taken}\n"))
+        );
     }
 }
 
@@ -172,28 +213,48 @@ fn a_key_that_others_can_read_is_refused() {
     let home = Home::new();
     let path = home.write("id", Key::new(1).private_file());
     home.chmod("id", 0o644);
-    assert_has(KeyFile::open(&path).unwrap_err(), format!("chmod 600 {}", path.display()));
+    assert_has(
+        KeyFile::open(&path).unwrap_err(),
+        format!("chmod 600 {}", path.display()),
+    );
 }
 
 #[test]
 fn a_passphrase_gets_three_tries_and_is_never_kept() {
-    let file =
-        KeyFile::parse(data_text("keys/ed25519.aes256-ctr-locked").as_bytes(), "key").unwrap();
+    let file = KeyFile::parse(
+        data_text("keys/ed25519.aes256-ctr-locked").as_bytes(),
+        "key",
+    )
+    .unwrap();
     let unlock = |answers: &[&str]| {
         let retries = RefCell::new(Vec::new());
         let outcome = file.unlock_with(&|question: Question<'_>| {
-            let answer = answers.get(retries.borrow().len()).map(|&text| Passphrase::from(text));
+            let answer = answers
+                .get(retries.borrow().len())
+                .map(|&text| Passphrase::from(text));
             retries.borrow_mut().push(question.retry);
             answer.ok_or_else(|| io::Error::other("no terminal"))
         });
-        (outcome.map(drop).map_err(|error| error.to_string()), retries.take())
+        (
+            outcome.map(drop).map_err(|error| error.to_string()),
+            retries.take(),
+        )
     };
-    assert_eq!(unlock(&["a", "", PASSPHRASE]), (Ok(()), vec![false, true, true]));
+    assert_eq!(
+        unlock(&["a", "", PASSPHRASE]),
+        (Ok(()), vec![false, true, true])
+    );
     assert_eq!(
         unlock(&["a", "b", "c", PASSPHRASE]),
         (Err("key: wrong passphrase".into()), vec![false, true, true])
     );
-    assert_eq!(unlock(&[]), (Err("key needs a passphrase: no terminal".into()), vec![false]));
+    assert_eq!(
+        unlock(&[]),
+        (
+            Err("key needs a passphrase: no terminal".into()),
+            vec![false]
+        )
+    );
 }
 
 #[test]

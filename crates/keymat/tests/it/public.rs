@@ -14,10 +14,16 @@ fn signature(blob: Vec<u8>) -> Signature {
 
 #[test]
 fn public_files_read_however_they_were_saved() {
-    let (home, expected) =
-        (Home::new(), KeyLine::parse(data_text("keys/rsa.pub").as_bytes()).unwrap());
+    let (home, expected) = (
+        Home::new(),
+        KeyLine::parse(data_text("keys/rsa.pub").as_bytes()).unwrap(),
+    );
     let wrapped = data_text("keys/rsa.rfc4716").replace("a test key", "a te\\\nst key");
-    for text in [data_text("keys/rsa.pub"), data_text("keys/rsa.rfc4716"), wrapped] {
+    for text in [
+        data_text("keys/rsa.pub"),
+        data_text("keys/rsa.rfc4716"),
+        wrapped,
+    ] {
         for (saving, bytes) in savings(&text) {
             assert_eq!(
                 keymat::read_public_key(&home.write("key", bytes)).unwrap(),
@@ -28,10 +34,19 @@ fn public_files_read_however_they_were_saved() {
     }
     for (text, cause) in [
         (Key::new(1).private_file(), "is a private key"),
-        (format!("{}\n{}\n", Key::new(1), Key::new(2)), "holds 2 keys"),
-        (format!("\n{}", data_text("keys/refused.dsa.pub")), "key:2: DSA"),
+        (
+            format!("{}\n{}\n", Key::new(1), Key::new(2)),
+            "holds 2 keys",
+        ),
+        (
+            format!("\n{}", data_text("keys/refused.dsa.pub")),
+            "key:2: DSA",
+        ),
     ] {
-        assert_has(keymat::read_public_key(&home.write("key", text)).unwrap_err(), cause);
+        assert_has(
+            keymat::read_public_key(&home.write("key", text)).unwrap_err(),
+            cause,
+        );
     }
 }
 
@@ -39,8 +54,14 @@ fn public_files_read_however_they_were_saved() {
 fn a_bad_line_names_its_fault() {
     let (key, blob) = (Key::new(1).to_string(), Key::new(1).blob());
     for (line, cause) in [
-        (key.replace("ssh-ed25519", "ssh-rsa"), "labelled ssh-rsa but is ssh-ed25519"),
-        (key.replace("ssh-ed25519", "ssh-future"), "unknown key type \"ssh-future\""),
+        (
+            key.replace("ssh-ed25519", "ssh-rsa"),
+            "labelled ssh-rsa but is ssh-ed25519",
+        ),
+        (
+            key.replace("ssh-ed25519", "ssh-future"),
+            "unknown key type \"ssh-future\"",
+        ),
         (key[..key.len() - 1].into(), "base64"),
         (testkit::line(&[&blob[..], b"x"].concat()), "damaged"),
         ("ssh-ed25519".into(), "expected a key type"),
@@ -55,7 +76,12 @@ fn a_bad_line_names_its_fault() {
 #[test]
 fn a_padded_rsa_key_is_the_same_key() {
     let key = public(data_text("keys/rsa.pub"));
-    let padded = [string("ssh-rsa"), string([0, 0, 1, 0, 1]), key.as_bytes()[18..].into()].concat();
+    let padded = [
+        string("ssh-rsa"),
+        string([0, 0, 1, 0, 1]),
+        key.as_bytes()[18..].into(),
+    ]
+    .concat();
     assert_eq!(PublicKey::from_bytes(&padded).unwrap(), key);
 }
 
@@ -73,10 +99,22 @@ fn sha1_and_short_rsa_keys_never_verify() {
     let key = load(data_text("keys/rsa.openssh"), "").unwrap();
     let signed = key.sign(b"m").unwrap();
     let named = |name: &str| signature([&string(name), &signed.as_bytes()[16..]].concat());
-    assert_eq!(key.public_key().verify(b"m", &named("rsa-sha2-512")), Ok(()));
-    assert_eq!(key.public_key().verify(b"m", &named("ssh-rsa")), Err(VerifyError::Sha1));
-    assert_eq!(key.public_key().verify(b"m", &named("rsa-sha2-256")), Err(VerifyError::Mismatch));
-    assert_eq!(public(Key::new(1)).verify(b"m", &signed), Err(VerifyError::WrongAlgorithm));
+    assert_eq!(
+        key.public_key().verify(b"m", &named("rsa-sha2-512")),
+        Ok(())
+    );
+    assert_eq!(
+        key.public_key().verify(b"m", &named("ssh-rsa")),
+        Err(VerifyError::Sha1)
+    );
+    assert_eq!(
+        key.public_key().verify(b"m", &named("rsa-sha2-256")),
+        Err(VerifyError::Mismatch)
+    );
+    assert_eq!(
+        public(Key::new(1)).verify(b"m", &signed),
+        Err(VerifyError::WrongAlgorithm)
+    );
     let weak = public(data_text("keys/refused.rsa1024.pub"));
     assert_eq!(weak.verify(b"m", &signed), Err(VerifyError::WeakKey(1024)));
 }
@@ -85,8 +123,13 @@ fn sha1_and_short_rsa_keys_never_verify() {
 fn nobody_can_sign_for_a_small_order_key() {
     let identity: Vec<u8> = [1].into_iter().chain([0; 31]).collect();
     let key = PublicKey::from_bytes(&[string("ssh-ed25519"), string(&identity)].concat()).unwrap();
-    let forged =
-        signature([string("ssh-ed25519"), string([identity, vec![0; 32]].concat())].concat());
+    let forged = signature(
+        [
+            string("ssh-ed25519"),
+            string([identity, vec![0; 32]].concat()),
+        ]
+        .concat(),
+    );
     assert_eq!(key.verify(b"anything", &forged), Err(VerifyError::Mismatch));
 }
 
@@ -94,24 +137,44 @@ fn nobody_can_sign_for_a_small_order_key() {
 fn a_security_key_must_attest_what_is_demanded() {
     let key = public(Key::new(1).on_device(0));
     let signed = |flags| Key::new(1).on_device(flags).sign(b"m");
-    let both = Presence { touch: true, verification: true };
+    let both = Presence {
+        touch: true,
+        verification: true,
+    };
     assert_eq!(key.verify(b"m", &signature(signed(1))), Ok(()));
-    assert_eq!(key.verify(b"m", &signature(signed(4))), Err(VerifyError::NotTouched));
-    assert_eq!(key.verify_with(b"m", &signature(signed(0)), Presence::NONE), Ok(()));
-    assert_eq!(key.verify_with(b"m", &signature(signed(1)), both), Err(VerifyError::NotVerified));
+    assert_eq!(
+        key.verify(b"m", &signature(signed(4))),
+        Err(VerifyError::NotTouched)
+    );
+    assert_eq!(
+        key.verify_with(b"m", &signature(signed(0)), Presence::NONE),
+        Ok(())
+    );
+    assert_eq!(
+        key.verify_with(b"m", &signature(signed(1)), both),
+        Err(VerifyError::NotVerified)
+    );
     assert_eq!(key.verify_with(b"m", &signature(signed(5)), both), Ok(()));
 
     let mut flag_set_afterwards = signed(0);
     *flag_set_afterwards.iter_mut().nth_back(4).unwrap() = 1;
-    assert_eq!(key.verify(b"m", &signature(flag_set_afterwards)), Err(VerifyError::Mismatch));
+    assert_eq!(
+        key.verify(b"m", &signature(flag_set_afterwards)),
+        Err(VerifyError::Mismatch)
+    );
     let no_flags = signed(1).split_last_chunk::<5>().unwrap().0.to_vec();
-    assert_eq!(key.verify(b"m", &signature(no_flags)), Err(VerifyError::Malformed));
+    assert_eq!(
+        key.verify(b"m", &signature(no_flags)),
+        Err(VerifyError::Malformed)
+    );
 }
 
 #[test]
 fn networks_are_exact() {
     let holds = |block: &str, address: &str| {
-        Network::parse(block.as_bytes()).map(|n| n.contains(address.parse().unwrap())).ok()
+        Network::parse(block.as_bytes())
+            .map(|n| n.contains(address.parse().unwrap()))
+            .ok()
     };
     assert_eq!(holds("10.0.0.0/8", "::ffff:10.9.9.9"), Some(true));
     assert_eq!(holds("10.0.0.0/8", "11.0.0.0"), Some(false));
@@ -124,7 +187,10 @@ fn networks_are_exact() {
 
 #[test]
 fn many_stars_do_not_explode() {
-    assert!(!glob(format!("{}b", "*a".repeat(10_000)).as_bytes(), &[b'a'; 255]));
+    assert!(!glob(
+        format!("{}b", "*a".repeat(10_000)).as_bytes(),
+        &[b'a'; 255]
+    ));
 }
 
 fn by_definition(pattern: &[u8], text: &[u8]) -> bool {

@@ -17,7 +17,9 @@ fn read(name: &str) -> String {
 
 fn names(folder: &str) -> Vec<String> {
     let entries = fs::read_dir(vectors(&format!("openssh/{folder}"))).unwrap();
-    entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect()
+    entries
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect()
 }
 
 #[test]
@@ -39,7 +41,9 @@ fn every_private_key_loads_as_its_public_half() {
             let expected = public(read(&format!("{folder}/{stem}.pub")));
             assert_eq!(*key.public_key(), expected, "{name}");
             assert_eq!(
-                load(key.to_openssh(None).unwrap(), "").unwrap().public_line(),
+                load(key.to_openssh(None).unwrap(), "")
+                    .unwrap()
+                    .public_line(),
                 key.public_line()
             );
             if !expected.is_weak() && !expected.algorithm().is_security_key() {
@@ -55,7 +59,10 @@ fn every_private_key_loads_as_its_public_half() {
 #[ignore = "needs KEYMAT_VECTORS"]
 fn every_fingerprint_matches() {
     let mut matched = 0;
-    for stem in names("sshkey").iter().filter_map(|name| name.strip_suffix(".fp")) {
+    for stem in names("sshkey")
+        .iter()
+        .filter_map(|name| name.strip_suffix(".fp"))
+    {
         match read(&format!("sshkey/{stem}.pub")).parse::<Credential>() {
             Ok(found) => assert_eq!(
                 found.key().fingerprint().to_string(),
@@ -81,14 +88,25 @@ fn every_certificate_holds_in_its_time() {
         let verify = |now| match cert.role() {
             Role::Host => cert.verify_host(cert.authority(), "host1", at(now)),
             Role::User => cert
-                .verify_user(cert.authority(), &[b"user1"], "10.0.0.1".parse().ok(), at(now))
+                .verify_user(
+                    cert.authority(),
+                    &[b"user1"],
+                    "10.0.0.1".parse().ok(),
+                    at(now),
+                )
                 .map(drop),
         };
         if name.contains("sha1") {
-            assert_eq!(verify(1_000_000_000), Err(CertificateError::Signature(VerifyError::Sha1)));
+            assert_eq!(
+                verify(1_000_000_000),
+                Err(CertificateError::Signature(VerifyError::Sha1))
+            );
         } else {
             assert_eq!(verify(1_000_000_000), Ok(()), "{name}");
-            assert!(matches!(verify(1_700_000_000), Err(CertificateError::Expired(_))));
+            assert!(matches!(
+                verify(1_700_000_000),
+                Err(CertificateError::Expired(_))
+            ));
         }
         checked += 1;
     }
@@ -122,7 +140,10 @@ fn every_user_certificate_gives_its_terms() {
                 assert!(matches!(verify("::1"), Err(CertificateError::BadOption(_))))
             }
             "unknown_critical" => {
-                assert!(matches!(verify("::1"), Err(CertificateError::UnknownOption(_))))
+                assert!(matches!(
+                    verify("::1"),
+                    Err(CertificateError::UnknownOption(_))
+                ))
             }
             "sourceaddr" => assert!(verify("127.0.0.1").is_ok() && verify("192.0.2.1").is_err()),
             "force_command" => assert_eq!(verify("::1").unwrap().forced_command.unwrap(), b"foo"),
@@ -156,7 +177,11 @@ fn every_signature_verifies() {
     for stem in ["ed25519", "ecdsa", "rsa", "ed25519_sk", "ecdsa_sk"] {
         let text = read(&format!("sshsig/{stem}.sig"));
         let blob = STANDARD
-            .decode(text.lines().filter(|line| !line.starts_with('-')).collect::<String>())
+            .decode(
+                text.lines()
+                    .filter(|line| !line.starts_with('-'))
+                    .collect::<String>(),
+            )
             .unwrap();
         let length = |at: usize| u32::from_be_bytes(blob[at..at + 4].try_into().unwrap()) as usize;
         let start = (0..4).fold(10, |at, _| at + 4 + length(at)) + 4;
@@ -164,7 +189,14 @@ fn every_signature_verifies() {
             public(read(&format!("sshsig/{stem}.pub"))),
             Signature::from_bytes(&blob[start..]).unwrap(),
         );
-        assert_eq!(key.verify_with(&message, &signature, Presence::TOUCH), Ok(()), "{stem}");
-        assert_eq!(key.verify(&message[1..], &signature), Err(VerifyError::Mismatch));
+        assert_eq!(
+            key.verify_with(&message, &signature, Presence::TOUCH),
+            Ok(()),
+            "{stem}"
+        );
+        assert_eq!(
+            key.verify(&message[1..], &signature),
+            Err(VerifyError::Mismatch)
+        );
     }
 }

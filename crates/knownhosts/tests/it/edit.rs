@@ -39,7 +39,10 @@ fn fifty_concurrent_appends_lose_no_line() {
         }
     });
     let text = home.read("new/known_hosts");
-    assert_eq!((text.lines().count(), home.mode("new/known_hosts")), (50, 0o600));
+    assert_eq!(
+        (text.lines().count(), home.mode("new/known_hosts")),
+        (50, 0o600)
+    );
     assert!(
         (0..50).all(|n| judge(&matches(&text, &format!("h{n}")), Key::new(n)).starts_with("Known"))
     );
@@ -49,15 +52,25 @@ fn fifty_concurrent_appends_lose_no_line() {
 fn a_revoked_key_or_a_certificate_is_not_added() {
     let (mut document, all) = (Document::default(), "*".parse().unwrap());
     let revoke = |document: &mut Document| {
-        document.add(Subject::Marked(Marker::Revoked, &all), &key(1)).unwrap()
+        document
+            .add(Subject::Marked(Marker::Revoked, &all), &key(1))
+            .unwrap()
     };
-    assert_eq!([revoke(&mut document), revoke(&mut document)], [true, false]);
+    assert_eq!(
+        [revoke(&mut document), revoke(&mut document)],
+        [true, false]
+    );
     assert_has(
-        document.add(Subject::Plain(&host("h")), &key(1)).unwrap_err(),
+        document
+            .add(Subject::Plain(&host("h")), &key(1))
+            .unwrap_err(),
         "revoked for this host on line 1",
     );
     let cert = KeyLine::parse(Cert::host("h").sign(&Key::new(2), &Key::new(9)).as_bytes()).unwrap();
-    assert_has(document.add(Subject::Plain(&host("h")), &cert).unwrap_err(), "certificate");
+    assert_has(
+        document.add(Subject::Plain(&host("h")), &cert).unwrap_err(),
+        "certificate",
+    );
 }
 
 #[test]
@@ -70,7 +83,10 @@ fn removing_a_name_keeps_everything_else() {
     );
     let path = home.write("file", &before);
     let done = knownhosts::edit(&path, |document| Ok(document.remove(&host("h")))).unwrap();
-    assert_eq!(home.read("file"), format!("\ta,b\t{k} note\r\n,#c {k}\r\n{kept}"));
+    assert_eq!(
+        home.read("file"),
+        format!("\ta,b\t{k} note\r\n,#c {k}\r\n{kept}")
+    );
     assert_eq!(
         (done.removed, done.remaining, home.read("file.old")),
         (vec![1, 2, 3, 4, 10], vec![5], before)
@@ -80,17 +96,25 @@ fn removing_a_name_keeps_everything_else() {
 #[test]
 fn hashing_leaves_what_cannot_be_hashed() {
     let k = Key::new(1);
-    let kept = format!("# a\n@revoked c {k}\n*.d {k}\n{} {k}\nbroken line\n", hashed("e", 1));
+    let kept = format!(
+        "# a\n@revoked c {k}\n*.d {k}\n{} {k}\nbroken line\n",
+        hashed("e", 1)
+    );
     let mut document = Document::parse(format!("{kept}A,[b]:2222 {k} note")).unwrap();
     let done = document.hash().unwrap();
     let text = String::from_utf8(document.to_bytes().into()).unwrap();
     let added: Vec<_> = text.strip_prefix(&kept).unwrap().split('\n').collect();
     assert_eq!((done.names, done.left, added.len()), (2, 3, 2));
     assert!(
-        added.iter().all(|line| line.starts_with("|1|") && line.ends_with(&format!(" {k} note")))
+        added
+            .iter()
+            .all(|line| line.starts_with("|1|") && line.ends_with(&format!(" {k} note")))
     );
     assert_eq!(
-        [judge(&matches(&text, "a"), &k), judge(&matches(&text, "b:2222"), &k)],
+        [
+            judge(&matches(&text, "a"), &k),
+            judge(&matches(&text, "b:2222"), &k)
+        ],
         ["Known 6", "Known 7"]
     );
 }
@@ -130,7 +154,10 @@ proptest! {
 fn removing_the_first_line_does_not_hide_the_second() {
     let k = Key::new(1);
     for (before, after) in [
-        (format!("\u{feff}h {k}\n@revoked * {k}\n"), format!("@revoked * {k}\n")),
+        (
+            format!("\u{feff}h {k}\n@revoked * {k}\n"),
+            format!("@revoked * {k}\n"),
+        ),
         (format!("h {k}\n\0junk\n"), "\n\n\0junk\n".into()),
     ] {
         let mut document = Document::parse(before).unwrap();

@@ -6,7 +6,14 @@ use fastrand::Rng;
 use hmac::{Hmac, KeyInit, Mac};
 use testkit::Key;
 
-const NAMES: [&str; 6] = ["a.example", "b.example", "a.example.", "ab", "192.0.2.1", "2001:db8::1"];
+const NAMES: [&str; 6] = [
+    "a.example",
+    "b.example",
+    "a.example.",
+    "ab",
+    "192.0.2.1",
+    "2001:db8::1",
+];
 const WILD: [&str; 8] = [
     "*",
     "*.example",
@@ -19,28 +26,43 @@ const WILD: [&str; 8] = [
 ];
 
 pub(crate) fn hashed(name: &str, salt: u8) -> String {
-    let digest =
-        Hmac::<sha1::Sha1>::new_from_slice(&[salt; 20]).unwrap().chain_update(name).finalize();
-    format!("|1|{}|{}", STANDARD.encode([salt; 20]), STANDARD.encode(digest.into_bytes()))
+    let digest = Hmac::<sha1::Sha1>::new_from_slice(&[salt; 20])
+        .unwrap()
+        .chain_update(name)
+        .finalize();
+    format!(
+        "|1|{}|{}",
+        STANDARD.encode([salt; 20]),
+        STANDARD.encode(digest.into_bytes())
+    )
 }
 
 /// A host, as known_hosts spells it.
 pub(crate) fn host(random: &mut Rng) -> String {
     let name = NAMES[random.usize(..NAMES.len())];
-    if random.bool() { name.into() } else { format!("[{name}]:2222") }
+    if random.bool() {
+        name.into()
+    } else {
+        format!("[{name}]:2222")
+    }
 }
 
 /// Up to `lines` lines about `keys`.
 pub(crate) fn file(random: &mut Rng, keys: &[String], lines: usize) -> String {
     let ending = if random.u8(..5) == 0 { "\r\n" } else { "\n" };
-    let lines: Vec<_> = (0..random.usize(1..=lines)).map(|_| line(random, keys)).collect();
+    let lines: Vec<_> = (0..random.usize(1..=lines))
+        .map(|_| line(random, keys))
+        .collect();
     lines.join(ending) + if random.bool() { ending } else { "" }
 }
 
 fn line(random: &mut Rng, keys: &[String]) -> String {
     let hosts = match random.u8(..10) {
         0..3 => hashed(&host(random), random.u8(..)),
-        _ => (0..random.u8(1..4)).map(|_| pattern(random)).collect::<Vec<_>>().join(","),
+        _ => (0..random.u8(1..4))
+            .map(|_| pattern(random))
+            .collect::<Vec<_>>()
+            .join(","),
     };
     let key = match random.u8(..20) {
         0 => Key::new(1).to_string().replace("ssh-ed25519", "ssh-future"),
@@ -56,7 +78,11 @@ fn line(random: &mut Rng, keys: &[String]) -> String {
     };
     let mut blank = || [" ", " ", "\t", " \t "][random.usize(..4)];
     let (lead, gap) = (&blank()[1..], blank());
-    let comment = if key.contains(' ') && random.bool() { " a comment" } else { "" };
+    let comment = if key.contains(' ') && random.bool() {
+        " a comment"
+    } else {
+        ""
+    };
     format!("{lead}{marker}{hosts}{gap}{key}{comment}")
 }
 

@@ -9,21 +9,34 @@ use crate::{judge, matches};
 /// Judges key 1. In the text, `K1`, `K2` and `CA` stand for keys.
 #[track_caller]
 fn check(text: &str, host: &str, expected: &str) {
-    assert_eq!(judge(&matches(expand(text), host), Key::new(1)), expected, "{host} in {text}");
+    assert_eq!(
+        judge(&matches(expand(text), host), Key::new(1)),
+        expected,
+        "{host} in {text}"
+    );
 }
 
 fn expand(text: &str) -> String {
     let keys = [(" K1", 1), (" K2", 2), (" CA", 9)];
-    keys.iter()
-        .fold(text.into(), |text, (name, n)| text.replace(name, &format!(" {}", Key::new(*n))))
+    keys.iter().fold(text.into(), |text, (name, n)| {
+        text.replace(name, &format!(" {}", Key::new(*n)))
+    })
 }
 
 #[test]
 fn the_four_verdicts_in_their_order() {
     check("other K1", "h", "Unknown");
     check("h K2", "h", "Changed 1");
-    check(&format!("h {}", data_text("keys/rsa.pub")), "h", "Changed 1");
-    check(&format!("h {}h K2", data_text("keys/rsa.pub")), "h", "Changed 2");
+    check(
+        &format!("h {}", data_text("keys/rsa.pub")),
+        "h",
+        "Changed 1",
+    );
+    check(
+        &format!("h {}h K2", data_text("keys/rsa.pub")),
+        "h",
+        "Changed 2",
+    );
     check("h K2\nh K1", "h", "Known 2");
     check("h K1\n@revoked * K1", "h", "Revoked 2");
     check("h K1\n@revoked other K1", "h", "Known 1");
@@ -38,7 +51,11 @@ fn names_are_matched_whole() {
     check("h. K1", "h", "Unknown");
     check("2001:db8::1 K1", "2001:0DB8:0::1", "Known 1");
     check("[::1]:2222 K1", "[::1]:2222", "Known 1");
-    check(&format!("{} K1", hashed("[h]:2222", 1)), "H:2222", "Known 1");
+    check(
+        &format!("{} K1", hashed("[h]:2222", 1)),
+        "H:2222",
+        "Known 1",
+    );
     check(&format!("{},h K1", hashed("h", 1)), "h", "Unknown");
 }
 
@@ -74,31 +91,67 @@ fn bad_lines_warn_and_never_mean_changed() {
         data_text("keys/refused.dsa.pub")
     ));
     let found = matches(&text, "h");
-    assert_eq!((judge(&found, Key::new(1)).as_str(), found.warnings().len()), ("Unknown", 4));
+    assert_eq!(
+        (judge(&found, Key::new(1)).as_str(), found.warnings().len()),
+        ("Unknown", 4)
+    );
     check(&format!("{text}h K1"), "h", "Known 5");
 }
 
 #[test]
 fn certificates_hold_through_their_ca_or_else_by_their_key() {
     let with = |text: &str, host, cert: Cert| {
-        judge(&matches(expand(text), host), cert.sign(&Key::new(1), &Key::new(9)))
+        judge(
+            &matches(expand(text), host),
+            cert.sign(&Key::new(1), &Key::new(9)),
+        )
     };
-    let expired = || Cert { validity: 0..1, ..Cert::host("h") };
-    assert_eq!(with("h K2\n@cert-authority * CA", "h", Cert::host("h")), "Known 2");
-    assert_eq!(with("@cert-authority h CA", "h:2222", Cert::host("h")), "Known 1");
+    let expired = || Cert {
+        validity: 0..1,
+        ..Cert::host("h")
+    };
+    assert_eq!(
+        with("h K2\n@cert-authority * CA", "h", Cert::host("h")),
+        "Known 2"
+    );
+    assert_eq!(
+        with("@cert-authority h CA", "h:2222", Cert::host("h")),
+        "Known 1"
+    );
     assert_eq!(with("h CA", "h", Cert::host("h")), "Changed 1");
-    assert_eq!(with("@cert-authority other CA", "h", Cert::host("h")), "Unknown");
-    assert_eq!(with("@cert-authority * CA", "h", Cert::host("other")), "Unknown");
+    assert_eq!(
+        with("@cert-authority other CA", "h", Cert::host("h")),
+        "Unknown"
+    );
+    assert_eq!(
+        with("@cert-authority * CA", "h", Cert::host("other")),
+        "Unknown"
+    );
     assert_eq!(with("@cert-authority * CA", "h", expired()), "Unknown");
-    assert_eq!(with("@cert-authority * CA\nh K1", "h", expired()), "Known 2");
-    assert_eq!(with("@cert-authority * CA\n@revoked * CA", "h", Cert::host("h")), "Revoked 2");
-    assert_eq!(with("@cert-authority * CA\n@revoked * K1", "h", Cert::host("h")), "Revoked 2");
+    assert_eq!(
+        with("@cert-authority * CA\nh K1", "h", expired()),
+        "Known 2"
+    );
+    assert_eq!(
+        with("@cert-authority * CA\n@revoked * CA", "h", Cert::host("h")),
+        "Revoked 2"
+    );
+    assert_eq!(
+        with("@cert-authority * CA\n@revoked * K1", "h", Cert::host("h")),
+        "Revoked 2"
+    );
 }
 
 #[test]
 fn the_types_to_ask_for_are_those_usable_on_file() {
-    let text = format!("h K1\n[h]:2222 {}[h]:2222 K2\n@revoked * K2", data_text("keys/rsa.pub"));
-    assert_eq!(matches(expand(&text), "h:2222").algorithms(), [Algorithm::Rsa, Algorithm::Ed25519]);
+    let text = format!(
+        "h K1\n[h]:2222 {}[h]:2222 K2\n@revoked * K2",
+        data_text("keys/rsa.pub")
+    );
+    assert_eq!(
+        matches(expand(&text), "h:2222").algorithms(),
+        [Algorithm::Rsa, Algorithm::Ed25519]
+    );
 }
 
 #[test]
@@ -111,7 +164,10 @@ fn files_are_pooled_however_they_were_saved() {
             knownhosts::lookup(files, &host).unwrap(),
             KnownHosts::load(files).unwrap().lookup(&host),
         ] {
-            assert!(judge(&found, Key::new(1)).starts_with("Revoked"), "{saving}");
+            assert!(
+                judge(&found, Key::new(1)).starts_with("Revoked"),
+                "{saving}"
+            );
             assert_eq!(
                 found.warnings().len(),
                 usize::from(saving.contains("BOM") || saving.contains("UTF"))
@@ -142,7 +198,10 @@ fn a_host_cannot_smuggle_a_pattern_or_a_line() {
     ] {
         assert!(bad.parse::<Host>().is_err(), "{bad:?}");
     }
-    assert_eq!("[FE80::1%eth0]:2222".parse::<Host>().unwrap().to_string(), "[fe80::1%eth0]:2222");
+    assert_eq!(
+        "[FE80::1%eth0]:2222".parse::<Host>().unwrap().to_string(),
+        "[fe80::1%eth0]:2222"
+    );
 }
 
 #[test]
@@ -151,7 +210,10 @@ fn the_reported_files_give_openssh_s_answer() {
         let field = |name: &str| case[name].as_str().unwrap();
         let host = Host::new(field("host"), case["port"].to_string().parse().unwrap()).unwrap();
         let found = knownhosts::lookup([data("reports").join(field("file"))], &host).unwrap();
-        let verdict = judge(&found, data_text(&format!("reports/{}", field("presented"))));
+        let verdict = judge(
+            &found,
+            data_text(&format!("reports/{}", field("presented"))),
+        );
         assert!(verdict.starts_with(field("expect")), "{case}: {verdict}");
     }
 }
@@ -162,15 +224,23 @@ fn every_line_of_openssh_s_sample_finds_its_host_and_key() {
     let folder = testkit::vectors("openssh/hostkeys");
     let known = KnownHosts::load([folder.join("known_hosts")]).unwrap();
     let mut found = std::collections::BTreeSet::new();
-    let hosts = ["sisyphus.example.com", "prometheus.example.com", "192.0.2.1", "2001:db8::1"];
-    for entry in
-        hosts.iter().flat_map(|host| known.lookup(&host.parse().unwrap()).entries().to_vec())
+    let hosts = [
+        "sisyphus.example.com",
+        "prometheus.example.com",
+        "192.0.2.1",
+        "2001:db8::1",
+    ];
+    for entry in hosts
+        .iter()
+        .flat_map(|host| known.lookup(&host.parse().unwrap()).entries().to_vec())
     {
         let Some(key) = entry.key() else { continue };
         // Each comment, such as `ECDSA #4`, names the file of its key.
         let name = key.comment.to_string().to_lowercase().replace(" #", "_");
         assert_eq!(
-            keymat::read_public_key(&folder.join(format!("{name}.pub"))).unwrap().credential,
+            keymat::read_public_key(&folder.join(format!("{name}.pub")))
+                .unwrap()
+                .credential,
             key.credential
         );
         found.insert(entry.location().line());
@@ -224,7 +294,9 @@ fn odd_bytes_do_not_void_a_revocation() {
 #[test]
 fn a_flood_of_matching_lines_is_refused() {
     let home = Home::new();
-    let error =
-        knownhosts::lookup([home.write("file", "*\n".repeat(50_001))], &"h".parse().unwrap());
+    let error = knownhosts::lookup(
+        [home.write("file", "*\n".repeat(50_001))],
+        &"h".parse().unwrap(),
+    );
     assert_has(error.unwrap_err(), "limit of 50000");
 }

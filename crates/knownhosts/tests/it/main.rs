@@ -16,7 +16,10 @@ fn matches(text: impl AsRef<[u8]>, host: &str) -> Matches {
 
 /// The verdict's name and line, as in `Known 3`.
 fn judge(matches: &Matches, presented: impl ToString) -> String {
-    match matches.verdict(&presented.to_string().parse().unwrap(), std::time::SystemTime::now()) {
+    match matches.verdict(
+        &presented.to_string().parse().unwrap(),
+        std::time::SystemTime::now(),
+    ) {
         Verdict::Known(at) => format!("Known {}", at.line()),
         Verdict::Changed(at) => format!("Changed {}", at.line()),
         Verdict::Revoked(at) => format!("Revoked {}", at.line()),

@@ -9,16 +9,27 @@ use testkit::{Cert, Home, Key, Run, Sshd, data_text};
 use crate::{generate, judge, matches};
 
 fn found_by_ssh_keygen(home: &Home, host: &str) -> Vec<usize> {
-    let ran = home.command("ssh-keygen").args(["-f", "file", "-F", host]).run();
-    let numbers = ran.stdout.lines().filter_map(|line| line.split_once(" found: line "));
-    numbers.map(|(_, rest)| rest.split(' ').next().unwrap().parse().unwrap()).collect()
+    let ran = home
+        .command("ssh-keygen")
+        .args(["-f", "file", "-F", host])
+        .run();
+    let numbers = ran
+        .stdout
+        .lines()
+        .filter_map(|line| line.split_once(" found: line "));
+    numbers
+        .map(|(_, rest)| rest.split(' ').next().unwrap().parse().unwrap())
+        .collect()
 }
 
 #[test]
 #[ignore = "needs ssh-keygen"]
 fn lookups_agree_with_ssh_keygen() {
     let (home, random, mut hits) = (Home::new(), &mut Rng::with_seed(1), 0);
-    let keys = [Key::new(1).to_string(), data_text("keys/rsa.pub").trim().into()];
+    let keys = [
+        Key::new(1).to_string(),
+        data_text("keys/rsa.pub").trim().into(),
+    ];
     for _ in 0..2400 {
         let (text, host) = (generate::file(random, &keys, 12), generate::host(random));
         let found =
@@ -33,7 +44,8 @@ fn lookups_agree_with_ssh_keygen() {
         let ours =
             ours.filter(|entry| !departs(entry) || theirs.contains(&entry.location().line()));
         assert_eq!(
-            ours.map(|entry| entry.location().line()).collect::<Vec<_>>(),
+            ours.map(|entry| entry.location().line())
+                .collect::<Vec<_>>(),
             theirs,
             "{host} in\n{text}"
         );
@@ -65,22 +77,34 @@ fn ssh_keygen_finds_what_is_appended_and_hashed() {
 
 /// sshd runs as ssh's ProxyCommand, so any name and port can be tried with no socket at all.
 fn verdict_of_ssh(home: &Home, sshd: &str, host: &Host, certificate: bool) -> &'static str {
-    let algorithm = if certificate { "ssh-ed25519-cert-v01@openssh.com" } else { "ssh-ed25519" };
+    let algorithm = if certificate {
+        "ssh-ed25519-cert-v01@openssh.com"
+    } else {
+        "ssh-ed25519"
+    };
     let settings = [
         format!("-oProxyCommand={sshd} -i"),
         format!("-oHostKeyAlgorithms={algorithm}"),
         format!("-p{}", host.port()),
     ];
     let mut ssh = home.command("ssh");
-    let said =
-        ssh.args(testkit::ssh_options(home, "none")).args(settings).arg(host.name()).run().stderr;
+    let said = ssh
+        .args(testkit::ssh_options(home, "none"))
+        .args(settings)
+        .arg(host.name())
+        .run()
+        .stderr;
     let signs = [
         ("REVOKED", "Revoked"),
         ("HAS CHANGED", "Changed"),
         ("host key is known", "Unknown"),
         ("Permission denied", "Known"),
     ];
-    signs.iter().find(|(sign, _)| said.contains(sign)).unwrap_or_else(|| panic!("{said}")).1
+    signs
+        .iter()
+        .find(|(sign, _)| said.contains(sign))
+        .unwrap_or_else(|| panic!("{said}"))
+        .1
 }
 
 #[test]
@@ -89,8 +113,11 @@ fn verdicts_agree_with_ssh() {
     let (home, random) = (Home::new(), &mut Rng::with_seed(2));
     let (host_key, authority) = (Key::new(1), Key::new(9));
     home.write("host", host_key.private_file());
-    let sshd =
-        Sshd::command(&home, "host", &format!("HostCertificate {}", home.name("host-cert.pub")));
+    let sshd = Sshd::command(
+        &home,
+        "host",
+        &format!("HostCertificate {}", home.name("host-cert.pub")),
+    );
     let keys = [&host_key, &host_key, &authority, &authority, &Key::new(2)].map(Key::to_string);
     let keys = [&keys[..], &[data_text("keys/rsa.pub").trim().into()]].concat();
     let mut counts = BTreeMap::<_, usize>::new();
@@ -98,24 +125,41 @@ fn verdicts_agree_with_ssh() {
         let (text, name) = (generate::file(random, &keys, 14), generate::host(random));
         let (host, found): (Host, _) = (name.parse().unwrap(), matches(&text, &name));
         // A revocation under the other name is a listed departure.
-        let revocations =
-            || found.entries().iter().filter(|entry| entry.marker() == Some(Marker::Revoked));
+        let revocations = || {
+            found
+                .entries()
+                .iter()
+                .filter(|entry| entry.marker() == Some(Marker::Revoked))
+        };
         if revocations()
             .any(|entry| entry.is_fallback() || entry.line().contains(&b'*') && name == "a.example")
         {
             continue;
         }
         let cert = match random.u8(..8) {
-            0 => Cert { validity: 0..1, ..Cert::host(host.name()) },
+            0 => Cert {
+                validity: 0..1,
+                ..Cert::host(host.name())
+            },
             1 => Cert::host("other"),
-            2 => Cert { options: vec![("force-command", "x")], ..Cert::host(host.name()) },
+            2 => Cert {
+                options: vec![("force-command", "x")],
+                ..Cert::host(host.name())
+            },
             _ => Cert::host(host.name()),
         }
         .sign(&host_key, &authority);
         home.write("host-cert.pub", &cert);
         home.write(".ssh/known_hosts", &text);
         let certified = random.bool();
-        let ours = judge(&found, if certified { cert } else { host_key.to_string() });
+        let ours = judge(
+            &found,
+            if certified {
+                cert
+            } else {
+                host_key.to_string()
+            },
+        );
         // So is a certificate whose key is listed without the port, while another is listed with it.
         let bare = judge(&matches(&text, host.name()), &host_key);
         if certified && ours.starts_with("Changed") && bare.starts_with("Known") {

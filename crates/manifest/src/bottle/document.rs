@@ -21,7 +21,10 @@ impl Document {
         let is_markdown = extension == "md" || extension == "markdown";
         let is_yaml = extension == "yml" || extension == "yaml";
         let lines: Vec<_> = text.lines().collect();
-        let first = lines.iter().position(|line| !line.trim().is_empty()).unwrap_or(0);
+        let first = lines
+            .iter()
+            .position(|line| !line.trim().is_empty())
+            .unwrap_or(0);
         let opening = lines.get(first).map_or("", |line| line.trim());
 
         let yaml = if opening == "---" {
@@ -55,8 +58,9 @@ impl Document {
             }
         } else if is_markdown && !opening.starts_with('{') {
             // Read as empty, it would have `apply` remove every key.
-            if let Some(index) =
-                lines.iter().position(|line| ["ssh:", "git:"].contains(&line.trim_end()))
+            if let Some(index) = lines
+                .iter()
+                .position(|line| ["ssh:", "git:"].contains(&line.trim_end()))
             {
                 return Err(Error::new(
                     file,
@@ -95,8 +99,11 @@ impl Document {
 /// YAML's parser does this itself, but JSON's does not.
 fn refuse_repeats(field: &Field<'_>) -> Result<(), Error> {
     let mut seen = HashSet::new();
-    if let Some((_, again)) =
-        field.fields().unwrap_or_default().into_iter().find(|(key, _)| !seen.insert(*key))
+    if let Some((_, again)) = field
+        .fields()
+        .unwrap_or_default()
+        .into_iter()
+        .find(|(key, _)| !seen.insert(*key))
     {
         return Err(again.error("this field appears twice"));
     }

@@ -52,7 +52,10 @@ impl FromStr for Upstream {
 
     fn from_str(text: &str) -> Result<Self, &'static str> {
         let parse = || {
-            let (user, rest) = text.strip_prefix("ssh://").unwrap_or(text).split_once('@')?;
+            let (user, rest) = text
+                .strip_prefix("ssh://")
+                .unwrap_or(text)
+                .split_once('@')?;
             let (host, rest) = match rest.strip_prefix('[') {
                 Some(bracketed) => bracketed.split_once(']')?,
                 None => rest.split_at(rest.find([':', '/'])?),
@@ -100,8 +103,9 @@ impl FromStr for Gate {
 
 /// git matches by literal prefix, so any spelling without a rule of its own would pass the gate by.
 pub(super) fn render(remotes: &[Remote], stanzas: &[Stanza], gate: &Gate) -> String {
-    let aliases =
-        stanzas.iter().flat_map(|stanza| stanza.host.split(' ').map(move |alias| (alias, stanza)));
+    let aliases = stanzas
+        .iter()
+        .flat_map(|stanza| stanza.host.split(' ').map(move |alias| (alias, stanza)));
     let (mut by_alias, mut by_endpoint) = (HashMap::new(), HashMap::<_, Vec<_>>::new());
     for (alias, stanza) in aliases.filter(|(alias, _)| !alias.contains(['*', '?', '!'])) {
         by_alias.entry(alias.to_lowercase()).or_insert(stanza);
@@ -114,8 +118,14 @@ pub(super) fn render(remotes: &[Remote], stanzas: &[Stanza], gate: &Gate) -> Str
     for Remote { name, upstream } in remotes {
         let own = by_alias.get(&upstream.host.to_lowercase());
         let hostname = own.map_or(&upstream.host, |stanza| &stanza.hostname);
-        let port = upstream.port.or(own.map(|stanza| stanza.port)).unwrap_or(22);
-        let reaching = by_endpoint.get(&(hostname.to_lowercase(), port)).into_iter().flatten();
+        let port = upstream
+            .port
+            .or(own.map(|stanza| stanza.port))
+            .unwrap_or(22);
+        let reaching = by_endpoint
+            .get(&(hostname.to_lowercase(), port))
+            .into_iter()
+            .flatten();
         let hosts = [&upstream.host, hostname].map(|host| (host.as_str(), upstream.user.as_str()));
 
         _ = writeln!(text, "[url \"{}/{name}.git\"]", gate.0);
@@ -125,18 +135,34 @@ pub(super) fn render(remotes: &[Remote], stanzas: &[Stanza], gate: &Gate) -> Str
             }
         };
         rule(upstream.text.clone());
-        for (host, user) in
-            hosts.into_iter().chain(reaching.map(|(alias, stanza)| (*alias, stanza.user.as_str())))
+        for (host, user) in hosts
+            .into_iter()
+            .chain(reaching.map(|(alias, stanza)| (*alias, stanza.user.as_str())))
         {
-            let host = if host.contains(':') { format!("[{host}]") } else { host.into() };
+            let host = if host.contains(':') {
+                format!("[{host}]")
+            } else {
+                host.into()
+            };
             let stem = upstream.path.strip_suffix(".git").unwrap_or(&upstream.path);
-            for user in [format!("{}@", upstream.user), format!("{user}@"), String::new()] {
+            for user in [
+                format!("{}@", upstream.user),
+                format!("{user}@"),
+                String::new(),
+            ] {
                 let scp = [":", ":/", ":~/"].map(|joint| format!("{user}{host}{joint}"));
-                let urls = ["ssh", "git+ssh", "ssh+git"].into_iter().flat_map(|scheme| {
-                    let start = format!("{scheme}://{user}{host}");
-                    ["/".into(), "/~/".into(), format!(":{port}/"), format!(":{port}/~/")]
+                let urls = ["ssh", "git+ssh", "ssh+git"]
+                    .into_iter()
+                    .flat_map(|scheme| {
+                        let start = format!("{scheme}://{user}{host}");
+                        [
+                            "/".into(),
+                            "/~/".into(),
+                            format!(":{port}/"),
+                            format!(":{port}/~/"),
+                        ]
                         .map(|joint: String| format!("{start}{joint}"))
-                });
+                    });
                 for start in scp.into_iter().chain(urls) {
                     rule(format!("{start}{stem}.git"));
                     rule(format!("{start}{stem}"));

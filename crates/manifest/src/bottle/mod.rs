@@ -40,7 +40,9 @@ pub struct Bottle {
 /// Whether text can name a bottle: `[a-z][a-z0-9-]*`.
 pub fn is_name(text: &str) -> bool {
     text.starts_with(|c: char| c.is_ascii_lowercase())
-        && text.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-'))
+        && text
+            .bytes()
+            .all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-'))
 }
 
 impl Bottle {
@@ -49,8 +51,20 @@ impl Bottle {
         let document = Document::parse(bytes, file)?;
         let (root, mut bottle) = (document.node.root(file), Self::default());
         migrate::refuse_older_forms(&root)?;
-        let known = ["extends", "git", "ssh", "env", "egress", "agent_provider", "supervise"];
-        if let Some((typo, _)) = root.unknown(&known)?.into_iter().find(|(_, is_typo)| *is_typo) {
+        let known = [
+            "extends",
+            "git",
+            "ssh",
+            "env",
+            "egress",
+            "agent_provider",
+            "supervise",
+        ];
+        if let Some((typo, _)) = root
+            .unknown(&known)?
+            .into_iter()
+            .find(|(_, is_typo)| *is_typo)
+        {
             return Err(typo);
         }
         for (key, field) in root.fields()? {
@@ -139,7 +153,8 @@ impl Bottle {
         for item in field.items().unwrap_or_else(|_| vec![field.clone()]) {
             let name = Some(item.string()?).filter(|name| is_name(name));
             self.extends.push(
-                name.ok_or_else(|| item.error("a bottle's name has only a-z, 0-9 and -"))?.into(),
+                name.ok_or_else(|| item.error("a bottle's name has only a-z, 0-9 and -"))?
+                    .into(),
             );
         }
         Ok(())
@@ -148,11 +163,19 @@ impl Bottle {
     fn read_git(&mut self, block: &Field<'_>) -> Result<(), Error> {
         block.only(&["user", "remotes"])?;
         if let Some(user) = block.get("user")? {
-            self.other.insert("git".into(), serde_json::json!({ "user": user.node.to_json() }));
+            self.other.insert(
+                "git".into(),
+                serde_json::json!({ "user": user.node.to_json() }),
+            );
         }
         let remotes = block.get("remotes")?.map(|map| map.fields()).transpose()?;
         self.remotes = remotes
-            .map(|remotes| remotes.iter().map(|(name, field)| Remote::read(name, field)).collect())
+            .map(|remotes| {
+                remotes
+                    .iter()
+                    .map(|(name, field)| Remote::read(name, field))
+                    .collect()
+            })
             .transpose()?;
         Ok(())
     }
@@ -176,7 +199,10 @@ impl Bottle {
             }
             self.known_hosts = Some(lines);
         }
-        self.stanzas = block.get("config")?.map(|list| stanza::read_all(&list)).transpose()?;
+        self.stanzas = block
+            .get("config")?
+            .map(|list| stanza::read_all(&list))
+            .transpose()?;
         Ok(())
     }
 }
@@ -187,10 +213,17 @@ fn merge<T>(
     parent: Option<Vec<T>>,
     name: impl Fn(&T) -> String,
 ) -> Option<Vec<T>> {
-    let Some(mut items) = child else { return parent };
+    let Some(mut items) = child else {
+        return parent;
+    };
     if !items.is_empty() {
         let taken: HashSet<_> = items.iter().map(&name).collect();
-        items.extend(parent.into_iter().flatten().filter(|item| !taken.contains(&name(item))));
+        items.extend(
+            parent
+                .into_iter()
+                .flatten()
+                .filter(|item| !taken.contains(&name(item))),
+        );
     }
     Some(items)
 }

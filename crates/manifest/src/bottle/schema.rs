@@ -1,6 +1,9 @@
 //! The grammar as types, from which the JSON Schema is derived.
 
-#![expect(dead_code, reason = "the parser needs line numbers, and so reads a tree of its own")]
+#![expect(
+    dead_code,
+    reason = "the parser needs line numbers, and so reads a tree of its own"
+)]
 
 use std::collections::BTreeMap;
 

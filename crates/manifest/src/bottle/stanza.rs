@@ -40,8 +40,16 @@ pub(super) fn read_all(list: &Field<'_>) -> Result<Vec<Stanza>, Error> {
         let stanza = Stanza::read(&item)?;
         // A host may be listed again to give it another key, but ssh would ignore anything else.
         let endpoint = (stanza.hostname.clone(), stanza.port, stanza.user.clone());
-        for alias in stanza.host.split(' ').filter(|alias| !alias.starts_with('!')) {
-            if *endpoints.entry(alias.to_lowercase()).or_insert(endpoint.clone()) != endpoint {
+        for alias in stanza
+            .host
+            .split(' ')
+            .filter(|alias| !alias.starts_with('!'))
+        {
+            if *endpoints
+                .entry(alias.to_lowercase())
+                .or_insert(endpoint.clone())
+                != endpoint
+            {
                 return Err(item.error(format_args!(
                     "the Host {alias} is already listed with other settings"
                 )));
@@ -57,15 +65,15 @@ impl Stanza {
         let mut found: [Option<Field<'_>>; 5] = Default::default();
         for (key, field) in item.fields()? {
             // ssh reads its keywords in any case, and itself writes `HostName`.
-            let index =
-                FIELDS.iter().position(|name| name.eq_ignore_ascii_case(key)).ok_or_else(|| {
-                    match suggestion(key, FIELDS) {
-                        hint if hint.is_empty() => field.error(format_args!(
-                            "this directive is not allowed; a stanza has only {}",
-                            FIELDS.join(", ")
-                        )),
-                        hint => field.error(format_args!("unknown field{hint}")),
-                    }
+            let index = FIELDS
+                .iter()
+                .position(|name| name.eq_ignore_ascii_case(key))
+                .ok_or_else(|| match suggestion(key, FIELDS) {
+                    hint if hint.is_empty() => field.error(format_args!(
+                        "this directive is not allowed; a stanza has only {}",
+                        FIELDS.join(", ")
+                    )),
+                    hint => field.error(format_args!("unknown field{hint}")),
                 })?;
             if found[index].replace(field.clone()).is_some() {
                 return Err(field.error("this field appears twice"));
@@ -80,9 +88,11 @@ impl Stanza {
             let text = field(index)?.line()?.trim();
             let valid = text.split(' ').all(|word| is_word(word, extra))
                 && (index == 0 || !text.contains(' '));
-            valid.then(|| text.to_owned()).ok_or(field(index)?.error(format_args!(
-                "{what} has only letters, digits and {extra}, and no leading -"
-            )))
+            valid
+                .then(|| text.to_owned())
+                .ok_or(field(index)?.error(format_args!(
+                    "{what} has only letters, digits and {extra}, and no leading -"
+                )))
         };
         let (host, hostname, user) = (
             word(0, "._-:*?!", "an alias")?,
@@ -98,9 +108,20 @@ impl Stanza {
         if identity.line()?.starts_with('~') && !identity.line()?.starts_with("~/") {
             return Err(identity.error("only ~/ is expanded"));
         }
-        let (identity_file, file, line) =
-            (identity.line()?.into(), item.file.to_owned(), identity.node.line);
-        Ok(Self { host, hostname, port, user, identity_file, file, line })
+        let (identity_file, file, line) = (
+            identity.line()?.into(),
+            item.file.to_owned(),
+            identity.node.line,
+        );
+        Ok(Self {
+            host,
+            hostname,
+            port,
+            user,
+            identity_file,
+            file,
+            line,
+        })
     }
 
     /// An error about the key that this names, such as that it is missing.
@@ -109,7 +130,13 @@ impl Stanza {
     }
 
     pub(super) fn render(&self, staged: &str) -> String {
-        let Self { host, hostname, port, user, .. } = self;
+        let Self {
+            host,
+            hostname,
+            port,
+            user,
+            ..
+        } = self;
         format!(
             "Host {host}\n    Hostname {hostname}\n    Port {port}\n    User {user}\n    IdentityFile {staged}\n    \
              IdentitiesOnly yes\n    StrictHostKeyChecking yes\n"
@@ -120,7 +147,9 @@ impl Stanza {
 pub(super) fn is_word(text: &str, extra: &str) -> bool {
     (1..=255).contains(&text.len())
         && !text.starts_with('-')
-        && text.chars().all(|c| c.is_ascii_alphanumeric() || extra.contains(c))
+        && text
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || extra.contains(c))
 }
 
 const FIELDS: [&str; 5] = ["Host", "Hostname", "Port", "User", "IdentityFile"];

@@ -76,8 +76,11 @@ pub enum Consistency {
 }
 
 impl MountType {
-    pub(super) const NAMES: &[(&str, Self)] =
-        &[("bind", Self::Bind), ("volume", Self::Volume), ("tmpfs", Self::Tmpfs)];
+    pub(super) const NAMES: &[(&str, Self)] = &[
+        ("bind", Self::Bind),
+        ("volume", Self::Volume),
+        ("tmpfs", Self::Tmpfs),
+    ];
 }
 
 impl Consistency {
@@ -107,10 +110,14 @@ impl FromStr for Label {
     fn from_str(text: &str) -> Result<Self, &'static str> {
         let is_half = |half: &str| {
             !half.is_empty()
-                && half.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b))
+                && half
+                    .bytes()
+                    .all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b))
         };
         let valid = text.len() <= 200
-            && text.split_once('/').is_some_and(|(one, other)| is_half(one) && is_half(other));
+            && text
+                .split_once('/')
+                .is_some_and(|(one, other)| is_half(one) && is_half(other));
         valid
             .then(|| Self(text.into()))
             .ok_or("a label is NAMESPACE/NAME, in letters, digits, - and _")
@@ -151,12 +158,19 @@ impl Declaration {
     ) -> Result<Vec<(Label, Self)>, Error> {
         let mut all = Vec::new();
         for (name, field) in map.map_or(Ok(Vec::new()), |map| map.fields())? {
-            let label =
-                format!("{namespace}/{name}").parse().ok().filter(|_| name == name.to_lowercase());
+            let label = format!("{namespace}/{name}")
+                .parse()
+                .ok()
+                .filter(|_| name == name.to_lowercase());
             let label =
                 label.ok_or_else(|| field.error("a mount's name has only a-z, 0-9, - and _"))?;
             if foreign {
-                warnings.extend(field.unknown(FIELDS)?.into_iter().map(|(complaint, _)| complaint));
+                warnings.extend(
+                    field
+                        .unknown(FIELDS)?
+                        .into_iter()
+                        .map(|(complaint, _)| complaint),
+                );
             } else {
                 field.mostly(FIELDS, warnings)?;
             }
@@ -174,11 +188,21 @@ impl Declaration {
     }
 
     fn read(field: &Field<'_>) -> Result<Self, Error> {
-        let text = |key| field.get(key)?.map(|found| found.string().map(String::from)).transpose();
+        let text = |key| {
+            field
+                .get(key)?
+                .map(|found| found.string().map(String::from))
+                .transpose()
+        };
         let flag = |key| field.get(key)?.map_or(Ok(false), |found| found.boolean());
-        let kinds = [("file", SourceKind::File), ("directory", SourceKind::Directory)];
-        let mut source_must_be =
-            field.get("sourceMustBe")?.map(|found| found.choice(&kinds)).transpose()?;
+        let kinds = [
+            ("file", SourceKind::File),
+            ("directory", SourceKind::Directory),
+        ];
+        let mut source_must_be = field
+            .get("sourceMustBe")?
+            .map(|found| found.choice(&kinds))
+            .transpose()?;
         if flag("fileMount")? && *source_must_be.get_or_insert(SourceKind::File) != SourceKind::File
         {
             return Err(field.error("fileMount contradicts sourceMustBe"));
@@ -191,9 +215,14 @@ impl Declaration {
         Ok(Self {
             target: target.line()?.into(),
             source_must_be,
-            recommended_source: source.map(|found| found.line().map(String::from)).transpose()?,
+            recommended_source: source
+                .map(|found| found.line().map(String::from))
+                .transpose()?,
             readonly: flag("readonly")?,
-            kind: field.get("type")?.map(|found| found.choice(MountType::NAMES)).transpose()?,
+            kind: field
+                .get("type")?
+                .map(|found| found.choice(MountType::NAMES))
+                .transpose()?,
             consistency: field
                 .get("consistency")?
                 .map(|found| found.choice(Consistency::NAMES))

@@ -35,21 +35,27 @@ impl Reference {
 
     /// Whether it names a folder.
     pub fn is_local(&self) -> bool {
-        ["./", "../", "/"].iter().any(|start| self.0.starts_with(start))
+        ["./", "../", "/"]
+            .iter()
+            .any(|start| self.0.starts_with(start))
     }
 
     /// The reference without its tag or digest, and that tag or digest.
     pub fn split_version(&self) -> (&str, Option<&str>) {
         let text = self.0.trim_end_matches('/');
         let last = text.rfind('/').map_or(0, |at| at + 1);
-        text[last..]
-            .find([':', '@'])
-            .map_or((text, None), |at| (&text[..last + at], Some(&text[last + at + 1..])))
+        text[last..].find([':', '@']).map_or((text, None), |at| {
+            (&text[..last + at], Some(&text[last + at + 1..]))
+        })
     }
 
     /// The namespace of its labels. It says nothing about who published it.
     pub fn short_id(&self) -> &str {
-        self.split_version().0.rsplit('/').next().unwrap_or_default()
+        self.split_version()
+            .0
+            .rsplit('/')
+            .next()
+            .unwrap_or_default()
     }
 }
 
@@ -77,16 +83,31 @@ impl Feature {
             if let Ok(text) = entry.string() {
                 return Ok(text.to_owned());
             }
-            let source = entry.get("source")?.map(|source| source.string()).transpose()?;
-            let source = source.map(|source| format!("src={source},")).unwrap_or_default();
-            let kind = entry.get("type")?.map_or(Ok("bind"), |kind| kind.string())?;
-            Ok(format!("type={kind},{source}dst={}", entry.require("target")?.string()?))
+            let source = entry
+                .get("source")?
+                .map(|source| source.string())
+                .transpose()?;
+            let source = source
+                .map(|source| format!("src={source},"))
+                .unwrap_or_default();
+            let kind = entry
+                .get("type")?
+                .map_or(Ok("bind"), |kind| kind.string())?;
+            Ok(format!(
+                "type={kind},{source}dst={}",
+                entry.require("target")?.string()?
+            ))
         };
-        let own = root.get("mounts")?.map_or(Ok(Vec::new()), |list| list.items())?;
+        let own = root
+            .get("mounts")?
+            .map_or(Ok(Vec::new()), |list| list.items())?;
         let depends_on = Use::read_all(root.get("dependsOn")?, false)?;
         Ok(Self {
             own_mounts: own.iter().map(spec).collect::<Result<_, Error>>()?,
-            depends_on: depends_on.into_iter().map(|(found, _)| found.reference).collect(),
+            depends_on: depends_on
+                .into_iter()
+                .map(|(found, _)| found.reference)
+                .collect(),
             ..Self::default()
         })
     }
@@ -102,9 +123,13 @@ impl Feature {
             let option = root
                 .find(&["options", name])?
                 .ok_or_else(|| field.error("a port must name one of the feature's options"))?;
-            let default = option.get("default")?.and_then(|found| port(found.scalar()?));
+            let default = option
+                .get("default")?
+                .and_then(|found| port(found.scalar()?));
             feature.ports.push((
-                format!("{namespace}/{name}").parse().map_err(|why| field.error(why))?,
+                format!("{namespace}/{name}")
+                    .parse()
+                    .map_err(|why| field.error(why))?,
                 default,
             ));
         }
@@ -113,5 +138,7 @@ impl Feature {
 }
 
 fn port(value: &Value) -> Option<u16> {
-    value.as_str().map_or_else(|| value.as_u64()?.try_into().ok(), |text| text.parse().ok())
+    value
+        .as_str()
+        .map_or_else(|| value.as_u64()?.try_into().ok(), |text| text.parse().ok())
 }

@@ -18,7 +18,10 @@ pub use template::Template;
 pub fn mounts_schema() -> serde_json::Value {
     let mut schema = schemars::schema_for!(std::collections::BTreeMap<String, Declaration>);
     schema.insert("title".into(), "customizations.lace.mounts".into());
-    schema.insert("propertyNames".into(), serde_json::json!({ "pattern": "^[a-z0-9_-]+$" }));
+    schema.insert(
+        "propertyNames".into(),
+        serde_json::json!({ "pattern": "^[a-z0-9_-]+$" }),
+    );
     schema.to_value()
 }
 

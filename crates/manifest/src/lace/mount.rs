@@ -46,7 +46,10 @@ impl Mount {
         };
         let mut mount = Self::default();
         for pair in &pairs {
-            let (key, value) = pair.trim_start().split_once('=').unwrap_or((pair.trim(), "true"));
+            let (key, value) = pair
+                .trim_start()
+                .split_once('=')
+                .unwrap_or((pair.trim(), "true"));
             match &*key.to_ascii_lowercase() {
                 "source" | "src" => mount.source = value.into(),
                 "target" | "dst" | "destination" => mount.target = value.into(),
@@ -58,8 +61,10 @@ impl Mount {
                         .map_or(MountType::Bind, |kind| kind.1)
                 }
                 "consistency" => {
-                    mount.consistency =
-                        Consistency::NAMES.iter().find(|kind| kind.0 == value).map(|kind| kind.1)
+                    mount.consistency = Consistency::NAMES
+                        .iter()
+                        .find(|kind| kind.0 == value)
+                        .map(|kind| kind.1)
                 }
                 _ => {}
             }
@@ -74,7 +79,10 @@ impl Mount {
     pub fn read_strictly(spec: &str) -> Option<Self> {
         let mut seen = [false; 5];
         for option in spec.split(',') {
-            let (key, value) = option.trim_start().split_once('=').unwrap_or((option.trim(), ""));
+            let (key, value) = option
+                .trim_start()
+                .split_once('=')
+                .unwrap_or((option.trim(), ""));
             let index = match key {
                 "type" if MountType::NAMES.iter().any(|kind| kind.0 == value) => 0,
                 "source" | "src" => 1,
@@ -99,7 +107,10 @@ impl Mount {
 
     /// The value for `--mount`: one CSV record, in which a comma or quote stays part of its path.
     pub fn to_spec(&self) -> Result<String, MountError> {
-        if [&self.source, &self.target].iter().any(|path| path.contains(char::is_control)) {
+        if [&self.source, &self.target]
+            .iter()
+            .any(|path| path.contains(char::is_control))
+        {
             return Err(MountError::Control);
         } else if self.source.contains("${") {
             return Err(MountError::Variable);
@@ -111,7 +122,9 @@ impl Mount {
             false => format!("{key}={value}"),
         };
         let kind = MountType::NAMES.iter().find(|kind| kind.1 == self.kind);
-        let consistency = Consistency::NAMES.iter().find(|kind| Some(kind.1) == self.consistency);
+        let consistency = Consistency::NAMES
+            .iter()
+            .find(|kind| Some(kind.1) == self.consistency);
         let fields = [
             (!self.source.is_empty()).then(|| field("source", &self.source)),
             Some(field("target", &self.target)),

@@ -64,7 +64,14 @@ impl Project {
         let lace = |keys: &[&str]| root.find(&[&["customizations", "lace"], keys].concat());
         if let Some(block) = lace(&[])? {
             block.mostly(
-                &["mounts", "validate", "prebuildFeatures", "repoMounts", "workspace", "ports"],
+                &[
+                    "mounts",
+                    "validate",
+                    "prebuildFeatures",
+                    "repoMounts",
+                    "workspace",
+                    "ports",
+                ],
                 &mut warnings,
             )?;
         }
@@ -89,9 +96,10 @@ impl Project {
             .collect::<Result<_, _>>()?;
 
         let (mut features, mut ids) = (Vec::new(), HashSet::new());
-        for (map, prebuilt) in
-            [(root.get("features")?, false), (lace(&["prebuildFeatures"])?, true)]
-        {
+        for (map, prebuilt) in [
+            (root.get("features")?, false),
+            (lace(&["prebuildFeatures"])?, true),
+        ] {
             for (found, field) in Use::read_all(map, prebuilt)? {
                 if !ids.insert(found.reference.short_id().to_owned()) {
                     return Err(field.error(format_args!(
@@ -102,7 +110,14 @@ impl Project {
                 features.push(found);
             }
         }
-        Ok(Self { mounts, checks, features, warnings, file: file.to_owned(), node })
+        Ok(Self {
+            mounts,
+            checks,
+            features,
+            warnings,
+            file: file.to_owned(),
+            node,
+        })
     }
 
     /// The value at the end of a chain of keys, with its templates as they are.
@@ -138,7 +153,11 @@ impl Use {
                 return Err(field.error("not a feature's reference"));
             }
             all.push((
-                Self { reference: Reference(name.into()), options: field.node.to_json(), prebuilt },
+                Self {
+                    reference: Reference(name.into()),
+                    options: field.node.to_json(),
+                    prebuilt,
+                },
                 field,
             ));
         }
@@ -149,7 +168,11 @@ impl Use {
 impl FileCheck {
     fn read(item: &Field<'_>, warnings: &mut Vec<Error>) -> Result<Self, Error> {
         if item.scalar().is_some() {
-            return Ok(Self { path: item.line()?.into(), severity: Severity::Error, hint: None });
+            return Ok(Self {
+                path: item.line()?.into(),
+                severity: Severity::Error,
+                hint: None,
+            });
         }
         item.mostly(&["path", "severity", "hint"], warnings)?;
         let severities = [("error", Severity::Error), ("warn", Severity::Warn)];
@@ -158,7 +181,10 @@ impl FileCheck {
             severity: item
                 .get("severity")?
                 .map_or(Ok(Severity::Error), |found| found.choice(&severities))?,
-            hint: item.get("hint")?.map(|found| found.string().map(String::from)).transpose()?,
+            hint: item
+                .get("hint")?
+                .map(|found| found.string().map(String::from))
+                .transpose()?,
         })
     }
 }

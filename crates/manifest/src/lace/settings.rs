@@ -53,16 +53,21 @@ impl Settings {
             &["mounts", "overridePodmanCommand", "repoMounts", "$schema"],
             &mut settings.warnings,
         )?;
-        for (label, field) in root.get("mounts")?.map_or(Ok(Vec::new()), |map| map.fields())? {
+        for (label, field) in root
+            .get("mounts")?
+            .map_or(Ok(Vec::new()), |map| map.fields())?
+        {
             field.mostly(&["source"], &mut settings.warnings)?;
             let source = field.require("source")?.line()?.into();
-            settings
-                .mounts
-                .insert(label.parse().map_err(|why| field.error(why))?, Override { source });
+            settings.mounts.insert(
+                label.parse().map_err(|why| field.error(why))?,
+                Override { source },
+            );
         }
         let command = root.get("overridePodmanCommand")?;
-        settings.override_podman_command =
-            command.map(|field| field.line().map(String::from)).transpose()?;
+        settings.override_podman_command = command
+            .map(|field| field.line().map(String::from))
+            .transpose()?;
         Ok(settings)
     }
 }
@@ -80,6 +85,10 @@ impl UserConfig {
         for (label, declaration) in &mut mounts {
             declaration.readonly |= root.find(&["mounts", label.name(), "readonly"])?.is_none();
         }
-        Ok(Self { features, mounts, warnings })
+        Ok(Self {
+            features,
+            mounts,
+            warnings,
+        })
     }
 }

@@ -57,7 +57,11 @@ pub(super) fn expand(
             expand_text(text, resolve).map_err(|why| field.error(why))
         }
         Shape::Scalar(other) => Ok(other.clone()),
-        Shape::List(_) => field.items()?.iter().map(|item| expand(item, skip, resolve)).collect(),
+        Shape::List(_) => field
+            .items()?
+            .iter()
+            .map(|item| expand(item, skip, resolve))
+            .collect(),
         Shape::Map(_) => field
             .fields()?
             .iter()
@@ -69,20 +73,24 @@ pub(super) fn expand(
 fn expand_text(text: &str, resolve: &mut Resolve<'_>) -> Result<Value, String> {
     let (mut done, mut rest) = (String::new(), text);
     while let Some((before, after)) = rest.split_once("${lace.") {
-        let (inside, after) = after.split_once('}').ok_or("a ${lace. template is never closed")?;
+        let (inside, after) = after
+            .split_once('}')
+            .ok_or("a ${lace. template is never closed")?;
         let template = Template::parse(inside)?;
         let value = resolve(&template)?;
         if rest.len() == text.len() && before.is_empty() && after.is_empty() {
             return Ok(value);
         }
-        let value = value.as_str().map_or_else(|| value.to_string(), String::from);
+        let value = value
+            .as_str()
+            .map_or_else(|| value.to_string(), String::from);
         // The user's own mount string would read the rest of such a path as an option.
         let in_mount_string =
             text.contains("target=") || text.contains("dst=") || text.contains("destination=");
         if in_mount_string && !matches!(template, Template::Mount(_)) && value.contains([',', '"'])
         {
             return Err(
-                "the path has a comma or a quote; use the whole ${lace.mount(LABEL)} here".into()
+                "the path has a comma or a quote; use the whole ${lace.mount(LABEL)} here".into(),
             );
         }
         done.extend([before, &value]);

@@ -22,10 +22,20 @@ pub(crate) fn parse(text: &str, file: &Path) -> Result<Node, Error> {
         allow_extended_string_escapes: false,
     };
     let parsed = parse_to_ast(text, &CollectOptions::default(), &options).map_err(|error| {
-        Error::new(file, error.line_display(), "", format_args!("invalid JSON: {}", error.kind()))
+        Error::new(
+            file,
+            error.line_display(),
+            "",
+            format_args!("invalid JSON: {}", error.kind()),
+        )
     })?;
-    let source = Source { file, newlines: text.match_indices('\n').map(|(at, _)| at).collect() };
-    parsed.value.map_or(Ok(Node::empty()), |value| source.convert(value.start(), value, 0))
+    let source = Source {
+        file,
+        newlines: text.match_indices('\n').map(|(at, _)| at).collect(),
+    };
+    parsed.value.map_or(Ok(Node::empty()), |value| {
+        source.convert(value.start(), value, 0)
+    })
 }
 
 struct Source<'a> {
@@ -46,7 +56,10 @@ impl Source<'_> {
             }
             ast::Value::StringLit(text) => Shape::Scalar(text.value.into_owned().into()),
             ast::Value::NumberLit(number) => Shape::Scalar(Value::Number(
-                number.value.parse().map_err(|_| fail("the number is out of range"))?,
+                number
+                    .value
+                    .parse()
+                    .map_err(|_| fail("the number is out of range"))?,
             )),
             ast::Value::BooleanLit(flag) => Shape::Scalar(flag.value.into()),
             ast::Value::NullKeyword(_) => Shape::Scalar(Value::Null),
@@ -64,7 +77,13 @@ impl Source<'_> {
                         self.convert(field.range.start, field.value, depth + 1)?,
                     ))
                 };
-                Shape::Map(object.properties.into_iter().map(field).collect::<Result<_, Error>>()?)
+                Shape::Map(
+                    object
+                        .properties
+                        .into_iter()
+                        .map(field)
+                        .collect::<Result<_, Error>>()?,
+                )
             }
         };
         Ok(Node { line, shape })

@@ -51,20 +51,28 @@ pub(crate) fn decode(bytes: &[u8], file: &Path) -> Result<String, Error> {
 
 impl Node {
     pub(crate) fn empty() -> Self {
-        Self { line: 1, shape: Shape::Map(Vec::new()) }
+        Self {
+            line: 1,
+            shape: Shape::Map(Vec::new()),
+        }
     }
 
     pub(crate) fn root<'a>(&'a self, file: &'a Path) -> Field<'a> {
-        Field { file, name: String::new(), node: self }
+        Field {
+            file,
+            name: String::new(),
+            node: self,
+        }
     }
 
     pub(crate) fn to_json(&self) -> Value {
         match &self.shape {
             Shape::Scalar(value) => value.clone(),
             Shape::List(items) => items.iter().map(Self::to_json).collect(),
-            Shape::Map(fields) => {
-                fields.iter().map(|(key, node)| (key.clone(), node.to_json())).collect()
-            }
+            Shape::Map(fields) => fields
+                .iter()
+                .map(|(key, node)| (key.clone(), node.to_json()))
+                .collect(),
         }
     }
 }
@@ -81,9 +89,10 @@ impl<'a> Field<'a> {
     /// A map's fields. Null counts as empty.
     pub(crate) fn fields(&self) -> Result<Vec<(&'a str, Self)>, Error> {
         match &self.node.shape {
-            Shape::Map(fields) => {
-                Ok(fields.iter().map(|(key, node)| (key.as_str(), self.child(key, node))).collect())
-            }
+            Shape::Map(fields) => Ok(fields
+                .iter()
+                .map(|(key, node)| (key.as_str(), self.child(key, node)))
+                .collect()),
             _ if self.is_null() => Ok(Vec::new()),
             _ => Err(self.error("expected a map")),
         }
@@ -94,14 +103,17 @@ impl<'a> Field<'a> {
         match &self.node.shape {
             Shape::Map(fields) => {
                 let found = fields.iter().rfind(|(own, _)| own == key);
-                Ok(found.map(|(key, node)| self.child(key, node)).filter(|field| !field.is_null()))
+                Ok(found
+                    .map(|(key, node)| self.child(key, node))
+                    .filter(|field| !field.is_null()))
             }
             _ => self.fields().map(|_| None),
         }
     }
 
     pub(crate) fn require(&self, key: &str) -> Result<Self, Error> {
-        self.get(key)?.ok_or_else(|| self.error(format_args!("{key} is missing")))
+        self.get(key)?
+            .ok_or_else(|| self.error(format_args!("{key} is missing")))
     }
 
     /// The field at the end of a chain of maps.
@@ -112,8 +124,11 @@ impl<'a> Field<'a> {
     }
 
     pub(crate) fn items(&self) -> Result<Vec<Self>, Error> {
-        let item =
-            |(index, node)| Self { file: self.file, name: format!("{}[{index}]", self.name), node };
+        let item = |(index, node)| Self {
+            file: self.file,
+            name: format!("{}[{index}]", self.name),
+            node,
+        };
         match &self.node.shape {
             Shape::List(items) => Ok(items.iter().enumerate().map(item).collect()),
             _ if self.is_null() => Ok(Vec::new()),
@@ -129,7 +144,9 @@ impl<'a> Field<'a> {
     }
 
     pub(crate) fn string(&self) -> Result<&'a str, Error> {
-        self.scalar().and_then(Value::as_str).ok_or_else(|| self.error("expected a string"))
+        self.scalar()
+            .and_then(Value::as_str)
+            .ok_or_else(|| self.error("expected a string"))
     }
 
     /// A string that is not blank, and cannot end a line in anything rendered from it.
@@ -147,31 +164,49 @@ impl<'a> Field<'a> {
     }
 
     pub(crate) fn boolean(&self) -> Result<bool, Error> {
-        self.scalar().and_then(Value::as_bool).ok_or_else(|| self.error("expected true or false"))
+        self.scalar()
+            .and_then(Value::as_bool)
+            .ok_or_else(|| self.error("expected true or false"))
     }
 
     /// The one of `choices` that the field names.
     pub(crate) fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T, Error> {
         let (word, names) = (self.string()?, choices.iter().map(|choice| choice.0));
-        choices.iter().find(|choice| choice.0 == word).map(|choice| choice.1).ok_or_else(|| {
-            let list = names.clone().collect::<Vec<_>>().join(", ");
-            self.error(format_args!("expected one of {list}{}", suggestion(word, names)))
-        })
+        choices
+            .iter()
+            .find(|choice| choice.0 == word)
+            .map(|choice| choice.1)
+            .ok_or_else(|| {
+                let list = names.clone().collect::<Vec<_>>().join(", ");
+                self.error(format_args!(
+                    "expected one of {list}{}",
+                    suggestion(word, names)
+                ))
+            })
     }
 
     /// A complaint about each field that is not `known`, and whether it looks like a typo of one that is.
     pub(crate) fn unknown(&self, known: &[&str]) -> Result<Vec<(Error, bool)>, Error> {
-        let strangers = self.fields()?.into_iter().filter(|(key, _)| !known.contains(key));
+        let strangers = self
+            .fields()?
+            .into_iter()
+            .filter(|(key, _)| !known.contains(key));
         let complain = |(key, field): (&str, Self)| {
             let hint = suggestion(key, known);
-            (field.error(format_args!("unknown field{hint}")), !hint.is_empty())
+            (
+                field.error(format_args!("unknown field{hint}")),
+                !hint.is_empty(),
+            )
         };
         Ok(strangers.map(complain).collect())
     }
 
     /// Refuses any field that is not `known`.
     pub(crate) fn only(&self, known: &[&str]) -> Result<(), Error> {
-        self.unknown(known)?.into_iter().next().map_or(Ok(()), |(error, _)| Err(error))
+        self.unknown(known)?
+            .into_iter()
+            .next()
+            .map_or(Ok(()), |(error, _)| Err(error))
     }
 
     /// Refuses a likely typo, which would silently lose a setting, and warns of other unknown fields.
@@ -187,8 +222,9 @@ impl<'a> Field<'a> {
 
     /// Every field directly inside.
     pub(crate) fn children(&self) -> Vec<Self> {
-        let fields =
-            self.fields().map(|fields| fields.into_iter().map(|(_, field)| field).collect());
+        let fields = self
+            .fields()
+            .map(|fields| fields.into_iter().map(|(_, field)| field).collect());
         fields.or_else(|_| self.items()).unwrap_or_default()
     }
 
@@ -197,7 +233,11 @@ impl<'a> Field<'a> {
         let key: String = key.chars().take(80).collect();
         Self {
             file: self.file,
-            name: if self.name.is_empty() { key } else { format!("{}.{key}", self.name) },
+            name: if self.name.is_empty() {
+                key
+            } else {
+                format!("{}.{key}", self.name)
+            },
             node,
         }
     }

@@ -17,8 +17,16 @@ pub(crate) fn parse(text: &str, file: &Path) -> Result<Node, Error> {
     match read(text).or_else(|error| read(&quote_bare_text(text)).map_err(|_| error)) {
         Ok(shape) => Ok(shape.map_or(Node::empty(), |shape| Node { line: 1, shape })),
         Err(error) => {
-            let line = error.location().and_then(|at| at.line().try_into().ok()).unwrap_or(1);
-            Err(Error::new(file, line, "", format_args!("invalid YAML: {error}")))
+            let line = error
+                .location()
+                .and_then(|at| at.line().try_into().ok())
+                .unwrap_or(1);
+            Err(Error::new(
+                file,
+                line,
+                "",
+                format_args!("invalid YAML: {error}"),
+            ))
         }
     }
 }
@@ -29,7 +37,8 @@ fn quote_bare_text(text: &str) -> String {
         let body = line.trim_start();
         let item = body.strip_prefix("- ").map_or(body, str::trim_start);
         let is_key = |key: &str| {
-            key.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte))
+            key.bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte))
         };
         let value = match item.split_once(": ") {
             Some((key, value)) if is_key(key) => value.trim_start(),
@@ -37,10 +46,16 @@ fn quote_bare_text(text: &str) -> String {
             _ => "",
         };
         let bare = value.split(" #").next().unwrap_or(value).trim_end();
-        let odd = ["? ", "*", "@", "`", "%", "|1|"].iter().any(|start| bare.starts_with(start))
+        let odd = ["? ", "*", "@", "`", "%", "|1|"]
+            .iter()
+            .any(|start| bare.starts_with(start))
             || (bare.starts_with('[') && bare.contains("]:") && !bare.ends_with([']', ',']));
         if odd {
-            format!("{}{}\n", &line[..line.len() - value.len()], Value::from(bare))
+            format!(
+                "{}{}\n",
+                &line[..line.len() - value.len()],
+                Value::from(bare)
+            )
         } else {
             format!("{line}\n")
         }
@@ -84,7 +99,10 @@ impl<'de> Visitor<'de> for Any {
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Shape, A::Error> {
         let mut items = Vec::new();
         while let Some(item) = list.next_element::<Spanned<Shape>>()? {
-            items.push(Node { line: line(&item), shape: item.value });
+            items.push(Node {
+                line: line(&item),
+                shape: item.value,
+            });
         }
         Ok(Shape::List(items))
     }
@@ -92,7 +110,10 @@ impl<'de> Visitor<'de> for Any {
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Shape, A::Error> {
         let mut fields = Vec::new();
         while let Some(key) = map.next_key::<Spanned<String>>()? {
-            let node = Node { line: line(&key), shape: map.next_value()? };
+            let node = Node {
+                line: line(&key),
+                shape: map.next_value()?,
+            };
             fields.push((key.value, node));
         }
         Ok(Shape::Map(fields))

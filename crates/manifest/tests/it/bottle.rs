@@ -29,7 +29,10 @@ fn stanza() -> Value {
 fn with(field: &str, value: Value) -> Result<Bottle, Error> {
     let mut stanza = stanza();
     stanza[field] = value;
-    parse(json!({ "ssh": { "config": [stanza] } }).to_string(), "b.json")
+    parse(
+        json!({ "ssh": { "config": [stanza] } }).to_string(),
+        "b.json",
+    )
 }
 
 fn render(bottle: &Bottle) -> String {
@@ -48,15 +51,20 @@ fn every_syntax_and_saving_gives_one_bottle() {
          \"ssh\": {{\"known_hosts\": [\"[192.0.2.10]:30009 ssh-ed25519 AAAA\"], \"config\": [{}]}}}}\n",
         stanza()
     );
-    for (text, name) in
-        [(YAML.into(), "b.yml"), (format!("---\n{YAML}---\nProse.\n"), "b.md"), (json, "b.json")]
-    {
+    for (text, name) in [
+        (YAML.into(), "b.yml"),
+        (format!("---\n{YAML}---\nProse.\n"), "b.md"),
+        (json, "b.json"),
+    ] {
         for (how, bytes) in savings(&text) {
             match parse(bytes, name) {
                 Ok(bottle) => assert_eq!(render(&bottle), expected, "{name}, {how}"),
                 // The indentation has a tab, which YAML forbids.
                 Err(error) => {
-                    assert!(how == "indented" && error.to_string().contains("YAML"), "{error}")
+                    assert!(
+                        how == "indented" && error.to_string().contains("YAML"),
+                        "{error}"
+                    )
                 }
             }
         }
@@ -79,10 +87,26 @@ fn a_fault_is_named_with_its_line_and_field() {
             "User: ''",
             "b.yml:11: ssh.config[0].User: expected a string that is not empty",
         ),
-        ("      User: git\n", "", "b.yml:8: ssh.config[0]: User is missing"),
-        ("User: git", "ProxyCommand: nc", "ProxyCommand: this directive is not allowed"),
-        ("User: git", "Include: x", "Include: this directive is not allowed"),
-        ("User: git", "Match: all", "Match: this directive is not allowed"),
+        (
+            "      User: git\n",
+            "",
+            "b.yml:8: ssh.config[0]: User is missing",
+        ),
+        (
+            "User: git",
+            "ProxyCommand: nc",
+            "ProxyCommand: this directive is not allowed",
+        ),
+        (
+            "User: git",
+            "Include: x",
+            "Include: this directive is not allowed",
+        ),
+        (
+            "User: git",
+            "Match: all",
+            "Match: this directive is not allowed",
+        ),
         (
             "known_hosts",
             "known_host",
@@ -100,8 +124,16 @@ fn a_fault_is_named_with_its_line_and_field() {
             "b.yml:12: a private key does not belong",
         ),
         ("~/.ssh/gitea", "~other/key", "only ~/ is expanded"),
-        ("ssh://git@192.0.2.10:30009/owner/repo.git", "7", "git.remotes.repo: expected a string"),
-        ("ssh://git@192.0.2.10:30009/owner/repo.git", "nowhere", "expected an upstream URL"),
+        (
+            "ssh://git@192.0.2.10:30009/owner/repo.git",
+            "7",
+            "git.remotes.repo: expected a string",
+        ),
+        (
+            "ssh://git@192.0.2.10:30009/owner/repo.git",
+            "nowhere",
+            "expected an upstream URL",
+        ),
         (
             "ssh://git@192.0.2.10:30009/owner/repo.git",
             "{ Name: x }",
@@ -111,26 +143,39 @@ fn a_fault_is_named_with_its_line_and_field() {
         let text = YAML.replacen(from, to, 1);
         assert_has(parse(text, "b.yml").unwrap_err(), message);
     }
-    assert_has(parse("---\nssh: {}\n", "b.md").unwrap_err(), "no closing ---");
+    assert_has(
+        parse("---\nssh: {}\n", "b.md").unwrap_err(),
+        "no closing ---",
+    );
     assert_has(parse(YAML, "b.md").unwrap_err(), "between two --- lines");
     assert_has(
         parse(format!("---\nenv: {{}}\n---\n{YAML}"), "b.yml").unwrap_err(),
         "one YAML document",
     );
     let other = "    - { Host: a GITEA, Hostname: b, Port: 1, User: c, IdentityFile: d }";
-    assert_has(parse(format!("{YAML}{other}"), "b.yml").unwrap_err(), "GITEA is already listed");
+    assert_has(
+        parse(format!("{YAML}{other}"), "b.yml").unwrap_err(),
+        "GITEA is already listed",
+    );
 }
 
 #[test]
 fn the_limits_are_refused() {
     let deep = "[".repeat(100_000);
     assert_has(
-        parse(format!("{{\"env\": {}{}}}", &deep[..70], "]".repeat(70)), "b.json").unwrap_err(),
+        parse(
+            format!("{{\"env\": {}{}}}", &deep[..70], "]".repeat(70)),
+            "b.json",
+        )
+        .unwrap_err(),
         "64 levels",
     );
     assert!(parse(format!("{{\"env\": {deep}"), "b.json").is_err());
     assert!(parse(format!("env: {deep}"), "b.yml").is_err());
-    assert_has(parse(" ".repeat((4 << 20) + 1), "b.yml").unwrap_err(), "4 MiB");
+    assert_has(
+        parse(" ".repeat((4 << 20) + 1), "b.yml").unwrap_err(),
+        "4 MiB",
+    );
     let laughs = (1..30).fold("a0: &a0 [x, x]\n".to_owned(), |text, n| {
         format!("{text}a{n}: &a{n} [*a{0}, *a{0}]\n", n - 1)
     });
@@ -139,8 +184,13 @@ fn the_limits_are_refused() {
 
 #[test]
 fn a_child_overrides_adds_or_clears() {
-    let parent =
-        || parse(format!("{YAML}env: {{ A: a, B: b }}\negress: {{ x: 1 }}\n"), "p.yml").unwrap();
+    let parent = || {
+        parse(
+            format!("{YAML}env: {{ A: a, B: b }}\negress: {{ x: 1 }}\n"),
+            "p.yml",
+        )
+        .unwrap()
+    };
     let child = |text: &str| parse(text, "c.yml").unwrap().inherit(parent());
     assert_eq!(render(&child("")), render(&parent()));
     assert_eq!(
@@ -167,22 +217,46 @@ fn migration_keeps_every_other_line() {
                Upstream: ssh://git@192.0.2.10:30009/owner/repo.git\n      IdentityFile: ~/.ssh/gitea\n      \
                KnownHostKey: ssh-ed25519 AAAA\n\n# Routes.\negress: {}\n---\nProse.\n";
     let new = migrate(old.as_bytes(), "b.md".as_ref(), None).unwrap().text;
-    assert!(new.starts_with("---\n# Mine.\nenv:\n  TOKEN: ? prompt\n\ngit:\n"), "{new}");
-    assert!(new.ends_with("\n\n# Routes.\negress: {}\n---\nProse.\n"), "{new}");
+    assert!(
+        new.starts_with("---\n# Mine.\nenv:\n  TOKEN: ? prompt\n\ngit:\n"),
+        "{new}"
+    );
+    assert!(
+        new.ends_with("\n\n# Routes.\negress: {}\n---\nProse.\n"),
+        "{new}"
+    );
     let (bottle, modern) = (parse(&new, "b.md").unwrap(), parse(YAML, "b.yml").unwrap());
-    assert_eq!((bottle.remotes(), bottle.known_hosts()), (modern.remotes(), modern.known_hosts()));
     assert_eq!(
-        bottle.stanzas().iter().map(|s| &*s.host).collect::<Vec<_>>(),
+        (bottle.remotes(), bottle.known_hosts()),
+        (modern.remotes(), modern.known_hosts())
+    );
+    assert_eq!(
+        bottle
+            .stanzas()
+            .iter()
+            .map(|s| &*s.host)
+            .collect::<Vec<_>>(),
         ["gitea", "192.0.2.10"]
     );
-    assert_eq!(migrate(new.as_bytes(), "b.md".as_ref(), None).unwrap().text, new);
+    assert_eq!(
+        migrate(new.as_bytes(), "b.md".as_ref(), None).unwrap().text,
+        new
+    );
 }
 
 #[test]
 fn migration_loses_no_block_and_clears_no_parent() {
     let run = |text: &str| migrate(text.as_bytes(), "b.md".as_ref(), None);
-    assert!(!run("---\ngit-gate:\n  user: { name: a }\n---\n").unwrap().text.contains("remotes"));
-    assert_has(run("---\n{ env: { A: b }, git-gate: {} }\n---\n").unwrap_err(), "lines of its own");
+    assert!(
+        !run("---\ngit-gate:\n  user: { name: a }\n---\n")
+            .unwrap()
+            .text
+            .contains("remotes")
+    );
+    assert_has(
+        run("---\n{ env: { A: b }, git-gate: {} }\n---\n").unwrap_err(),
+        "lines of its own",
+    );
 }
 
 proptest! {

@@ -41,8 +41,16 @@ fn a_fault_is_named_with_its_line_and_field() {
             "readOnly",
             "d.json:5: customizations.lace.mounts.keys.readOnly: unknown field; did you mean \"readonly\"?",
         ),
-        ("\"fileMount\": true", "\"sourceMustBe\": \"fiel\"", "did you mean \"file\"?"),
-        ("\"readonly\": true", "\"sourceMustBe\": \"directory\"", "contradicts"),
+        (
+            "\"fileMount\": true",
+            "\"sourceMustBe\": \"fiel\"",
+            "did you mean \"file\"?",
+        ),
+        (
+            "\"readonly\": true",
+            "\"sourceMustBe\": \"directory\"",
+            "contradicts",
+        ),
         ("\"/keys\"", "\"keys\"", "absolute path"),
         ("\"target\": \"/keys\",", "", "target is missing"),
         ("\"keys\"", "\"Keys\"", "a mount's name"),
@@ -57,11 +65,18 @@ fn a_fault_is_named_with_its_line_and_field() {
             "lace.prot",
             "d.json:10: appPort[0]: unknown template ${lace.prot(tool/web)}; did you mean \"port\"?",
         ),
-        ("lace.port", "lace.mount", "d.json:10: appPort[0]: no such mount"),
+        (
+            "lace.port",
+            "lace.mount",
+            "d.json:10: appPort[0]: no such mount",
+        ),
         (":1\": {}", ":1\": {}, \"./tool\": {}", "short id tool too"),
         ("\"features\":", "\"features\"", "d.json:9: invalid JSON"),
     ] {
-        assert_has(expand(PROJECT.replacen(from, to, 1).as_bytes()).unwrap_err(), message);
+        assert_has(
+            expand(PROJECT.replacen(from, to, 1).as_bytes()).unwrap_err(),
+            message,
+        );
     }
 }
 
@@ -70,11 +85,20 @@ fn settings_refuse_a_typo_that_would_lose_an_override() {
     let parse = |text: &str| Settings::parse(text.as_bytes(), "s.json".as_ref());
     let settings = parse(r#"{"mounts": {"a/b": {"source": "~/x"}}, "colour": 1}"#).unwrap();
     assert_eq!(
-        (&*settings.mounts[&"a/b".parse().unwrap()].source, settings.warnings.len()),
+        (
+            &*settings.mounts[&"a/b".parse().unwrap()].source,
+            settings.warnings.len()
+        ),
         ("~/x", 1)
     );
-    assert_has(parse(r#"{"mount": {}}"#).unwrap_err(), "did you mean \"mounts\"?");
-    assert_has(parse(r#"{"mounts": {"ab": {"source": "x"}}}"#).unwrap_err(), "NAMESPACE/NAME");
+    assert_has(
+        parse(r#"{"mount": {}}"#).unwrap_err(),
+        "did you mean \"mounts\"?",
+    );
+    assert_has(
+        parse(r#"{"mounts": {"ab": {"source": "x"}}}"#).unwrap_err(),
+        "NAMESPACE/NAME",
+    );
     let latin = b"// caf\xe9\n{\"overridePodmanCommand\": \"caf\xe9\"}";
     assert_has(
         Settings::parse(latin, "s.json".as_ref()).unwrap_err(),
@@ -88,7 +112,11 @@ fn a_feature_s_slips_are_only_warnings() {
     let feature =
         Feature::parse(metadata.to_string().as_bytes(), "f.json".as_ref(), "tool").unwrap();
     assert_eq!(
-        (feature.mounts.len(), feature.mounts[0].0.as_ref(), feature.warnings.len()),
+        (
+            feature.mounts.len(),
+            feature.mounts[0].0.as_ref(),
+            feature.warnings.len()
+        ),
         (1, "tool/b", 2)
     );
 }

@@ -49,7 +49,10 @@ pub fn apply(context: &Context, plan: &Plan, backend: &Backend) -> Result<Applie
         ..State::default()
     };
     let mut files = Vec::new();
-    for (path, part) in [(SSH_CONFIG, &plan.ssh_config), (GIT_CONFIG, &plan.git_config)] {
+    for (path, part) in [
+        (SSH_CONFIG, &plan.ssh_config),
+        (GIT_CONFIG, &plan.git_config),
+    ] {
         let before = home.read(path)?;
         let (ours, theirs) = split(&before)
             .ok_or_else(|| Error::new(format_args!("{path} has our BEGIN line but no END line")))?;
@@ -61,14 +64,30 @@ pub fn apply(context: &Context, plan: &Plan, backend: &Backend) -> Result<Applie
             files.push((copy, Vec::new(), before.clone()));
         }
         // ssh takes the first value that it finds, so ours goes on top; `Host *` gives the rest its scope back.
-        let reset = if path == SSH_CONFIG && !theirs.is_empty() { "Host *\n" } else { "" };
-        let block =
-            if part.is_empty() { String::new() } else { format!("{BEGIN}\n{part}{reset}{END}\n") };
-        new.blocks.extend((!block.is_empty()).then(|| short_hash(&block)));
-        files.push((path.into(), before.clone(), [block.as_bytes(), &theirs].concat()));
+        let reset = if path == SSH_CONFIG && !theirs.is_empty() {
+            "Host *\n"
+        } else {
+            ""
+        };
+        let block = if part.is_empty() {
+            String::new()
+        } else {
+            format!("{BEGIN}\n{part}{reset}{END}\n")
+        };
+        new.blocks
+            .extend((!block.is_empty()).then(|| short_hash(&block)));
+        files.push((
+            path.into(),
+            before.clone(),
+            [block.as_bytes(), &theirs].concat(),
+        ));
     }
     let before = home.read(KNOWN_HOSTS)?;
-    files.push((KNOWN_HOSTS.into(), before.clone(), known_hosts(&before, plan, &old, &mut new)));
+    files.push((
+        KNOWN_HOSTS.into(),
+        before.clone(),
+        known_hosts(&before, plan, &old, &mut new),
+    ));
 
     // Until the end the state claims both the old and the new, so that nothing is ever orphaned.
     let mut both = new.clone();
@@ -144,10 +163,18 @@ fn known_hosts(before: &[u8], plan: &Plan, old: &State, new: &mut State) -> Vec<
         }
         present.insert(content);
     }
-    let missing: Vec<_> =
-        plan.known_hosts.iter().filter(|line| !present.contains(*line)).cloned().collect();
+    let missing: Vec<_> = plan
+        .known_hosts
+        .iter()
+        .filter(|line| !present.contains(*line))
+        .cloned()
+        .collect();
     new.known_hosts.extend(missing.clone());
-    if missing.is_empty() { text } else { safefs::with_line(&text, missing.join("\n").as_bytes()) }
+    if missing.is_empty() {
+        text
+    } else {
+        safefs::with_line(&text, missing.join("\n").as_bytes())
+    }
 }
 
 const BEGIN: &str = "# BEGIN lace-ssh bottle: rewritten by each apply";

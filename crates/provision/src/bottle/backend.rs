@@ -45,13 +45,19 @@ impl<'a> Home<'a> {
                     "{name} is not the name of a container or a machine"
                 )));
             }
-            Backend::Docker(_) => {
-                (context.runtime(None, ["docker", "podman"]), account.home.clone().into())
-            }
+            Backend::Docker(_) => (
+                context.runtime(None, ["docker", "podman"]),
+                account.home.clone().into(),
+            ),
             Backend::Smolvm(_) => ("smolvm".into(), account.home.clone().into()),
             Backend::Folder(folder) => (PathBuf::new(), context.folder.join(folder)),
         };
-        let home = Self { backend, account, program, root };
+        let home = Self {
+            backend,
+            account,
+            program,
+            root,
+        };
         // A machine that has just booted takes a moment to answer.
         let deadline = Instant::now() + Duration::from_secs(5);
         while matches!(backend, Backend::Smolvm(_))
@@ -66,7 +72,10 @@ impl<'a> Home<'a> {
     /// A file's bytes. A missing one reads as empty.
     pub(super) fn read(&self, path: &str) -> Result<Vec<u8>, Error> {
         let full = self.root.join(path);
-        let steps: Vec<_> = full.ancestors().take_while(|step| *step != self.root).collect();
+        let steps: Vec<_> = full
+            .ancestors()
+            .take_while(|step| *step != self.root)
+            .collect();
         let planted = || {
             Error::new(format_args!(
                 "{path}, or a folder above it, is a symbolic link or a special file"
@@ -96,7 +105,9 @@ impl<'a> Home<'a> {
         for folder in folders {
             match self.backend {
                 Backend::Folder(_) => safefs::create_private_dir(&self.root.join(folder))?,
-                _ => self.run(&["mkdir", "-p"], folder).and_then(|()| self.own(folder, 0o700))?,
+                _ => self
+                    .run(&["mkdir", "-p"], folder)
+                    .and_then(|()| self.own(folder, 0o700))?,
             }
         }
         Ok(())
@@ -109,7 +120,9 @@ impl<'a> Home<'a> {
         };
         // The copy keeps this file's mode, so a key is never open to others on either side.
         let folder = tempfile::tempdir().map_err(Error::new)?;
-        let staged = folder.path().join(Path::new(path).file_name().unwrap_or_default());
+        let staged = folder
+            .path()
+            .join(Path::new(path).file_name().unwrap_or_default());
         safefs::create(&staged, bytes, safefs::PRIVATE)?;
         let mut command = Command::new(&self.program);
         command
@@ -168,7 +181,11 @@ impl<'a> Home<'a> {
 
     fn succeed(&self, command: &mut Command) -> Result<(), Error> {
         let output = self.attempt(command)?;
-        if output.status.success() { Ok(()) } else { Err(program::failed(command, &output)) }
+        if output.status.success() {
+            Ok(())
+        } else {
+            Err(program::failed(command, &output))
+        }
     }
 
     /// smolvm now and then kills a command soon after boot, and then it is run once more.

@@ -30,7 +30,11 @@ pub fn read(context: &Context, text: &Path) -> Result<(PathBuf, Vec<u8>), Error>
 /// The bottle that `text` names, merged with all that it extends. Its warnings are passed on.
 pub fn load(context: &Context, text: &Path) -> Result<Bottle, Error> {
     let (path, bytes) = read(context, text)?;
-    let mut loader = Loader { context, trail: Vec::new(), done: HashMap::new() };
+    let mut loader = Loader {
+        context,
+        trail: Vec::new(),
+        done: HashMap::new(),
+    };
     loader.merge(&path, &bytes)
 }
 
@@ -43,9 +47,13 @@ struct Loader<'a> {
 impl Loader<'_> {
     fn merge(&mut self, path: &Path, bytes: &[u8]) -> Result<Bottle, Error> {
         let mut bottle = Bottle::parse(bytes, path)?;
-        bottle.warnings.drain(..).for_each(|warning| self.context.warn(warning));
+        bottle
+            .warnings
+            .drain(..)
+            .for_each(|warning| self.context.warn(warning));
         let absolute = self.context.folder.join(path);
-        self.trail.push(fs::canonicalize(&absolute).unwrap_or_else(|_| absolute.clone()));
+        self.trail
+            .push(fs::canonicalize(&absolute).unwrap_or_else(|_| absolute.clone()));
         let mut folders = vec![absolute.with_file_name(""), self.context.home.join(FOLDER)];
         folders.dedup();
 
@@ -85,7 +93,10 @@ fn find(folder: &Path, name: &str) -> Option<PathBuf> {
 fn missing(folders: &[PathBuf], name: &str) -> String {
     let entries = folders.iter().flat_map(fs::read_dir).flatten().flatten();
     let names = entries.filter_map(|entry| Some(entry.path().file_stem()?.to_str()?.to_owned()));
-    let places: Vec<_> = folders.iter().map(|folder| folder.display().to_string()).collect();
+    let places: Vec<_> = folders
+        .iter()
+        .map(|folder| folder.display().to_string())
+        .collect();
     format!(
         "there is no bottle {name} in {}{}",
         places.join(" or "),

@@ -50,17 +50,27 @@ impl Account {
     /// The default home is `/home/USER`. Both go into commands and config, so both must be plain.
     pub fn new(user: &str, home: Option<&str>) -> Result<Self, Error> {
         let home = home.map_or_else(
-            || if user == "root" { "/root".into() } else { format!("/home/{user}") },
+            || {
+                if user == "root" {
+                    "/root".into()
+                } else {
+                    format!("/home/{user}")
+                }
+            },
             |home| home.trim_end_matches('/').into(),
         );
-        let plain =
-            home.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-+@".contains(&byte));
+        let plain = home
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"/._-+@".contains(&byte));
         if !is_user(user) || !plain || !home.starts_with('/') {
             return Err(Error::new(
                 "the user has only letters, digits and ._-, and the home is an absolute path of those",
             ));
         }
-        Ok(Self { user: user.into(), home })
+        Ok(Self {
+            user: user.into(),
+            home,
+        })
     }
 
     /// The home folder.
@@ -83,19 +93,27 @@ impl Plan {
                 &context.folder.join(&stanza.file).with_file_name(""),
             )
         };
-        let mut stanzas: Vec<_> =
-            bottle.stanzas().iter().map(|stanza| (source(stanza), stanza)).collect();
+        let mut stanzas: Vec<_> = bottle
+            .stanzas()
+            .iter()
+            .map(|stanza| (source(stanza), stanza))
+            .collect();
         // Of two paths to one key, the same one names it whatever their order in the manifest.
         stanzas.sort_by(|a, b| a.0.cmp(&b.0));
         let (mut keys, mut staged) = (Vec::<Key>::new(), HashMap::new());
         for (source, stanza) in stanzas {
             let key = Key::read(context, &source).map_err(|why| stanza.blame_identity(why))?;
-            let same =
-                keys.iter().find(|other| other.bytes == key.bytes).map(|other| other.path.clone());
-            staged
-                .insert(source, format!("{}/{}", account.home, same.as_ref().unwrap_or(&key.path)));
+            let same = keys
+                .iter()
+                .find(|other| other.bytes == key.bytes)
+                .map(|other| other.path.clone());
+            staged.insert(
+                source,
+                format!("{}/{}", account.home, same.as_ref().unwrap_or(&key.path)),
+            );
             if same.is_none() {
-                key.trouble().inspect(|why| context.warn(stanza.blame_identity(why)));
+                key.trouble()
+                    .inspect(|why| context.warn(stanza.blame_identity(why)));
                 keys.push(key);
             }
         }
@@ -114,13 +132,20 @@ impl Plan {
 
     /// The rendered files that are not empty, each with its path from the home.
     pub fn files(&self) -> Vec<(&'static str, String)> {
-        let known_hosts = self.known_hosts.iter().map(|line| format!("{line}\n")).collect();
+        let known_hosts = self
+            .known_hosts
+            .iter()
+            .map(|line| format!("{line}\n"))
+            .collect();
         let files = [
             (SSH_CONFIG, self.ssh_config.clone()),
             (KNOWN_HOSTS, known_hosts),
             (GIT_CONFIG, self.git_config.clone()),
         ];
-        files.into_iter().filter(|(_, text)| !text.is_empty()).collect()
+        files
+            .into_iter()
+            .filter(|(_, text)| !text.is_empty())
+            .collect()
     }
 
     /// The plan for a script, with the blocks that pass through.

@@ -35,8 +35,9 @@ impl Record {
         ];
         let output = program::stdout(self.runtime(&["exec", "-u", "0"])?.args(script))?;
         let mut probe = Probe::default();
-        for (tag, rest) in
-            String::from_utf8_lossy(&output).lines().filter_map(|line| line.split_once(' '))
+        for (tag, rest) in String::from_utf8_lossy(&output)
+            .lines()
+            .filter_map(|line| line.split_once(' '))
         {
             match tag {
                 "user" => {
@@ -50,7 +51,9 @@ impl Record {
                     let key = KeyLine::parse(rest.as_bytes())
                         .ok()
                         .map(|line| line.credential.key().clone());
-                    probe.host_keys.extend(key.filter(|key| !probe.host_keys.contains(key)));
+                    probe
+                        .host_keys
+                        .extend(key.filter(|key| !probe.host_keys.contains(key)));
                 }
                 _ => {}
             }
@@ -100,5 +103,8 @@ impl Record {
 fn read_listing(line: &str) -> Option<(u32, bool)> {
     let mut words = line.split_whitespace();
     let mode = words.next()?.as_bytes();
-    Some((words.nth(1)?.parse().ok()?, [5, 8].iter().any(|&at| mode.get(at) == Some(&b'w'))))
+    Some((
+        words.nth(1)?.parse().ok()?,
+        [5, 8].iter().any(|&at| mode.get(at) == Some(&b'w')),
+    ))
 }

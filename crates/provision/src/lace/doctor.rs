@@ -58,8 +58,14 @@ impl Link {
 /// The links of the project in `folder`, up to and including the first that is broken. It changes nothing.
 pub fn examine(context: &Context, folder: &Path) -> Vec<Step> {
     let mut steps = Vec::new();
-    let broken = walk(context, folder, &mut |link| steps.push(Step { link, broken: None })).err();
-    steps.last_mut().into_iter().for_each(|last| last.broken.clone_from(&broken));
+    let broken = walk(context, folder, &mut |link| {
+        steps.push(Step { link, broken: None })
+    })
+    .err();
+    steps
+        .last_mut()
+        .into_iter()
+        .for_each(|last| last.broken.clone_from(&broken));
     steps
 }
 
@@ -81,15 +87,20 @@ fn walk(context: &Context, folder: &Path, enter: &mut dyn FnMut(Link)) -> Result
             Error::new(format_args!("{} is missing", path.display())).remedied_by(repair)
         })
     };
-    let public =
-        identity.as_deref().map(half).transpose()?.map(|line| line.credential.key().clone());
+    let public = identity
+        .as_deref()
+        .map(half)
+        .transpose()?
+        .map(|line| line.credential.key().clone());
     let listed = Input::open(&source, Limit::KEY_FILE)
         .and_then(|input| input.read())
         .map_err(|error| Error::new(error).remedied_by(repair))?;
     let admits = |text: &[u8]| {
         public
             .as_ref()
-            .map_or(text.trim_ascii() == listed.trim_ascii(), |key| key::lists(text, key))
+            .map_or(text.trim_ascii() == listed.trim_ascii(), |key| {
+                key::lists(text, key)
+            })
     };
     require(
         admits(&listed),
@@ -119,7 +130,11 @@ fn walk(context: &Context, folder: &Path, enter: &mut dyn FnMut(Link)) -> Result
     enter(Link::Mount);
     let endpoint = endpoint?;
     let record = &endpoint.record;
-    require(record.check_running()?, "the container is not running", "run: lace-ssh up")?;
+    require(
+        record.check_running()?,
+        "the container is not running",
+        "run: lace-ssh up",
+    )?;
     let probe = record.probe(&record.user, false)?;
     require(
         admits(&probe.authorized_keys),
@@ -151,7 +166,11 @@ fn walk(context: &Context, folder: &Path, enter: &mut dyn FnMut(Link)) -> Result
         "have the image start sshd on port {}, as ghcr.io/devcontainers/features/sshd:1 does",
         record.container_port
     );
-    require(record.greets(), format_args!("no SSH server answers on {expected}"), &fix)?;
+    require(
+        record.greets(),
+        format_args!("no SSH server answers on {expected}"),
+        &fix,
+    )?;
 
     enter(Link::HostKey);
     let pinned = endpoint.pinned()?;
@@ -180,7 +199,9 @@ fn check_owners(endpoint: &Endpoint, probe: &Probe) -> Result<(), Error> {
         "correct the mount's target, or remoteUser",
     )?;
     for (index, (path, found)) in target.ancestors().zip(&probe.owners).enumerate() {
-        let (path, Some((owner, writable))) = (path.display(), *found) else { continue };
+        let (path, Some((owner, writable))) = (path.display(), *found) else {
+            continue;
+        };
         let fix = [
             "give the container's user your uid: leave updateRemoteUserUID on, or use --userns=keep-id",
             "run: lace-ssh up",
@@ -202,7 +223,11 @@ fn check_owners(endpoint: &Endpoint, probe: &Probe) -> Result<(), Error> {
 }
 
 fn require(holds: bool, problem: impl std::fmt::Display, fix: &str) -> Result<(), Error> {
-    if holds { Ok(()) } else { Err(Error::new(problem).remedied_by(fix)) }
+    if holds {
+        Ok(())
+    } else {
+        Err(Error::new(problem).remedied_by(fix))
+    }
 }
 
 const REBUILD: &str = "run: lace-ssh up --rebuild";

@@ -29,9 +29,19 @@ impl<'a> Draft<'a> {
         features: &'a [(Use, Feature)],
     ) -> Result<Self, Error> {
         let workspace = resolver.workspace;
-        let mut wanted: Vec<_> =
-            workspace.project.mounts.iter().map(|pair| (pair, Origin::Project)).collect();
-        wanted.extend(workspace.user.mounts.iter().map(|pair| (pair, Origin::User)));
+        let mut wanted: Vec<_> = workspace
+            .project
+            .mounts
+            .iter()
+            .map(|pair| (pair, Origin::Project))
+            .collect();
+        wanted.extend(
+            workspace
+                .user
+                .mounts
+                .iter()
+                .map(|pair| (pair, Origin::User)),
+        );
         for (found, feature) in features {
             let id = found.reference.short_id();
             if ["project", "user", "lace-ssh"].contains(&id) && !feature.mounts.is_empty() {
@@ -40,7 +50,10 @@ impl<'a> Draft<'a> {
                     found.reference
                 )));
             }
-            feature.own_mounts.iter().try_for_each(|mount| resolver.vet(id, mount))?;
+            feature
+                .own_mounts
+                .iter()
+                .try_for_each(|mount| resolver.vet(id, mount))?;
             wanted.extend(feature.mounts.iter().map(|pair| (pair, Origin::Feature)));
         }
         let declared = wanted
@@ -53,14 +66,21 @@ impl<'a> Draft<'a> {
             .get(&["mounts"])
             .and_then(|list| list.as_array().cloned())
             .unwrap_or_default();
-        let written: Vec<_> = entries.iter().map(|entry| resolver.read_written(entry)).collect();
+        let written: Vec<_> = entries
+            .iter()
+            .map(|entry| resolver.read_written(entry))
+            .collect();
         let overridden_first = declared
             .iter()
             .filter(|found| found.overridden)
             .chain(&declared)
             .map(|found| &found.mount);
         let key = match overridden_first
-            .chain(written.iter().filter(|mount| !mount.source.contains("${lace.")))
+            .chain(
+                written
+                    .iter()
+                    .filter(|mount| !mount.source.contains("${lace.")),
+            )
             .find(|m| m.is_authorized_keys())
         {
             Some(mount) => mount.clone(),
@@ -95,14 +115,21 @@ impl<'a> Draft<'a> {
                 )));
             }
         }
-        Ok(Self { resolver, features, declared, written, key })
+        Ok(Self {
+            resolver,
+            features,
+            declared,
+            written,
+            key,
+        })
     }
 
     pub(super) fn key_sources(&self) -> impl Iterator<Item = PathBuf> {
-        let live = self
-            .written
-            .iter()
-            .filter(|mount| self.declared.iter().all(|found| found.mount.target != mount.target));
+        let live = self.written.iter().filter(|mount| {
+            self.declared
+                .iter()
+                .all(|found| found.mount.target != mount.target)
+        });
         self.declared
             .iter()
             .map(|found| &found.mount)
@@ -111,14 +138,21 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn key_is_overridden(&self) -> bool {
-        self.declared.iter().any(|found| found.overridden && found.mount == self.key)
+        self.declared
+            .iter()
+            .any(|found| found.overridden && found.mount == self.key)
     }
 
     pub(super) fn validate(&self, lenient: bool) -> Result<(), Error> {
-        let Resolver { context, workspace, .. } = self.resolver;
+        let Resolver {
+            context, workspace, ..
+        } = self.resolver;
         let judge = |outcome: Result<(), Error>, fatal: bool| match outcome {
             Err(error) if lenient || !fatal => {
-                let remedy = error.remedy().map(|hint| format!("; {hint}")).unwrap_or_default();
+                let remedy = error
+                    .remedy()
+                    .map(|hint| format!("; {hint}"))
+                    .unwrap_or_default();
                 context.warn(format_args!("{error}{remedy}"));
                 Ok(())
             }
@@ -138,7 +172,9 @@ impl<'a> Draft<'a> {
                 )?;
             }
         }
-        self.declared.iter().try_for_each(|found| judge(found.prepare(), true))?;
+        self.declared
+            .iter()
+            .try_for_each(|found| judge(found.prepare(), true))?;
         let source = Path::new(&self.key.source);
         if guard::is_private_key(source) {
             let error = Error::new(format_args!(
@@ -168,7 +204,9 @@ impl<'a> Draft<'a> {
         record: &mut Record,
         ports: &mut Ports,
     ) -> Result<Map<String, Value>, Error> {
-        let Resolver { context, workspace, .. } = self.resolver;
+        let Resolver {
+            context, workspace, ..
+        } = self.resolver;
         let before = record.clone();
         let is_ours = || super::is_running(&before);
         record.port = ports.take(
@@ -193,7 +231,9 @@ impl<'a> Draft<'a> {
                     .iter()
                     .any(|(found, _)| found.reference.short_id() == label.namespace()) =>
             {
-                port_for(label).map(Value::from).map_err(|error| error.to_string())
+                port_for(label)
+                    .map(Value::from)
+                    .map_err(|error| error.to_string())
             }
             Template::Port(label) => {
                 Err(format!("the project has no feature {}", label.namespace()))
@@ -201,22 +241,42 @@ impl<'a> Draft<'a> {
             other => self.resolve_mount(other).map(Value::from),
         })?;
 
-        let prebuilt = json
-            .get_mut("customizations")
-            .and_then(|all| all.get_mut("lace")?.as_object_mut()?.shift_remove("prebuildFeatures"));
-        let mut features =
-            json.get("features").and_then(Value::as_object).cloned().unwrap_or_default();
-        features.extend(prebuilt.and_then(|map| map.as_object().cloned()).unwrap_or_default());
+        let prebuilt = json.get_mut("customizations").and_then(|all| {
+            all.get_mut("lace")?
+                .as_object_mut()?
+                .shift_remove("prebuildFeatures")
+        });
+        let mut features = json
+            .get("features")
+            .and_then(Value::as_object)
+            .cloned()
+            .unwrap_or_default();
+        features.extend(
+            prebuilt
+                .and_then(|map| map.as_object().cloned())
+                .unwrap_or_default(),
+        );
         let mut wanted = vec![(ssh, 2222)];
         for (found, feature) in self.features {
-            let options = features.entry(found.reference.as_str()).or_insert(found.options.clone());
+            let options = features
+                .entry(found.reference.as_str())
+                .or_insert(found.options.clone());
             if found.reference.short_id() == "lace-fundamentals" && !options["sshPort"].is_null() {
-                wanted[0].1 =
-                    options["sshPort"].to_string().trim_matches('"').parse().unwrap_or(2222);
+                wanted[0].1 = options["sshPort"]
+                    .to_string()
+                    .trim_matches('"')
+                    .parse()
+                    .unwrap_or(2222);
             }
-            for (label, default) in feature.ports.iter().filter(|(label, _)| !is_ssh_port(label)) {
+            for (label, default) in feature
+                .ports
+                .iter()
+                .filter(|(label, _)| !is_ssh_port(label))
+            {
                 match (
-                    options.as_object_mut().filter(|options| !options.contains_key(label.name())),
+                    options
+                        .as_object_mut()
+                        .filter(|options| !options.contains_key(label.name())),
                     default,
                 ) {
                     (None, _) => {}
@@ -235,18 +295,30 @@ impl<'a> Draft<'a> {
             json.insert("features".into(), features.into());
         }
         let own = others.values().copied().chain([ssh]).collect();
-        let published =
-            ports::publish(json.get("appPort").cloned(), &wanted, &own, &|text| context.warn(text));
-        let inner = published.as_array().into_iter().flatten().find_map(|entry| {
-            entry.as_str()?.strip_prefix(&format!("127.0.0.1:{ssh}:"))?.parse().ok()
+        let published = ports::publish(json.get("appPort").cloned(), &wanted, &own, &|text| {
+            context.warn(text)
         });
+        let inner = published
+            .as_array()
+            .into_iter()
+            .flatten()
+            .find_map(|entry| {
+                entry
+                    .as_str()?
+                    .strip_prefix(&format!("127.0.0.1:{ssh}:"))?
+                    .parse()
+                    .ok()
+            });
         (record.container_port, record.other_ports) = (inner.unwrap_or(wanted[0].1), others);
         ports::check_arguments(json.get("runArgs"), record.container_port, &|text| {
             context.warn(text)
         })?;
         json.insert("appPort".into(), published);
         let mounts = self.merge_mounts(
-            json.get("mounts").and_then(Value::as_array).cloned().unwrap_or_default(),
+            json.get("mounts")
+                .and_then(Value::as_array)
+                .cloned()
+                .unwrap_or_default(),
         )?;
         json.insert("mounts".into(), mounts.into());
         Ok(json)
@@ -269,7 +341,11 @@ impl<'a> Draft<'a> {
             );
             return Err(format!(
                 "no mount is declared as {label}{}",
-                if hint.is_empty() && label.namespace() != "project" { advice } else { hint }
+                if hint.is_empty() && label.namespace() != "project" {
+                    advice
+                } else {
+                    hint
+                }
             ));
         };
         match template {

@@ -23,10 +23,16 @@ pub(super) fn objection(context: &Context, source: &Path, is_folder: bool) -> Op
         (context.home.join(".ssh"), "that would expose ~/.ssh"),
         (lace.join("ssh"), "that would expose the managed key"),
         // Whoever can write these can grant themselves anything else.
-        (lace.join("settings.json"), "that would expose lace's settings"),
+        (
+            lace.join("settings.json"),
+            "that would expose lace's settings",
+        ),
         (lace.join("user.json"), "that would expose lace's settings"),
         (lace.join("cache"), "that would expose lace's cache"),
-        (context.home.join(".config/lace-ssh"), "that would expose the pinned host keys"),
+        (
+            context.home.join(".config/lace-ssh"),
+            "that would expose the pinned host keys",
+        ),
     ];
     let named = ["LACE_SETTINGS", "LACE_USER_CONFIG"]
         .into_iter()
@@ -46,9 +52,11 @@ pub(super) fn objection(context: &Context, source: &Path, is_folder: bool) -> Op
             .flatten()
             .map(|entry| entry.path())
             .filter(|entry| entry.is_symlink());
-        let holds_it = [resolve(&path), path.clone()]
-            .into_iter()
-            .chain(inside.map(|link| resolve(&link)).filter(|key| is_private_key(key)));
+        let holds_it = [resolve(&path), path.clone()].into_iter().chain(
+            inside
+                .map(|link| resolve(&link))
+                .filter(|key| is_private_key(key)),
+        );
         if holds_it.into_iter().any(|held| held.starts_with(&real))
             || (real.starts_with(resolve(&path)) && !is_public_key)
         {
@@ -66,7 +74,12 @@ pub(super) fn objection(context: &Context, source: &Path, is_folder: bool) -> Op
 fn holds_key(folder: PathBuf) -> bool {
     let (mut folders, mut budget) = (VecDeque::from([folder]), 0..MAX_EXAMINED);
     while let Some(folder) = folders.pop_front().filter(|_| !budget.is_empty()) {
-        for (entry, _) in fs::read_dir(folder).into_iter().flatten().flatten().zip(&mut budget) {
+        for (entry, _) in fs::read_dir(folder)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .zip(&mut budget)
+        {
             match entry.file_type() {
                 Ok(kind) if kind.is_dir() => folders.push_back(entry.path()),
                 Ok(kind) if kind.is_file() && is_private_key(&entry.path()) => return true,
@@ -109,7 +122,9 @@ pub(super) fn resolve(path: &Path) -> PathBuf {
         }
         // A dangling link is followed too, since making the folder would make its target.
         for _ in 0..40 {
-            let Ok(link) = fs::read_link(&real) else { break };
+            let Ok(link) = fs::read_link(&real) else {
+                break;
+            };
             real.pop();
             real.push(link);
             real = fs::canonicalize(&real).unwrap_or(real);
@@ -134,7 +149,10 @@ mod tests {
             let watcher = inotify::init(CreateFlags::NONBLOCK).unwrap();
             inotify::add_watch(&watcher, home.join("file"), WatchFlags::OPEN).unwrap();
             assert!(!super::holds_key(home.path().into()));
-            assert_eq!(std::fs::File::from(watcher).read(&mut [0; 512]).is_ok(), is_opened);
+            assert_eq!(
+                std::fs::File::from(watcher).read(&mut [0; 512]).is_ok(),
+                is_opened
+            );
         }
     }
 }

@@ -33,7 +33,10 @@ pub struct Ensured {
 impl ManagedKey {
     /// Names the key. Nothing is read yet.
     pub fn new(context: &Context) -> Self {
-        Self { context: context.clone(), folder: context.lace_folder().join("ssh") }
+        Self {
+            context: context.clone(),
+            folder: context.lace_folder().join("ssh"),
+        }
     }
 
     /// The private half's path.
@@ -54,10 +57,14 @@ impl ManagedKey {
     /// Makes the pair if it is missing, and repairs it if need be. A private key is never overwritten.
     pub fn ensure(&self) -> Result<Ensured, Error> {
         self.warn_of_modes();
-        if let Some(key) =
-            self.read()?.filter(|key| self.is_published(key) && !safefs::exists(&self.with(".new")))
+        if let Some(key) = self
+            .read()?
+            .filter(|key| self.is_published(key) && !safefs::exists(&self.with(".new")))
         {
-            return Ok(Ensured { key, generated: false });
+            return Ok(Ensured {
+                key,
+                generated: false,
+            });
         }
         let _lock = self.lock()?;
         self.repair()
@@ -181,9 +188,12 @@ impl ManagedKey {
         let lock = Lock::acquire(&self.folder.join(".lock"))?;
         // A kill can leave a staged copy of a private key behind.
         let entries = fs::read_dir(&self.folder).into_iter().flatten().flatten();
-        for stale in
-            entries.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(b".staged-"))
-        {
+        for stale in entries.filter(|entry| {
+            entry
+                .file_name()
+                .as_encoded_bytes()
+                .starts_with(b".staged-")
+        }) {
             _ = fs::remove_file(stale.path());
         }
         Ok(lock)
@@ -204,7 +214,9 @@ pub(super) fn lists(text: &[u8], key: &PublicKey) -> bool {
 
 /// The public line of a private key file, if that exists.
 pub(super) fn public_half(path: &Path) -> Result<Option<KeyLine>, Error> {
-    let Some(input) = Input::open_if_present(path, Limit::KEY_FILE)? else { return Ok(None) };
+    let Some(input) = Input::open_if_present(path, Limit::KEY_FILE)? else {
+        return Ok(None);
+    };
     let line = KeyFile::read(&input).and_then(|file| file.public_line());
     line.map(Some).map_err(|error| {
         Error::new(error).remedied_by("it is never overwritten; move it away to get a new key")

@@ -16,8 +16,10 @@ use crate::{Context, Error, program};
 pub(super) const MANAGED: &str = "~/.config/lace/ssh/id_ed25519.pub";
 pub(super) const TARGET: &str = "/home/${_REMOTE_USER}/.ssh/authorized_keys";
 /// The first-party features: each one's short id, and the option that is its SSH port.
-pub(super) const FIRST_PARTY: [(&str, &str); 2] =
-    [("wezterm-server", "hostSshPort"), ("lace-fundamentals", "sshPort")];
+pub(super) const FIRST_PARTY: [(&str, &str); 2] = [
+    ("wezterm-server", "hostSshPort"),
+    ("lace-fundamentals", "sshPort"),
+];
 
 /// A feature, with the own mounts of all that it depends on. Like lace, it leaves out their declarations.
 pub(super) fn load(
@@ -30,7 +32,9 @@ pub(super) fn load(
     let mut seen = HashSet::from([reference.clone()]);
     while let Some(next) = feature.depends_on.pop() {
         if seen.len() > 64 {
-            return Err(Error::new(format_args!("{reference} depends on over 64 features")));
+            return Err(Error::new(format_args!(
+                "{reference} depends on over 64 features"
+            )));
         } else if seen.insert(next.clone()) {
             let dependency = load_one(context, workspace, &next, options)?;
             feature.own_mounts.extend(dependency.own_mounts);
@@ -60,7 +64,10 @@ fn load_one(
         }
         found => found?,
     };
-    feature.warnings.iter().for_each(|warning| context.warn(warning));
+    feature
+        .warnings
+        .iter()
+        .for_each(|warning| context.warn(warning));
     Ok(feature)
 }
 
@@ -73,17 +80,24 @@ fn find(
     let (id, (name, version)) = (reference.short_id(), reference.split_version());
     let read = |bytes: &[u8], path: &Path| match Feature::parse(bytes, path, id) {
         Err(error) if options.skip_metadata_validation => {
-            context.warn(format_args!("going on without what {reference} declares: {error}"));
+            context.warn(format_args!(
+                "going on without what {reference} declares: {error}"
+            ));
             Feature::parse_standard(bytes, path)
         }
         outcome => outcome,
     };
     if reference.is_local() {
-        let path =
-            workspace.config.with_file_name(reference.as_str()).join("devcontainer-feature.json");
+        let path = workspace
+            .config
+            .with_file_name(reference.as_str())
+            .join("devcontainer-feature.json");
         let path: PathBuf = path.components().collect();
         let bytes = read_manifest(&path)?.ok_or_else(|| {
-            Error::new(format_args!("the feature {reference} has no {}", path.display()))
+            Error::new(format_args!(
+                "the feature {reference} has no {}",
+                path.display()
+            ))
         })?;
         return Ok(read(&bytes, &path)?);
     }
@@ -96,14 +110,19 @@ fn find(
     {
         let mut feature = Feature::default();
         feature.mounts.push((
-            format!("{id}/authorized-keys").parse().map_err(Error::new)?,
+            format!("{id}/authorized-keys")
+                .parse()
+                .map_err(Error::new)?,
             Declaration::authorized_keys(TARGET, MANAGED),
         ));
         return Ok(feature);
     }
     let path = cache_path(context, reference);
     let parse = |metadata: &Value| {
-        Ok(read(format!("{metadata:#}").as_bytes(), Path::new(reference.as_str()))?)
+        Ok(read(
+            format!("{metadata:#}").as_bytes(),
+            Path::new(reference.as_str()),
+        )?)
     };
     let cached = read_manifest(&path)
         .ok()
@@ -138,18 +157,30 @@ fn find(
 }
 
 fn fetch(reference: &Reference) -> Result<Option<Value>, Error> {
-    let arguments = ["features", "info", "manifest", reference.as_str(), "--output-format", "json"];
-    let reply: Value =
-        serde_json::from_slice(&program::stdout(Command::new("devcontainer").args(arguments))?)
-            .unwrap_or_default();
+    let arguments = [
+        "features",
+        "info",
+        "manifest",
+        reference.as_str(),
+        "--output-format",
+        "json",
+    ];
+    let reply: Value = serde_json::from_slice(&program::stdout(
+        Command::new("devcontainer").args(arguments),
+    )?)
+    .unwrap_or_default();
     if reply.as_object().is_none_or(|fields| fields.is_empty()) {
-        return Err(Error::new(format_args!("cannot fetch the metadata of {reference}")));
+        return Err(Error::new(format_args!(
+            "cannot fetch the metadata of {reference}"
+        )));
     }
     let text = [&reply["manifest"], &reply]
         .into_iter()
         .find_map(|at| at["annotations"]["dev.containers.metadata"].as_str());
     text.map(serde_json::from_str).transpose().map_err(|error| {
-        Error::new(format_args!("the metadata of {reference} is damaged: {error}"))
+        Error::new(format_args!(
+            "the metadata of {reference} is damaged: {error}"
+        ))
     })
 }
 
@@ -158,19 +189,36 @@ fn store(path: &Path, reference: &Reference, metadata: &Value) -> Result<(), Err
         .split_version()
         .1
         .is_some_and(|version| version.starts_with("sha256:") || version.split('.').count() == 3);
-    let (now, life) = (format!("{:.3}", Timestamp::now()), (!pinned).then_some(86_400_000));
+    let (now, life) = (
+        format!("{:.3}", Timestamp::now()),
+        (!pinned).then_some(86_400_000),
+    );
     let entry = json!({ "metadata": metadata, "_cache": { "featureId": reference.as_str(), "fetchedAt": now, "ttlMs": life } });
     path.parent().map(safefs::create_private_dir).transpose()?;
-    Ok(safefs::replace(path, format!("{entry:#}").as_bytes(), safefs::PRIVATE)?)
+    Ok(safefs::replace(
+        path,
+        format!("{entry:#}").as_bytes(),
+        safefs::PRIVATE,
+    )?)
 }
 
 fn is_fresh(stamp: &Value) -> bool {
-    let fetched = stamp["fetchedAt"].as_str().and_then(|text| text.parse::<Timestamp>().ok());
+    let fetched = stamp["fetchedAt"]
+        .as_str()
+        .and_then(|text| text.parse::<Timestamp>().ok());
     let age = fetched.map(|at| Timestamp::now().as_millisecond() - at.as_millisecond());
-    stamp["ttlMs"].as_i64().is_none_or(|life| age.is_some_and(|age| age < life))
+    stamp["ttlMs"]
+        .as_i64()
+        .is_none_or(|life| age.is_some_and(|age| age < life))
 }
 
 fn cache_path(context: &Context, reference: &Reference) -> PathBuf {
-    let key = reference.as_str().replace('%', "%25").replace('/', "%2F").replace(':', "%3A");
-    context.lace_folder().join(format!("cache/features/{key}.json"))
+    let key = reference
+        .as_str()
+        .replace('%', "%25")
+        .replace('/', "%2F")
+        .replace(':', "%3A");
+    context
+        .lace_folder()
+        .join(format!("cache/features/{key}.json"))
 }

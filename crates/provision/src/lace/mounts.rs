@@ -60,16 +60,26 @@ impl Resolver<'_> {
             .as_ref()
             .filter(|_| declared.source_must_be.is_some() || origin == Origin::User);
         let recommended = recommended.map(|text| {
-            context.expand(&text.replace("${lace.projectName}", &workspace.name()), &workspace.root)
+            context.expand(
+                &text.replace("${lace.projectName}", &workspace.name()),
+                &workspace.root,
+            )
         });
 
         let mut mount = Mount::default();
-        mount.kind = declared.kind.filter(|_| overriding.is_none()).unwrap_or_default();
+        mount.kind = declared
+            .kind
+            .filter(|_| overriding.is_none())
+            .unwrap_or_default();
         let source = match (&overriding, recommended, mount.kind) {
             (Some(chosen), ..) => chosen.clone(),
-            (_, _, MountType::Volume) => {
-                format!("lace-{}-{}-{}", workspace.id(), label.namespace(), label.name()).into()
-            }
+            (_, _, MountType::Volume) => format!(
+                "lace-{}-{}-{}",
+                workspace.id(),
+                label.namespace(),
+                label.name()
+            )
+            .into(),
             (_, _, MountType::Tmpfs) => PathBuf::new(),
             (_, Some(source), _) => {
                 let is_folder = declared.source_must_be != Some(SourceKind::File);
@@ -97,9 +107,16 @@ impl Resolver<'_> {
                     fail(&format_args!("it has no recommended source{hint}")).remedied_by(choose)
                 );
             }
-            _ => context.lace_folder().join(workspace.id()).join("mounts").join(label.as_ref()),
+            _ => context
+                .lace_folder()
+                .join(workspace.id())
+                .join("mounts")
+                .join(label.as_ref()),
         };
-        mount.source = source.to_str().ok_or_else(|| fail(&"its source is not UTF-8"))?.into();
+        mount.source = source
+            .to_str()
+            .ok_or_else(|| fail(&"its source is not UTF-8"))?
+            .into();
         mount.target = self.target(&declared.target).map_err(|why| fail(&why))?;
         // A container that could write a public key file could let others in wherever that is used.
         let is_key_file = mount.is_authorized_keys() || source.extension() == Some("pub".as_ref());
@@ -143,7 +160,10 @@ impl Resolver<'_> {
             !mount.readonly && guard::resolve(&source).extension() == Some("pub".as_ref());
         let objection = guard::objection(context, &source, false)
             .or(is_writable_key.then_some("it could add keys to that file"))
-            .or(mount.source.contains("${").then_some("it has a variable that cannot be checked"));
+            .or(mount
+                .source
+                .contains("${")
+                .then_some("it has a variable that cannot be checked"));
         let mut granted = workspace
             .settings
             .mounts
@@ -167,9 +187,12 @@ impl Resolver<'_> {
 
     fn target(&self, declared: &str) -> Result<String, &'static str> {
         let (user, home) = self.user;
-        let target =
-            declared.replace("/home/${_REMOTE_USER}", home).replace("${_REMOTE_USER}", user);
-        let folder = self.workspace.substitute(self.context, "${containerWorkspaceFolder}");
+        let target = declared
+            .replace("/home/${_REMOTE_USER}", home)
+            .replace("${_REMOTE_USER}", user);
+        let folder = self
+            .workspace
+            .substitute(self.context, "${containerWorkspaceFolder}");
         let target = target.replace("${containerWorkspaceFolder}", &folder);
         // The CLI would put a variable's value there unquoted.
         if target.contains("${") || !target.starts_with('/') {
@@ -177,7 +200,11 @@ impl Resolver<'_> {
                 "a target is an absolute path, with no variable but ${_REMOTE_USER} and ${containerWorkspaceFolder}",
             );
         }
-        Ok(Path::new(&target).components().collect::<PathBuf>().to_string_lossy().into())
+        Ok(Path::new(&target)
+            .components()
+            .collect::<PathBuf>()
+            .to_string_lossy()
+            .into())
     }
 }
 

@@ -60,12 +60,18 @@ pub fn plan(context: &Context, folder: &Path, options: Options) -> Result<Plan, 
     };
     let features = uses.into_iter().map(load).collect::<Result<Vec<_>, _>>()?;
 
-    let (config, key) =
-        (workspace.root.join(".lace/ssh/devcontainer.json"), ManagedKey::new(context));
+    let (config, key) = (
+        workspace.root.join(".lace/ssh/devcontainer.json"),
+        ManagedKey::new(context),
+    );
     registry::update(context, |projects| {
         let mut record = projects.get(&workspace.root).cloned().unwrap_or_default();
         let (user, home) = remote_user(context, &workspace, &features, &record);
-        let resolver = Resolver { context, workspace: &workspace, user: (&user, &home) };
+        let resolver = Resolver {
+            context,
+            workspace: &workspace,
+            user: (&user, &home),
+        };
         let draft = Draft::new(&resolver, &features)?;
 
         let mut ports = Ports::new(projects, &workspace.root);
@@ -83,7 +89,10 @@ pub fn plan(context: &Context, folder: &Path, options: Options) -> Result<Plan, 
         let generated = needs_key && !options.skip_validation && key.ensure()?.generated;
         draft.validate(options.skip_validation)?;
 
-        let (mount, adaptable) = (&draft.key, draft.key.target.starts_with(&format!("{home}/")));
+        let (mount, adaptable) = (
+            &draft.key,
+            draft.key.target.starts_with(&format!("{home}/")),
+        );
         record.source = mount.source.clone().into();
         record.target.clone_from(&mount.target);
         let owner = mount
@@ -91,24 +100,47 @@ pub fn plan(context: &Context, folder: &Path, options: Options) -> Result<Plan, 
             .strip_prefix("/home/")
             .or(mount.target.strip_prefix('/'))
             .and_then(|rest| rest.split('/').next());
-        record.user = owner.filter(|name| !adaptable && is_user(name)).unwrap_or(&user).into();
+        record.user = owner
+            .filter(|name| !adaptable && is_user(name))
+            .unwrap_or(&user)
+            .into();
         record.identity_file = mount
             .source
             .strip_suffix(".pub")
             .map(PathBuf::from)
             .filter(|path| wanted(path) || path.is_file());
-        write_config(&config, &workspace.root, format!("{:#}\n", json!(json)).as_bytes())?;
+        write_config(
+            &config,
+            &workspace.root,
+            format!("{:#}\n", json!(json)).as_bytes(),
+        )?;
 
-        ports.evicted.iter().for_each(|folder| _ = projects.remove(folder));
+        ports
+            .evicted
+            .iter()
+            .for_each(|folder| _ = projects.remove(folder));
         projects.insert(workspace.root.clone(), record.clone());
-        let settings =
-            ["mounts", "appPort", "runArgs", "containerEnv", "containerUser", "features"]
-                .map(|key| json.get(key));
+        let settings = [
+            "mounts",
+            "appPort",
+            "runArgs",
+            "containerEnv",
+            "containerUser",
+            "features",
+        ]
+        .map(|key| json.get(key));
         let (fingerprint, endpoint) = (
             crate::short_hash(json!(settings).to_string()),
             Endpoint::new(context, &workspace.root, record),
         );
-        Ok(Plan { config: config.clone(), endpoint, generated, options, fingerprint, adaptable })
+        Ok(Plan {
+            config: config.clone(),
+            endpoint,
+            generated,
+            options,
+            fingerprint,
+            adaptable,
+        })
     })
 }
 
@@ -121,24 +153,35 @@ fn remote_user(
 ) -> (String, String) {
     let named = workspace.remote_user(context);
     let overrules = workspace.text(&["remoteUser"]).is_some();
-    let learned =
-        record.learned.clone().filter(|(user, _)| !overrules || Some(user) == named.as_ref());
+    let learned = record
+        .learned
+        .clone()
+        .filter(|(user, _)| !overrules || Some(user) == named.as_ref());
     learned.unwrap_or_else(|| {
-        let expects_node =
-            features.iter().any(|(found, _)| found.reference.short_id() == "wezterm-server");
+        let expects_node = features
+            .iter()
+            .any(|(found, _)| found.reference.short_id() == "wezterm-server");
         let user = named.unwrap_or(if expects_node { "node" } else { "root" }.into());
-        let home = if user == "root" { "/root".into() } else { format!("/home/{user}") };
+        let home = if user == "root" {
+            "/root".into()
+        } else {
+            format!("/home/{user}")
+        };
         (user, home)
     })
 }
 
 /// A clone or a container can plant a link here, which must not lead the write elsewhere.
 fn write_config(path: &Path, root: &Path, bytes: &[u8]) -> Result<(), Error> {
-    if let Some(link) =
-        path.ancestors().take_while(|step| *step != root).find(|step| step.is_symlink())
+    if let Some(link) = path
+        .ancestors()
+        .take_while(|step| *step != root)
+        .find(|step| step.is_symlink())
     {
-        return Err(Error::new(format_args!("{} is a symbolic link", Printable::path(link)))
-            .remedied_by("remove it"));
+        return Err(
+            Error::new(format_args!("{} is a symbolic link", Printable::path(link)))
+                .remedied_by("remove it"),
+        );
     }
     if fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() == bytes.len() as u64)
         && fs::read(path).is_ok_and(|old| old == bytes)

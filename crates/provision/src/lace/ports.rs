@@ -23,11 +23,18 @@ pub(super) struct Ports {
 
 impl Ports {
     pub(super) fn new(projects: &BTreeMap<PathBuf, Record>, own: &Path) -> Self {
-        let mut ports =
-            Self { taken: BTreeSet::new(), abandoned: BTreeMap::new(), evicted: Vec::new() };
+        let mut ports = Self {
+            taken: BTreeSet::new(),
+            abandoned: BTreeMap::new(),
+            evicted: Vec::new(),
+        };
         for (folder, record) in projects.iter().filter(|(folder, _)| *folder != own) {
-            ports.taken.extend(record.other_ports.values().chain([&record.port]));
-            ports.abandoned.extend((!folder.exists()).then(|| (record.port, folder.clone())));
+            ports
+                .taken
+                .extend(record.other_ports.values().chain([&record.port]));
+            ports
+                .abandoned
+                .extend((!folder.exists()).then(|| (record.port, folder.clone())));
         }
         ports
     }
@@ -42,12 +49,18 @@ impl Ports {
             RANGE.contains(port) && !self.taken.contains(port) && (is_free(*port) || is_ours())
         });
         let mut found = kept.or_else(|| {
-            RANGE.into_iter().find(|port| !self.taken.contains(port) && is_free(*port))
+            RANGE
+                .into_iter()
+                .find(|port| !self.taken.contains(port) && is_free(*port))
         });
-        while let Some((port, folder)) =
-            found.is_none().then(|| self.abandoned.pop_first()).flatten()
+        while let Some((port, folder)) = found
+            .is_none()
+            .then(|| self.abandoned.pop_first())
+            .flatten()
         {
-            found = is_free(port).then(|| self.evicted.push(folder)).map(|()| port);
+            found = is_free(port)
+                .then(|| self.evicted.push(folder))
+                .map(|()| port);
         }
         let port = found.ok_or_else(|| {
             Error::new("every port from 22425 to 22499 is in use or belongs to another project")
@@ -63,7 +76,10 @@ pub(super) fn from_lace(workspace: &Path) -> Option<u16> {
         crate::context::read_manifest(&workspace.join(".lace/port-assignments.json")).ok()??;
     let saved: Value = serde_json::from_slice(&bytes).ok()?;
     let port = |(id, option): &(&str, &str)| {
-        saved["assignments"][format!("{id}/{option}")]["port"].as_u64()?.try_into().ok()
+        saved["assignments"][format!("{id}/{option}")]["port"]
+            .as_u64()?
+            .try_into()
+            .ok()
     };
     super::metadata::FIRST_PARTY.iter().find_map(port)
 }
@@ -83,15 +99,25 @@ pub(super) fn publish(
     };
     let (mut entries, mut published) = (Vec::new(), BTreeSet::new());
     for entry in existing {
-        let text = entry.as_str().map_or_else(|| entry.to_string(), String::from);
-        let mut ports = text.trim_end_matches("/tcp").rsplit(':').map(str::parse::<u16>);
-        let (inner, outer) = (ports.next().and_then(Result::ok), ports.next().and_then(Result::ok));
+        let text = entry
+            .as_str()
+            .map_or_else(|| entry.to_string(), String::from);
+        let mut ports = text
+            .trim_end_matches("/tcp")
+            .rsplit(':')
+            .map(str::parse::<u16>);
+        let (inner, outer) = (
+            ports.next().and_then(Result::ok),
+            ports.next().and_then(Result::ok),
+        );
         match (outer.or(inner).filter(|port| own.contains(port)), inner) {
             (Some(outer), Some(inner))
                 if Some(outer) != wanted.first().map(|ssh| ssh.0) || outer != inner =>
             {
                 entries.extend(
-                    published.insert(outer).then(|| format!("127.0.0.1:{outer}:{inner}").into()),
+                    published
+                        .insert(outer)
+                        .then(|| format!("127.0.0.1:{outer}:{inner}").into()),
                 );
             }
             (Some(_), _) => {}
@@ -105,7 +131,9 @@ pub(super) fn publish(
             _ => entries.push(entry),
         }
     }
-    let missing = wanted.iter().filter(|(outer, _)| !published.contains(outer));
+    let missing = wanted
+        .iter()
+        .filter(|(outer, _)| !published.contains(outer));
     entries
         .into_iter()
         .chain(missing.map(|(outer, inner)| format!("127.0.0.1:{outer}:{inner}").into()))
@@ -129,7 +157,10 @@ pub(super) fn check_arguments(
             "" => words.get(index + 1).copied(),
             rest => Some(rest.trim_start_matches('=')),
         };
-        if let Some(port) = value("--publish").or(value("-p")).filter(|port| exposes(port, sshd)) {
+        if let Some(port) = value("--publish")
+            .or(value("-p"))
+            .filter(|port| exposes(port, sshd))
+        {
             return Err(Error::new(format_args!(
                 "runArgs would publish sshd beyond this machine, as {port}"
             ))
@@ -137,7 +168,9 @@ pub(super) fn check_arguments(
         } else if ["-P", "--publish-all"].contains(word)
             || value("--network").or(value("--net")) == Some("host")
         {
-            warn(&format!("with {word} in runArgs, other machines may be able to reach sshd"));
+            warn(&format!(
+                "with {word} in runArgs, other machines may be able to reach sshd"
+            ));
         }
     }
     Ok(())
@@ -145,11 +178,18 @@ pub(super) fn check_arguments(
 
 /// Whether `[[ADDRESS:]HOST:]CONTAINER[/tcp]`, whose ports may be ranges, publishes `port` beyond loopback.
 fn exposes(mapping: &str, port: u16) -> bool {
-    let inner = mapping.trim_end_matches("/tcp").rsplit(':').next().unwrap_or_default();
+    let inner = mapping
+        .trim_end_matches("/tcp")
+        .rsplit(':')
+        .next()
+        .unwrap_or_default();
     let (low, high) = inner.split_once('-').unwrap_or((inner, inner));
     let covers =
         matches!((low.parse(), high.parse()), (Ok(low), Ok(high)) if (low..=high).contains(&port));
-    covers && !["127.", "[::1]:"].iter().any(|loopback| mapping.starts_with(loopback))
+    covers
+        && !["127.", "[::1]:"]
+            .iter()
+            .any(|loopback| mapping.starts_with(loopback))
 }
 
 fn is_free(port: u16) -> bool {

@@ -51,10 +51,16 @@ pub fn projects(context: &Context) -> Result<BTreeMap<PathBuf, Record>, Error> {
 pub(super) fn find(context: &Context, folder: &Path) -> Result<(PathBuf, Record), Error> {
     let mut projects = projects(context)?;
     let folder = std::fs::canonicalize(folder).map_err(safefs::Error::reading(folder))?;
-    folder.ancestors().find_map(|step| projects.remove_entry(step)).ok_or_else(|| {
-        Error::new(format_args!("no project has been set up in {}", Printable::path(&folder)))
+    folder
+        .ancestors()
+        .find_map(|step| projects.remove_entry(step))
+        .ok_or_else(|| {
+            Error::new(format_args!(
+                "no project has been set up in {}",
+                Printable::path(&folder)
+            ))
             .remedied_by("run: lace-ssh up")
-    })
+        })
 }
 
 /// Changes the projects under a lock. Nothing is written if nothing changes.
@@ -66,10 +72,17 @@ pub(super) fn update<T>(
     safefs::create_private_dir(&folder(context))?;
     let _lock = Lock::acquire(&folder(context).join(".lock"))?;
     let before = projects(context)?;
-    let mut stored = Stored { version: 1, projects: before.clone() };
+    let mut stored = Stored {
+        version: 1,
+        projects: before.clone(),
+    };
     let outcome = change(&mut stored.projects)?;
     if stored.projects != before {
-        safefs::replace(&path, &serde_json::to_vec_pretty(&stored).map_err(Error::new)?, PRIVATE)?;
+        safefs::replace(
+            &path,
+            &serde_json::to_vec_pretty(&stored).map_err(Error::new)?,
+            PRIVATE,
+        )?;
     }
     Ok(outcome)
 }

@@ -54,14 +54,25 @@ impl Endpoint {
 
     /// A `Host` block for `~/.ssh/config`.
     pub fn ssh_config(&self) -> Result<String, Error> {
-        let lines: String =
-            self.settings()?.iter().map(|(name, value)| format!("    {name} {value}\n")).collect();
-        Ok(format!("Host {}\n    HostName 127.0.0.1\n{lines}", self.alias()))
+        let lines: String = self
+            .settings()?
+            .iter()
+            .map(|(name, value)| format!("    {name} {value}\n"))
+            .collect();
+        Ok(format!(
+            "Host {}\n    HostName 127.0.0.1\n{lines}",
+            self.alias()
+        ))
     }
 
     /// An SSH domain for `wezterm.lua`.
     pub fn wezterm(&self) -> String {
-        let Record { port, user, identity_file, .. } = &self.record;
+        let Record {
+            port,
+            user,
+            identity_file,
+            ..
+        } = &self.record;
         let path = |path: &Path| lua(path.as_os_str().as_encoded_bytes());
         let identity = identity_file
             .as_deref()
@@ -84,8 +95,10 @@ impl Endpoint {
             for host in hosts.iter().flatten() {
                 document.remove(host);
                 for key in keys {
-                    document
-                        .add(Subject::Plain(host), &KeyLine::new(key.clone(), &*self.alias()))?;
+                    document.add(
+                        Subject::Plain(host),
+                        &KeyLine::new(key.clone(), &*self.alias()),
+                    )?;
                 }
             }
             Ok(())
@@ -106,10 +119,15 @@ impl Endpoint {
     }
 
     fn settings(&self) -> Result<Vec<(&'static str, String)>, Error> {
-        let mut settings =
-            vec![("Port", self.record.port.to_string()), ("User", self.record.user.clone())];
+        let mut settings = vec![
+            ("Port", self.record.port.to_string()),
+            ("User", self.record.user.clone()),
+        ];
         if let Some(file) = &self.record.identity_file {
-            settings.extend([("IdentityFile", quote(file)?), ("IdentitiesOnly", "yes".into())]);
+            settings.extend([
+                ("IdentityFile", quote(file)?),
+                ("IdentitiesOnly", "yes".into()),
+            ]);
         }
         settings.push(("UserKnownHostsFile", quote(&self.known_hosts)?));
         let fixed = [
@@ -122,20 +140,38 @@ impl Endpoint {
     }
 
     fn alias(&self) -> String {
-        let name = self.workspace.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let words =
-            name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-        std::iter::once("lace").chain(words).collect::<Vec<_>>().join("-")
+        let name = self
+            .workspace
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .to_lowercase();
+        let words = name
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .filter(|word| !word.is_empty());
+        std::iter::once("lace")
+            .chain(words)
+            .collect::<Vec<_>>()
+            .join("-")
     }
 }
 
 fn quote(path: &Path) -> Result<String, Error> {
-    let text =
-        path.to_str().filter(|text| !text.contains(char::is_control) && !text.contains("${"));
+    let text = path
+        .to_str()
+        .filter(|text| !text.contains(char::is_control) && !text.contains("${"));
     let text = text.ok_or_else(|| {
-        Error::new(format_args!("ssh cannot be given the path {}", path.display()))
+        Error::new(format_args!(
+            "ssh cannot be given the path {}",
+            path.display()
+        ))
     })?;
-    Ok(format!("\"{}\"", text.replace('\\', r"\\").replace('"', "\\\"").replace('%', "%%")))
+    Ok(format!(
+        "\"{}\"",
+        text.replace('\\', r"\\")
+            .replace('"', "\\\"")
+            .replace('%', "%%")
+    ))
 }
 
 fn lua(bytes: &[u8]) -> String {

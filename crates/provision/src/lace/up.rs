@@ -16,13 +16,21 @@ use crate::{Context, Error, program};
 /// The container is made anew if `rebuild` says so, or if its mounts, ports or features have changed.
 pub fn start(context: &Context, mut plan: Plan, rebuild: bool) -> Result<Plan, Error> {
     let runtime = context.runtime(
-        settings(&Context { tell: |_| {}, ..context.clone() })?.override_podman_command.as_deref(),
+        settings(&Context {
+            tell: |_| {},
+            ..context.clone()
+        })?
+        .override_podman_command
+        .as_deref(),
         ["podman", "docker"],
     );
     let remote_user = launch(context, &mut plan, &runtime, rebuild)?;
     // Only the image knows its default user, and where that user's home is.
     let record = &plan.endpoint.record;
-    let shown = record.probe(&remote_user, false)?.user.map(|(_, home)| (remote_user, home));
+    let shown = record
+        .probe(&remote_user, false)?
+        .user
+        .map(|(_, home)| (remote_user, home));
     let shown =
         shown.filter(|(user, home)| is_user(user) && home.starts_with('/') && plan.adaptable);
     if let Some((user, home)) = shown.filter(|(user, home)| {
@@ -31,11 +39,17 @@ pub fn start(context: &Context, mut plan: Plan, rebuild: bool) -> Result<Plan, E
         plan.endpoint.record.learned = Some((user, home));
         save(context, &plan)?;
         let again = super::plan(
-            &Context { tell: |_| {}, ..context.clone() },
+            &Context {
+                tell: |_| {},
+                ..context.clone()
+            },
             &plan.endpoint.workspace,
             plan.options,
         )?;
-        plan = Plan { generated: plan.generated, ..again };
+        plan = Plan {
+            generated: plan.generated,
+            ..again
+        };
         launch(context, &mut plan, &runtime, false)?;
     }
 
@@ -94,7 +108,9 @@ pub fn ensure(context: &Context, folder: &Path) -> Result<Option<Ensured>, Error
             .any(|id| id == "lace-ssh" || text.contains(id)),
     };
     let key = ManagedKey::new(context);
-    (!is_overridden || safefs::exists(&key.path())).then(|| key.ensure()).transpose()
+    (!is_overridden || safefs::exists(&key.path()))
+        .then(|| key.ensure())
+        .transpose()
 }
 
 /// Replaces the managed key. Also returns the running projects that do not see the new one.
@@ -136,11 +152,18 @@ fn launch(
         context.say("the container's mounts, ports or features have changed, so it is made anew");
     }
     let mut command = Command::new("devcontainer");
-    command.args(["up", "--workspace-folder"]).arg(workspace).arg("--docker-path").arg(runtime);
+    command
+        .args(["up", "--workspace-folder"])
+        .arg(workspace)
+        .arg("--docker-path")
+        .arg(runtime);
     // Unlike --config, this leaves relative paths anchored in .devcontainer.
     command.arg("--override-config").arg(&plan.config);
     command.args((rebuild || changed).then_some("--remove-existing-container"));
-    if runtime.file_name().is_some_and(|name| name.to_string_lossy().contains("podman")) {
+    if runtime
+        .file_name()
+        .is_some_and(|name| name.to_string_lossy().contains("podman"))
+    {
         command.args(["--buildkit", "never"]);
     }
     let output = program::output(command.stderr(Stdio::inherit()))?;
@@ -150,8 +173,10 @@ fn launch(
         .find(|line| line["outcome"].is_string())
         .unwrap_or_default();
     let is_id = |id: &&str| id.starts_with(|c: char| c.is_ascii_alphanumeric());
-    let Some(container) =
-        result["containerId"].as_str().filter(is_id).filter(|_| result["outcome"] == "success")
+    let Some(container) = result["containerId"]
+        .as_str()
+        .filter(is_id)
+        .filter(|_| result["outcome"] == "success")
     else {
         let why = result["description"]
             .as_str()
@@ -167,7 +192,10 @@ fn launch(
 
 fn save(context: &Context, plan: &Plan) -> Result<(), Error> {
     registry::update(context, |projects| {
-        projects.insert(plan.endpoint.workspace.clone(), plan.endpoint.record.clone());
+        projects.insert(
+            plan.endpoint.workspace.clone(),
+            plan.endpoint.record.clone(),
+        );
         Ok(())
     })
 }

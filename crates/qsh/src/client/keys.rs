@@ -30,7 +30,10 @@ enum Source {
 impl Keys {
     /// Opens the named keys at once, so that a wrong path or mode fails before any dialling.
     pub(super) fn new(config: Arc<Config>) -> Result<Self, ConnectError> {
-        let named = config.keys.iter().map(|path| KeyFile::open(path).map(Source::Named));
+        let named = config
+            .keys
+            .iter()
+            .map(|path| KeyFile::open(path).map(Source::Named));
         let mut sources = named.collect::<Result<VecDeque<_>, _>>()?;
         if sources.is_empty() {
             sources.push_back(Source::Agent);
@@ -38,7 +41,12 @@ impl Keys {
                 sources.extend(DEFAULT_NAMES.map(|name| Source::Default(folder.join(name))));
             }
         }
-        Ok(Self { config, sources, ready: VecDeque::new(), refused: Vec::new() })
+        Ok(Self {
+            config,
+            sources,
+            ready: VecDeque::new(),
+            refused: Vec::new(),
+        })
     }
 
     /// The next identity. This may block on the agent or a prompt.
@@ -71,40 +79,51 @@ impl Keys {
         if let Some(wanted) = self.config.agent_key {
             keys.retain(|key| key.public_key().fingerprint_with(wanted.hash()) == wanted);
             if keys.is_empty() {
-                self.config.warn(format_args!("ssh-agent does not hold {wanted}"));
+                self.config
+                    .warn(format_args!("ssh-agent does not hold {wanted}"));
             }
         }
         for key in keys {
-            self.ready.extend(match key.credential().certificate().cloned() {
-                None => Some(Identity::new(key)),
-                Some(_) if self.config.policy != Policy::OpenSsh => None,
-                Some(certificate) => Identity::new(key).certified(certificate),
-            });
+            self.ready
+                .extend(match key.credential().certificate().cloned() {
+                    None => Some(Identity::new(key)),
+                    Some(_) if self.config.policy != Policy::OpenSsh => None,
+                    Some(certificate) => Identity::new(key).certified(certificate),
+                });
         }
     }
 
     fn add_file(&mut self, file: &KeyFile) -> Result<(), ConnectError> {
         let path = file.path();
-        let public = file.public_line().ok().map(|line| line.credential.key().clone());
-        let was_refused = public.as_ref().is_some_and(|key| self.refused.contains(key));
+        let public = file
+            .public_line()
+            .ok()
+            .map(|line| line.credential.key().clone());
+        let was_refused = public
+            .as_ref()
+            .is_some_and(|key| self.refused.contains(key));
         let certificate = safefs::with_suffix(path, "-cert.pub");
         let has_certificate = self.config.policy == Policy::OpenSsh && safefs::exists(&certificate);
         if was_refused && !has_certificate {
             return Ok(());
         }
-        self.config.detail(format_args!("using {}", Printable::path(path)));
+        self.config
+            .detail(format_args!("using {}", Printable::path(path)));
 
         // The agent spares the user a passphrase, and is the only way to a security key.
         let held = public.filter(|key| file.is_encrypted() || key.algorithm().is_security_key());
         let held = held.and_then(|key| {
-            self.agent_keys().into_iter().find(|candidate| candidate.credential().is_key(&key))
+            self.agent_keys()
+                .into_iter()
+                .find(|candidate| candidate.credential().is_key(&key))
         });
         // An agent that was asked already and did not sign is not asked again.
         let identity = match held.filter(|_| was_refused || !self.config.keys.is_empty()) {
             Some(key) => Identity::new(key),
             None => {
                 let key = file.unlock_with(&*self.config.prompt)?;
-                key.check_can_sign().map_err(|error| ConnectError::Sign(path.to_owned(), error))?;
+                key.check_can_sign()
+                    .map_err(|error| ConnectError::Sign(path.to_owned(), error))?;
                 Identity::new(key)
             }
         };
@@ -119,8 +138,14 @@ impl Keys {
     }
 
     fn agent_keys(&self) -> Vec<AgentKey> {
-        let listed = self.config.agent.as_ref().map_or(Ok(Vec::new()), |agent| agent.keys());
-        listed.inspect_err(|error| self.config.warn(error)).unwrap_or_default()
+        let listed = self
+            .config
+            .agent
+            .as_ref()
+            .map_or(Ok(Vec::new()), |agent| agent.keys());
+        listed
+            .inspect_err(|error| self.config.warn(error))
+            .unwrap_or_default()
     }
 }
 

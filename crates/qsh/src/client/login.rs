@@ -23,7 +23,13 @@ pub async fn connect(config: Config) -> Result<Client, ConnectError> {
     let keys = Keys::new(config.clone())?;
     let addresses = transport::resolve(&config.host, config.family).await;
     let addresses = addresses.map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
-    let mut login = Login { config, addresses, link: None, host: None, dials: 0 };
+    let mut login = Login {
+        config,
+        addresses,
+        link: None,
+        host: None,
+        dials: 0,
+    };
     let outcome = login.try_keys(keys).await;
     if let Some(link) = login.link.take() {
         link.channel.close(Close::Done).await;
@@ -61,7 +67,9 @@ impl Login {
         loop {
             let next;
             (next, keys) = blocking(move || (keys.next(), keys)).await;
-            let Some(identity) = next? else { return Err(failure) };
+            let Some(identity) = next? else {
+                return Err(failure);
+            };
             let outcome = match self.offer(&identity).await {
                 Err(ConnectError::Transport(
                     Error::Closed(Close::Timeout | Close::Busy) | Error::TimedOut | Error::Reset,
@@ -80,28 +88,54 @@ impl Login {
     }
 
     async fn offer(&mut self, identity: &Identity) -> Result<Outcome, ConnectError> {
-        let live = self.link.take().filter(|link| link.channel.connection.close_reason().is_none());
-        let Link { mut channel, host, ready } = match live {
+        let live = self
+            .link
+            .take()
+            .filter(|link| link.channel.connection.close_reason().is_none());
+        let Link {
+            mut channel,
+            host,
+            ready,
+        } = match live {
             Some(link) => link,
             None => self.link().await?,
         };
         let (credential, signer) = (identity.credential(), identity.clone());
-        let name = format!("{} {}", credential.key_type(), credential.key().fingerprint());
+        let name = format!(
+            "{} {}",
+            credential.key_type(),
+            credential.key().fingerprint()
+        );
         self.config.detail(format_args!("offering {name}"));
         let signed = match blocking(move || ready.respond(&signer)).await {
             Ok(signed) => signed,
             Err(Unsigned { ready, error }) => {
-                self.config.warn(format_args!("cannot sign with {name}: {error}"));
-                self.link = Some(Link { channel, host, ready });
+                self.config
+                    .warn(format_args!("cannot sign with {name}: {error}"));
+                self.link = Some(Link {
+                    channel,
+                    host,
+                    ready,
+                });
                 return Ok(Outcome::NotSigned);
             }
         };
         match channel.offer(signed).await? {
             Answer::Accepted => {
                 self.config.detail(format_args!("logged in with {name}"));
-                return Ok(Outcome::Accepted(Client { channel, host, user: credential.clone() }));
+                return Ok(Outcome::Accepted(Client {
+                    channel,
+                    host,
+                    user: credential.clone(),
+                }));
             }
-            Answer::Refused(Some(ready)) => self.link = Some(Link { channel, host, ready }),
+            Answer::Refused(Some(ready)) => {
+                self.link = Some(Link {
+                    channel,
+                    host,
+                    ready,
+                })
+            }
             Answer::Refused(None) => channel.close(Close::Done).await,
         }
         Ok(Outcome::Refused)
@@ -136,7 +170,9 @@ impl Login {
         let mut channel =
             dialled.map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
         config.detail(format_args!("connected to {}", channel.peer()));
-        let proven = channel.prove_host(&wanted_types(&known, config.policy)).await;
+        let proven = channel
+            .prove_host(&wanted_types(&known, config.policy))
+            .await;
         let trusted = proven.map_err(ConnectError::from).and_then(|proven| {
             // Only the first connection may introduce a host.
             let may_learn = config.accept_unknown_host && self.host.is_none();
@@ -145,7 +181,11 @@ impl Login {
         match trusted {
             Ok(proven) => {
                 let host = self.host.insert(proven.credential().clone()).clone();
-                Ok(Link { channel, host, ready: proven.trust() })
+                Ok(Link {
+                    channel,
+                    host,
+                    ready: proven.trust(),
+                })
             }
             Err(error) => {
                 channel.close(Close::Done).await;
@@ -156,10 +196,16 @@ impl Login {
 }
 
 fn report(config: &Config, known: &Matches) {
-    known.warnings().iter().take(20).for_each(|warning| config.warn(warning));
+    known
+        .warnings()
+        .iter()
+        .take(20)
+        .for_each(|warning| config.warn(warning));
     if config.policy == Policy::Strict {
         for at in known.authorities().map(|entry| entry.location()) {
-            config.warn(format_args!("{at}: @cert-authority is skipped under the strict policy"));
+            config.warn(format_args!(
+                "{at}: @cert-authority is skipped under the strict policy"
+            ));
         }
     }
 }
@@ -169,8 +215,16 @@ fn wanted_types(known: &Matches, policy: Policy) -> Vec<KeyType> {
     let mut types = Vec::new();
     if policy == Policy::OpenSsh && known.authorities().next().is_some() {
         // A certificate that fails is judged by its plain key, so one on file had better come first.
-        let rest = Algorithm::ALL.iter().filter(|algorithm| !algorithms.contains(algorithm));
-        types.extend(algorithms.iter().chain(rest).copied().map(KeyType::Certificate));
+        let rest = Algorithm::ALL
+            .iter()
+            .filter(|algorithm| !algorithms.contains(algorithm));
+        types.extend(
+            algorithms
+                .iter()
+                .chain(rest)
+                .copied()
+                .map(KeyType::Certificate),
+        );
     }
     types.extend(algorithms.into_iter().map(KeyType::Plain));
     types
@@ -185,20 +239,34 @@ fn check_host(
 ) -> Result<(), ConnectError> {
     let (host, key, now) = (&config.host, presented.key(), SystemTime::now());
     let plain = key.clone().into();
-    let presented = if config.policy == Policy::OpenSsh { presented } else { &plain };
+    let presented = if config.policy == Policy::OpenSsh {
+        presented
+    } else {
+        &plain
+    };
     if let Some((at, trouble)) = known.certificate_trouble(presented, now) {
         config.warn(format_args!("{at}: {trouble}"));
     }
     let name = format!("{} key {}", key.algorithm().short_name(), key.fingerprint());
     let existing = config.known_hosts.iter().find(|path| safefs::exists(path));
-    match (known.verdict(presented, now), existing.or(config.known_hosts.first())) {
+    match (
+        known.verdict(presented, now),
+        existing.or(config.known_hosts.first()),
+    ) {
         (Verdict::Known(at), _) => config.detail(format_args!("the {name} is known from {at}")),
         (Verdict::Unknown, Some(path)) if may_learn => {
             knownhosts::append(path, host, key)?;
-            config.warn(format_args!("added the {name} of {host} to {}", Printable::path(path)));
+            config.warn(format_args!(
+                "added the {name} of {host} to {}",
+                Printable::path(path)
+            ));
         }
         (verdict, _) => {
-            let refusal = HostRefusal { host: host.clone(), key: key.clone(), verdict };
+            let refusal = HostRefusal {
+                host: host.clone(),
+                key: key.clone(),
+                verdict,
+            };
             return Err(ConnectError::Host(Box::new(refusal)));
         }
     }

@@ -100,6 +100,8 @@ impl Config {
 
 impl fmt::Debug for Config {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Config").field("host", &self.host).finish_non_exhaustive()
+        f.debug_struct("Config")
+            .field("host", &self.host)
+            .finish_non_exhaustive()
     }
 }

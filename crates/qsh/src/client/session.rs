@@ -65,7 +65,11 @@ impl Client {
         let answer = tokio::time::timeout(ACK_TIMEOUT, Message::read(&mut channel.receive)).await;
         let error = match answer.map_err(|_| Error::TimedOut)?? {
             Message::HelloAck { terminal } => {
-                return Ok(Session { channel, terminal, resizes: mpsc::unbounded_channel() });
+                return Ok(Session {
+                    channel,
+                    terminal,
+                    resizes: mpsc::unbounded_channel(),
+                });
             }
             Message::Refused(refusal) => SessionError::Refused(refusal),
             _ => Error::from(MessageError::Malformed).into(),
@@ -95,9 +99,22 @@ impl Session {
         streams: Streams,
         stop: impl Future<Output = ()>,
     ) -> Result<Exit, SessionError> {
-        let Self { channel, resizes: (_, mut resizes), .. } = self;
-        let Channel { connection, mut send, mut receive, .. } = channel;
-        let Streams { stdin, stdout, stderr } = streams;
+        let Self {
+            channel,
+            resizes: (_, mut resizes),
+            ..
+        } = self;
+        let Channel {
+            connection,
+            mut send,
+            mut receive,
+            ..
+        } = channel;
+        let Streams {
+            stdin,
+            stdout,
+            stderr,
+        } = streams;
 
         let outputs = async {
             // Streams arrive in the order in which the server opened them.

@@ -37,7 +37,11 @@ pub(super) async fn send(
             match input.read(&mut buffer) {
                 Ok(0) => return Ok(()),
                 // The command may stop reading before its input ends.
-                Ok(count) if runtime.block_on(stream.write_all(&buffer[..count])).is_err() => {
+                Ok(count)
+                    if runtime
+                        .block_on(stream.write_all(&buffer[..count]))
+                        .is_err() =>
+                {
                     return Ok(());
                 }
                 Ok(_) => {}
@@ -58,7 +62,11 @@ pub(super) async fn receive(
     mut output: Box<dyn Write + Send>,
 ) -> Result<(), SessionError> {
     // Most outputs are empty, and need no thread.
-    let Some(first) = stream.read_chunk(usize::MAX, true).await.map_err(Error::from)? else {
+    let Some(first) = stream
+        .read_chunk(usize::MAX, true)
+        .await
+        .map_err(Error::from)?
+    else {
         return Ok(());
     };
     on_thread(move |runtime| {
@@ -72,7 +80,9 @@ pub(super) async fn receive(
                 written => written.map_err(SessionError::Output)?,
             }
             chunks[..count].fill(Bytes::new());
-            filled = runtime.block_on(stream.read_chunks(&mut chunks)).map_err(Error::from)?;
+            filled = runtime
+                .block_on(stream.read_chunks(&mut chunks))
+                .map_err(Error::from)?;
         }
         Ok(())
     })
@@ -102,5 +112,7 @@ async fn on_thread(
     thread::Builder::new()
         .spawn(move || sender.send(work(runtime)))
         .map_err(SessionError::Output)?;
-    result.await.map_err(|stopped| SessionError::Output(io::Error::other(stopped)))?
+    result
+        .await
+        .map_err(|stopped| SessionError::Output(io::Error::other(stopped)))?
 }

@@ -25,9 +25,18 @@ impl Account {
         let uid = Uid::effective();
         let user = User::from_uid(uid).ok().flatten();
         let (name, shell) = user.map_or((uid.to_string(), PathBuf::new()), |u| (u.name, u.shell));
-        let shell = if shell.as_os_str().is_empty() { "/bin/sh".into() } else { shell };
+        let shell = if shell.as_os_str().is_empty() {
+            "/bin/sh".into()
+        } else {
+            shell
+        };
         let environment = vec![("PATH".into(), "/usr/local/bin:/usr/bin:/bin".into())];
-        Self { name, home: home.into(), shell, environment }
+        Self {
+            name,
+            home: home.into(),
+            shell,
+            environment,
+        }
     }
 
     /// Takes the search path, locale and time zone from `variables`.
@@ -37,7 +46,8 @@ impl Account {
     pub fn inheriting(mut self, variables: impl IntoIterator<Item = (OsString, OsString)>) -> Self {
         let wanted = |name: &str| matches!(name, "PATH" | "LANG" | "TZ") || name.starts_with("LC_");
         let variables = variables.into_iter();
-        self.environment.extend(variables.filter(|(name, _)| name.to_str().is_some_and(wanted)));
+        self.environment
+            .extend(variables.filter(|(name, _)| name.to_str().is_some_and(wanted)));
         self
     }
 }

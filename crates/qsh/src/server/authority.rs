@@ -66,7 +66,11 @@ impl Server {
         });
         let keys = AuthorizedKeys::load_trusted(&path, &Owner::current(home))?;
         self.warn_once(&keys);
-        let revocations = self.config.revoked_keys.as_deref().map(RevocationList::load);
+        let revocations = self
+            .config
+            .revoked_keys
+            .as_deref()
+            .map(RevocationList::load);
         Ok((keys, revocations.transpose()?))
     }
 
@@ -75,13 +79,24 @@ impl Server {
         let mut hasher = DefaultHasher::new();
         (keys.path(), keys.to_bytes()).hash(&mut hasher);
         let hash = hasher.finish();
-        if self.warned.lock().unwrap_or_else(PoisonError::into_inner).replace(hash) == Some(hash) {
+        if self
+            .warned
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .replace(hash)
+            == Some(hash)
+        {
             return;
         }
         let mut warnings = keys.warnings(self.config.policy);
-        warnings.by_ref().take(MAX_WARNINGS).for_each(|warning| self.log(Event::Warning(&warning)));
+        warnings
+            .by_ref()
+            .take(MAX_WARNINGS)
+            .for_each(|warning| self.log(Event::Warning(&warning)));
         if let more @ 1.. = warnings.count() {
-            self.log(Event::Warning(&format_args!("and {more} more lines are ignored")));
+            self.log(Event::Warning(&format_args!(
+                "and {more} more lines are ignored"
+            )));
         }
     }
 }

@@ -55,7 +55,13 @@ impl HostKeySearch {
     /// The default places for the account whose home this is.
     pub fn new(home: &Path) -> Self {
         let (own_folder, system_folder) = (home.join(FOLDERS[0]), "/etc/ssh".into());
-        Self { explicit: Vec::new(), own_folder, system_folder, kind: None, policy: Policy::Strict }
+        Self {
+            explicit: Vec::new(),
+            own_folder,
+            system_folder,
+            kind: None,
+            policy: Policy::Strict,
+        }
     }
 
     /// Loads every usable key, the most preferred first.
@@ -82,7 +88,10 @@ impl HostKeySearch {
 
         let mut identities = Vec::new();
         for (path, identity) in keys {
-            if self.kind.is_some_and(|kind| !kind.covers(identity.credential().key().algorithm())) {
+            if self
+                .kind
+                .is_some_and(|kind| !kind.covers(identity.credential().key().algorithm()))
+            {
                 continue;
             }
             identities.push(identity.clone());
@@ -105,11 +114,14 @@ impl HostKeySearch {
         let wanted = move |kind: &HostKeyKind| {
             self.explicit.is_empty() && self.kind.is_none_or(|only| only == *kind)
         };
-        [(&self.own_folder, "qsh"), (&self.system_folder, "ssh")].into_iter().flat_map(
-            move |(folder, prefix)| {
-                kinds.into_iter().filter(wanted).map(|kind| kind.path(folder, prefix))
-            },
-        )
+        [(&self.own_folder, "qsh"), (&self.system_folder, "ssh")]
+            .into_iter()
+            .flat_map(move |(folder, prefix)| {
+                kinds
+                    .into_iter()
+                    .filter(wanted)
+                    .map(|kind| kind.path(folder, prefix))
+            })
     }
 }
 
@@ -139,11 +151,14 @@ impl HostKeyKind {
 
 fn load(path: &Path, prompt: &dyn Prompt) -> Result<Identity, HostKeyError> {
     let key = KeyFile::open(path)?.unlock_with(prompt)?;
-    key.check_can_sign().map_err(|error| HostKeyError::Sign(path.to_owned(), error))?;
+    key.check_can_sign()
+        .map_err(|error| HostKeyError::Sign(path.to_owned(), error))?;
     Ok(Identity::new(key))
 }
 
 fn is_forbidden(error: &HostKeyError) -> bool {
-    let HostKeyError::Load(LoadError::File(error)) = error else { return false };
+    let HostKeyError::Load(LoadError::File(error)) = error else {
+        return false;
+    };
     matches!(error.kind(), ErrorKind::Read(e) if e.kind() == std::io::ErrorKind::PermissionDenied)
 }

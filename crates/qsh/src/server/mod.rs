@@ -40,7 +40,13 @@ impl Config {
     /// The default files of `account`, under the strict policy.
     pub fn new(account: Account) -> Self {
         let (policy, zone) = (Policy::Strict, Zone::UTC);
-        Self { account, authorized_keys: None, revoked_keys: None, policy, zone }
+        Self {
+            account,
+            authorized_keys: None,
+            revoked_keys: None,
+            policy,
+            zone,
+        }
     }
 
     /// `~/.config/qsh/authorized_keys` and `~/.ssh/authorized_keys`.
@@ -60,7 +66,11 @@ pub struct Server {
 impl Server {
     /// Makes a server that reports to `log`.
     pub fn new(config: Config, log: impl Fn(Event<'_>) + Send + Sync + 'static) -> Arc<Self> {
-        Arc::new(Self { config, log: Box::new(log), warned: Mutex::new(None) })
+        Arc::new(Self {
+            config,
+            log: Box::new(log),
+            warned: Mutex::new(None),
+        })
     }
 }
 
@@ -80,7 +90,11 @@ impl Service for Server {
 
     async fn serve(self: Arc<Self>, login: Login<Box<Grant>>) {
         let peer = login.channel.peer();
-        self.log(Event::Accepted(peer, &login.credential, &login.grant.location));
+        self.log(Event::Accepted(
+            peer,
+            &login.credential,
+            &login.grant.location,
+        ));
         if let Err(error) = self.session(login).await {
             self.log(Event::Dropped(peer, &error));
         }
@@ -93,6 +107,8 @@ impl Service for Server {
 
 impl fmt::Debug for Server {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Server").field("config", &self.config).finish_non_exhaustive()
+        f.debug_struct("Server")
+            .field("config", &self.config)
+            .finish_non_exhaustive()
     }
 }

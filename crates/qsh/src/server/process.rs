@@ -36,13 +36,23 @@ pub(super) enum Io {
 impl Launch<'_> {
     pub(super) fn with_pipes(self) -> io::Result<(Process, Io)> {
         let mut command = CommandWrap::with_new(&self.account.shell, |command| {
-            command.arg0(self.arg0()).args(self.arguments()).current_dir(self.folder());
+            command
+                .arg0(self.arg0())
+                .args(self.arguments())
+                .current_dir(self.folder());
             command.env_clear().envs(self.variables());
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+            command
+                .stdin(Stdio::piped())
+                .stdout(Stdio::piped())
+                .stderr(Stdio::piped());
         });
         // The wrapper is wanted only for its setsid; its `wait` would wait for the whole group.
         let mut child = command.wrap(ProcessSession).spawn()?.into_inner();
-        match (child.stdin().take(), child.stdout().take(), child.stderr().take()) {
+        match (
+            child.stdin().take(),
+            child.stdout().take(),
+            child.stderr().take(),
+        ) {
             (Some(input), Some(output), Some(errors)) => {
                 Ok((Process(child), Io::Pipes(input, output, errors)))
             }
@@ -52,11 +62,15 @@ impl Launch<'_> {
 
     pub(super) fn with_terminal(self, size: Size) -> io::Result<(Process, Io)> {
         let (pty, pts) = pty_process::open().map_err(io::Error::other)?;
-        pty.resize(pty_process::Size::new(size.rows, size.columns)).map_err(io::Error::other)?;
+        pty.resize(pty_process::Size::new(size.rows, size.columns))
+            .map_err(io::Error::other)?;
         let command = pty_process::Command::new(&self.account.shell).arg0(self.arg0());
         let command = command.args(self.arguments()).current_dir(self.folder());
         let child = command.env_clear().envs(self.variables()).spawn(pts);
-        Ok((Process(Box::new(child.map_err(io::Error::other)?)), Io::Terminal(pty)))
+        Ok((
+            Process(Box::new(child.map_err(io::Error::other)?)),
+            Io::Terminal(pty),
+        ))
     }
 
     /// A leading dash tells a shell that it is a login shell.
@@ -67,15 +81,26 @@ impl Launch<'_> {
     }
 
     fn arguments(&self) -> impl Iterator<Item = &OsStr> {
-        self.command.into_iter().flat_map(|command| ["-c".as_ref(), OsStr::from_bytes(command)])
+        self.command
+            .into_iter()
+            .flat_map(|command| ["-c".as_ref(), OsStr::from_bytes(command)])
     }
 
     fn folder(&self) -> &Path {
-        if self.account.home.is_dir() { &self.account.home } else { Path::new("/") }
+        if self.account.home.is_dir() {
+            &self.account.home
+        } else {
+            Path::new("/")
+        }
     }
 
     fn variables(&self) -> impl Iterator<Item = (&OsStr, &OsStr)> {
-        let Account { name, home, shell, environment } = self.account;
+        let Account {
+            name,
+            home,
+            shell,
+            environment,
+        } = self.account;
         let own: [(&str, &OsStr); 4] = [
             ("USER", name.as_ref()),
             ("LOGNAME", name.as_ref()),
@@ -138,12 +163,20 @@ impl Process {
 /// A shell with job control gives each job its own group, which only `/proc` reveals.
 fn signal_session(leader: Pid, signals: &[Signal]) -> bool {
     let members = std::fs::read_dir("/proc").map(|entries| {
-        let pids = entries.flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-        pids.filter_map(Pid::from_raw).filter_map(|pid| member(pid, leader)).collect::<Vec<_>>()
+        let pids = entries
+            .flatten()
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        pids.filter_map(Pid::from_raw)
+            .filter_map(|pid| member(pid, leader))
+            .collect::<Vec<_>>()
     });
     for &signal in signals {
         _ = kill_process_group(leader, signal);
-        for &(pid, _) in members.iter().flatten().filter(|(_, group)| *group != leader) {
+        for &(pid, _) in members
+            .iter()
+            .flatten()
+            .filter(|(_, group)| *group != leader)
+        {
             _ = kill_process(pid, signal);
         }
     }

@@ -23,7 +23,11 @@ use crate::transport::{Channel, Close, Error, Event, Login, Service};
 
 impl Server {
     pub(super) async fn session(&self, login: Login<Box<Grant>>) -> Result<(), Error> {
-        let Login { mut channel, credential, grant } = login;
+        let Login {
+            mut channel,
+            credential,
+            grant,
+        } = login;
         let first = timeout(HELLO_TIMEOUT, Message::read(&mut channel.receive)).await;
         let Message::Hello(hello) = first.map_err(|_| Error::TimedOut)?? else {
             return Err(MessageError::Malformed.into());
@@ -37,7 +41,12 @@ impl Server {
                 return Ok(());
             }
         };
-        let Channel { connection, send, receive, .. } = &mut channel;
+        let Channel {
+            connection,
+            send,
+            receive,
+            ..
+        } = &mut channel;
         let hang_up = process.early_hang_up(&io);
         let exit = tokio::select! {
             biased;
@@ -66,8 +75,10 @@ impl Server {
         let account = &self.config.account;
         if let Some(user) = hello.user.as_ref().filter(|&user| *user != account.name) {
             let user = Printable::excerpt(user.as_bytes());
-            let why =
-                format!("asked for user \"{user}\", but this server runs as {}", account.name);
+            let why = format!(
+                "asked for user \"{user}\", but this server runs as {}",
+                account.name
+            );
             return Err((Refusal::WrongUser, why));
         }
         let terminal = hello.terminal.as_ref().filter(|_| terms.permissions.pty);
@@ -87,10 +98,17 @@ impl Server {
         let (peer, local) = (channel.peer(), channel.local());
         let client = format!("{} {}", peer.ip(), peer.port());
         set("SSH_CLIENT", format!("{client} {}", local.port()).as_ref());
-        set("SSH_CONNECTION", format!("{client} {} {}", local.ip(), local.port()).as_ref());
+        set(
+            "SSH_CONNECTION",
+            format!("{client} {} {}", local.ip(), local.port()).as_ref(),
+        );
 
         let command = terms.forced_command.as_deref().or(hello.command.as_deref());
-        let launch = Launch { account, command, environment };
+        let launch = Launch {
+            account,
+            command,
+            environment,
+        };
         let started = match terminal {
             Some(terminal) => launch.with_terminal(terminal.size),
             None => launch.with_pipes(),
@@ -103,7 +121,9 @@ impl Server {
 /// Whether a client's value is a short word that no program could take for a path or code.
 fn is_plain(value: &str) -> bool {
     (1..=128).contains(&value.len())
-        && value.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.+=:".contains(&byte))
+        && value
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-_.+=:".contains(&byte))
 }
 
 /// Moves bytes until the command has ended and all its output is on its way.
@@ -114,7 +134,11 @@ async fn relay(
     control_out: &mut SendStream,
     control_in: &mut RecvStream,
 ) -> Result<Exit, Error> {
-    Message::HelloAck { terminal: matches!(io, Io::Terminal(_)) }.write(control_out).await?;
+    Message::HelloAck {
+        terminal: matches!(io, Io::Terminal(_)),
+    }
+    .write(control_out)
+    .await?;
     let (stdout, stderr) = (connection.open_uni().await?, connection.open_uni().await?);
     let exit = match io {
         Io::Pipes(input, output, errors) => {
@@ -133,7 +157,10 @@ async fn relay(
             let (output, input) = pty.into_split();
             let input = Mutex::new(input);
             let inputs = async {
-                tokio::join!(feed_terminal(connection, &input), resize(control_in, &input));
+                tokio::join!(
+                    feed_terminal(connection, &input),
+                    resize(control_in, &input)
+                );
                 pending().await
             };
             tokio::select! { exit = send_terminal(process, output, stdout) => exit, never = inputs => never }
@@ -177,7 +204,9 @@ async fn send_terminal(
     let (mut patience, mut room) = (Duration::from_millis(200), CHUNK);
     while room > 0 {
         let started = Instant::now();
-        let Ok(Ok(count @ 1..)) = timeout(patience, pty.read(&mut buffer)).await else { break };
+        let Ok(Ok(count @ 1..)) = timeout(patience, pty.read(&mut buffer)).await else {
+            break;
+        };
         patience = patience.saturating_sub(started.elapsed());
         room = room.saturating_sub(count);
         _ = stream.write_all(&buffer[..count]).await;
@@ -186,7 +215,9 @@ async fn send_terminal(
 }
 
 async fn feed_pipe(connection: &Connection, mut pipe: impl AsyncWrite + Unpin) {
-    let Ok(mut stream) = connection.accept_uni().await else { return pending().await };
+    let Ok(mut stream) = connection.accept_uni().await else {
+        return pending().await;
+    };
     let mut buffer = vec![0; 64 << 10];
     loop {
         match stream.read(&mut buffer).await {
@@ -206,13 +237,20 @@ async fn feed_terminal(connection: &Connection, pty: &Mutex<OwnedWritePty>) -> O
         pty.lock().await.write_all(&chunk.bytes).await.ok()?;
     }
     // Ctrl-D is a terminal's end of input. In the middle of a line, the first only ends that.
-    pty.lock().await.write_all(if mid_line { b"\x04\x04" } else { b"\x04" }).await.ok()
+    pty.lock()
+        .await
+        .write_all(if mid_line { b"\x04\x04" } else { b"\x04" })
+        .await
+        .ok()
 }
 
 async fn resize(control: &mut RecvStream, pty: &Mutex<OwnedWritePty>) {
     while let Ok(message) = Message::read(control).await {
         if let Message::Resize(size) = message {
-            _ = pty.lock().await.resize(pty_process::Size::new(size.rows, size.columns));
+            _ = pty
+                .lock()
+                .await
+                .resize(pty_process::Size::new(size.rows, size.columns));
         }
     }
 }

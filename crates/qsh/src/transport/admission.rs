@@ -24,7 +24,11 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { deadline: Duration::from_secs(30), pending: 1024, pending_per_address: 256 }
+        Self {
+            deadline: Duration::from_secs(30),
+            pending: 1024,
+            pending_per_address: 256,
+        }
     }
 }
 
@@ -72,8 +76,17 @@ impl Admission {
         let number = table.next;
         table.next += 1;
         table.total += 1;
-        table.pending.entry(address).or_default().insert(number, sender);
-        Slot { admission: self.clone(), address, number, evicted }
+        table
+            .pending
+            .entry(address)
+            .or_default()
+            .insert(number, sender);
+        Slot {
+            admission: self.clone(),
+            address,
+            number,
+            evicted,
+        }
     }
 
     fn table(&self) -> MutexGuard<'_, Table> {
@@ -83,13 +96,19 @@ impl Admission {
 
 impl Table {
     fn evict_oldest(&mut self, address: IpAddr) {
-        if let Some(&oldest) = self.pending.get(&address).and_then(|logins| logins.keys().next()) {
+        if let Some(&oldest) = self
+            .pending
+            .get(&address)
+            .and_then(|logins| logins.keys().next())
+        {
             self.remove(address, oldest);
         }
     }
 
     fn remove(&mut self, address: IpAddr, number: u64) {
-        let Some(logins) = self.pending.get_mut(&address) else { return };
+        let Some(logins) = self.pending.get_mut(&address) else {
+            return;
+        };
         self.total -= usize::from(logins.remove(&number).is_some());
         if logins.is_empty() {
             self.pending.remove(&address);
@@ -117,10 +136,16 @@ mod tests {
     use super::*;
 
     fn survivors(peers: &[&str], pending: usize, pending_per_address: usize) -> Vec<bool> {
-        let limits = Limits { pending, pending_per_address, ..Limits::default() };
+        let limits = Limits {
+            pending,
+            pending_per_address,
+            ..Limits::default()
+        };
         let admission = Admission::default();
-        let mut slots: Vec<_> =
-            peers.iter().map(|peer| admission.admit(peer.parse().unwrap(), &limits)).collect();
+        let mut slots: Vec<_> = peers
+            .iter()
+            .map(|peer| admission.admit(peer.parse().unwrap(), &limits))
+            .collect();
         let alive =
             |slot: &mut Slot| slot.evicted.try_recv() == Err(oneshot::error::TryRecvError::Empty);
         let result = slots.iter_mut().map(alive).collect();
@@ -143,7 +168,13 @@ mod tests {
 
     #[test]
     fn a_full_table_evicts_from_the_busiest_address_then_the_oldest() {
-        let peers = ["192.0.2.1", "192.0.2.2", "192.0.2.2", "192.0.2.3", "192.0.2.4"];
+        let peers = [
+            "192.0.2.1",
+            "192.0.2.2",
+            "192.0.2.2",
+            "192.0.2.3",
+            "192.0.2.4",
+        ];
         assert_eq!(survivors(&peers[..4], 3, 9), [true, false, true, true]);
         assert_eq!(survivors(&peers, 3, 9), [false, false, true, true, true]);
     }

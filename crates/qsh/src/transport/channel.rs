@@ -80,8 +80,12 @@ impl Channel {
     /// This connection's TLS exporter value, which both ends sign.
     pub fn binding(&self) -> Result<Binding, Error> {
         let mut value = [0; 32];
-        let exported = self.connection.export_keying_material(&mut value, EXPORTER_LABEL, b"");
-        exported.map(|()| Binding(value)).map_err(|_| Error::Lost("no TLS exporter value".into()))
+        let exported = self
+            .connection
+            .export_keying_material(&mut value, EXPORTER_LABEL, b"");
+        exported
+            .map(|()| Binding(value))
+            .map_err(|_| Error::Lost("no TLS exporter value".into()))
     }
 
     /// The client's first step: has the server prove a host key, of one of `types` if it can.
@@ -107,7 +111,9 @@ impl Channel {
 
     /// Receives a handshake message.
     pub async fn receive(&mut self) -> Result<Message, Error> {
-        Ok(Message::from_body(&self.read_frame(Message::MAX_BODY).await?)?)
+        Ok(Message::from_body(
+            &self.read_frame(Message::MAX_BODY).await?,
+        )?)
     }
 
     /// Sends `body` as one frame.
@@ -142,13 +148,17 @@ impl Channel {
             self.send(message).await?;
             self.receive().await
         };
-        tokio::time::timeout(ANSWER_TIMEOUT, exchange).await.map_err(|_| Error::TimedOut)?
+        tokio::time::timeout(ANSWER_TIMEOUT, exchange)
+            .await
+            .map_err(|_| Error::TimedOut)?
     }
 }
 
 pub(crate) async fn write_frame(stream: &mut SendStream, body: &[u8]) -> Result<(), Error> {
     let length = u32::try_from(body.len()).map_err(|_| MessageError::TooLarge(body.len()))?;
-    Ok(stream.write_all(&[&length.to_be_bytes(), body].concat()).await?)
+    Ok(stream
+        .write_all(&[&length.to_be_bytes(), body].concat())
+        .await?)
 }
 
 pub(crate) async fn read_frame(stream: &mut RecvStream, limit: usize) -> Result<Vec<u8>, Error> {
@@ -207,8 +217,9 @@ impl From<ConnectionError> for Error {
             ConnectionError::LocallyClosed => Self::Closed(Close::Shutdown),
             ConnectionError::ApplicationClosed(close) => {
                 let all = [Close::Failed, Close::Timeout, Close::Busy, Close::Shutdown];
-                let known =
-                    all.into_iter().find(|&why| why as u64 == close.error_code.into_inner());
+                let known = all
+                    .into_iter()
+                    .find(|&why| why as u64 == close.error_code.into_inner());
                 Self::Closed(known.unwrap_or(Close::Done))
             }
             // During the TLS handshake, QUIC hides the application's code.

@@ -45,16 +45,30 @@ pub enum DialError {
 
 /// The addresses of a host, in the order to try them. Gives up after three seconds.
 pub async fn resolve(host: &Host, family: Family) -> Result<Vec<SocketAddr>, DialError> {
-    let lookup = timeout(RESOLVE_TIMEOUT, tokio::net::lookup_host((host.name(), host.port())));
-    let found = lookup.await.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
+    let lookup = timeout(
+        RESOLVE_TIMEOUT,
+        tokio::net::lookup_host((host.name(), host.port())),
+    );
+    let found = lookup
+        .await
+        .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
     let mut addresses: Vec<_> = (found.map_err(DialError::Resolve)?)
-        .filter(|address| family != if address.is_ipv4() { Family::V6 } else { Family::V4 })
+        .filter(|address| {
+            family
+                != if address.is_ipv4() {
+                    Family::V6
+                } else {
+                    Family::V4
+                }
+        })
         .collect();
     // A server binds 127.0.0.1 by default, so `localhost` need not wait for ::1 to fail.
     addresses.sort_by_key(|address| !matches!(address.ip(), IpAddr::V4(ip) if ip.is_loopback()));
     addresses.dedup();
     if addresses.is_empty() {
-        return Err(DialError::Resolve(io::Error::other("it has no address of that family")));
+        return Err(DialError::Resolve(io::Error::other(
+            "it has no address of that family",
+        )));
     }
     Ok(addresses)
 }
@@ -96,9 +110,17 @@ pub async fn dial(addresses: &[SocketAddr], protocol: Protocol) -> Result<Channe
 async fn connect(address: SocketAddr, protocol: Protocol) -> Result<Channel, DialError> {
     let endpoint = endpoint::client(address, protocol)?;
     let connecting = endpoint.connect(address, "qsh");
-    let connection = connecting.map_err(io::Error::other)?.await.map_err(Error::from)?;
+    let connection = connecting
+        .map_err(io::Error::other)?
+        .await
+        .map_err(Error::from)?;
     let (send, receive) = connection.open_bi().await.map_err(Error::from)?;
-    Ok(Channel { connection, send, receive, bound: endpoint.local_addr()? })
+    Ok(Channel {
+        connection,
+        send,
+        receive,
+        bound: endpoint.local_addr()?,
+    })
 }
 
 /// Returns if the network says that nothing is there, which QUIC alone would wait out.

@@ -54,7 +54,9 @@ fn endpoint(address: SocketAddr, server: Option<ServerConfig>) -> io::Result<End
     _ = sockopt::set_socket_recv_buffer_size(&socket, SOCKET_BUFFER);
     _ = sockopt::set_socket_send_buffer_size(&socket, SOCKET_BUFFER);
     let mut config = EndpointConfig::default();
-    config.max_udp_payload_size(MAX_DATAGRAM).map_err(io::Error::other)?;
+    config
+        .max_udp_payload_size(MAX_DATAGRAM)
+        .map_err(io::Error::other)?;
     config.cid_generator(connection_ids);
     Endpoint::new(config, server, socket, Arc::new(TokioRuntime))
 }

@@ -95,7 +95,16 @@ impl Listener {
         let (admission, work) = (Admission::default(), Arc::new(Semaphore::new(WORKERS)));
         let endpoint = endpoint::server(address, protocol)?;
         let bound = endpoint.local_addr()?;
-        Ok(Self { endpoint, gate: Arc::new(Gate { bound, host_keys, limits, admission, work }) })
+        Ok(Self {
+            endpoint,
+            gate: Arc::new(Gate {
+                bound,
+                host_keys,
+                limits,
+                admission,
+                work,
+            }),
+        })
     }
 
     /// The address bound, with the port that the system picked for port 0.
@@ -115,13 +124,17 @@ impl Listener {
             };
             let Some(incoming) = incoming else { break };
             // Under load, only a peer that can receive at its address may evict others.
-            let crowd =
-                CALM.min(self.gate.limits.pending_per_address).min(self.gate.limits.pending);
+            let crowd = CALM
+                .min(self.gate.limits.pending_per_address)
+                .min(self.gate.limits.pending);
             if self.gate.admission.pending() >= crowd && !incoming.remote_address_validated() {
                 _ = incoming.retry();
                 continue;
             }
-            let slot = self.gate.admission.admit(incoming.remote_address().ip(), &self.gate.limits);
+            let slot = self
+                .gate
+                .admission
+                .admit(incoming.remote_address().ip(), &self.gate.limits);
             tasks.spawn(self.gate.clone().handle(service.clone(), incoming, slot));
         }
         self.endpoint.close((Close::Shutdown as u8).into(), b"");
@@ -144,7 +157,12 @@ impl Gate {
             let connection: &Connection = connection.insert(incoming.await?);
             let (send, receive) = connection.accept_bi().await?;
             let (connection, bound) = (connection.clone(), self.bound);
-            let channel = channel.insert(Channel { connection, send, receive, bound });
+            let channel = channel.insert(Channel {
+                connection,
+                send,
+                receive,
+                bound,
+            });
             self.authenticate(&service, channel).await
         };
         let outcome = tokio::select! {
@@ -156,12 +174,20 @@ impl Gate {
             (Ok(Some((credential, grant))), Some(channel)) => {
                 drop(slot);
                 endpoint::widen(&channel.connection);
-                return service.serve(Login { channel, credential, grant }).await;
+                return service
+                    .serve(Login {
+                        channel,
+                        credential,
+                        grant,
+                    })
+                    .await;
             }
             (outcome, taken) => {
                 channel = taken;
                 let error = outcome.err();
-                error.iter().for_each(|error| service.log(Event::Dropped(peer, error)));
+                error
+                    .iter()
+                    .for_each(|error| service.log(Event::Dropped(peer, error)));
                 ending(error.as_ref())
             }
         };
@@ -169,7 +195,11 @@ impl Gate {
         let goodbye = async {
             let Some(mut channel) = channel else { return };
             if let Some(code) = code {
-                _ = timeout(Duration::from_secs(1), channel.send(&Message::Failure(code))).await;
+                _ = timeout(
+                    Duration::from_secs(1),
+                    channel.send(&Message::Failure(code)),
+                )
+                .await;
             }
             channel.finish(why).await;
         };
@@ -188,21 +218,29 @@ impl Gate {
     ) -> Result<Option<(Credential, S::Grant)>, Error> {
         let (peer, binding, gate) = (channel.peer(), channel.binding()?, self.clone());
         let open = channel.receive().await?;
-        let (mut state, proof) =
-            self.work(move || server::challenge(binding, &gate.host_keys, open)).await?;
+        let (mut state, proof) = self
+            .work(move || server::challenge(binding, &gate.host_keys, open))
+            .await?;
         channel.send(&proof).await?;
         loop {
             let (response, judge) = (channel.receive().await?, service.clone());
             let judge = move || state.receive(response, |key| judge.authorise(key, peer));
             let attempt = self.work(judge).await?;
             let reply = attempt.reply();
-            if let Attempt::Refused { credential, refusal, .. } = &attempt {
+            if let Attempt::Refused {
+                credential,
+                refusal,
+                ..
+            } = &attempt
+            {
                 service.log(Event::Refused(peer, credential, refusal));
             }
             let outcome = match attempt {
                 Attempt::Accepted { credential, grant } => Some((credential, grant)),
                 Attempt::Refused { next: None, .. } => None,
-                Attempt::Refused { next: Some(next), .. } => {
+                Attempt::Refused {
+                    next: Some(next), ..
+                } => {
                     state = next;
                     channel.send(&reply).await?;
                     continue;
@@ -238,9 +276,17 @@ impl Display for Event<'_> {
             Self::Warning(text) => return write!(f, "warning: {text}"),
         };
         let key = credential.key();
-        write!(f, "{verb} {} {}", key.algorithm().short_name(), key.fingerprint())?;
+        write!(
+            f,
+            "{verb} {} {}",
+            key.algorithm().short_name(),
+            key.fingerprint()
+        )?;
         if let Some(certificate) = credential.certificate() {
-            let (id, serial) = (Printable::excerpt(certificate.key_id()), certificate.serial());
+            let (id, serial) = (
+                Printable::excerpt(certificate.key_id()),
+                certificate.serial(),
+            );
             write!(f, " (certificate {id:?}, serial {serial})")?;
         }
         write!(f, " from {peer}: {detail}")

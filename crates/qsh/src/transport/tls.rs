@@ -23,14 +23,18 @@ pub(super) fn server(protocol: Protocol) -> io::Result<Arc<QuicServerConfig>> {
     let pair = Ed25519KeyPair::generate().and_then(|pair| pair.to_pkcs8v1());
     let pair = pair.map_err(|_| io::Error::other("cannot make a TLS key"))?;
     let key = sign::any_eddsa_type(&pair.as_ref().into()).map_err(io::Error::other)?;
-    let public = key.public_key().ok_or_else(|| io::Error::other("cannot make a TLS key"))?;
+    let public = key
+        .public_key()
+        .ok_or_else(|| io::Error::other("cannot make a TLS key"))?;
     let raw = CertifiedKey::new(vec![public.to_vec().into()], key.clone());
 
     let mut config = rustls::ServerConfig::builder_with_provider(provider())
         .with_protocol_versions(&[&rustls::version::TLS13])
         .map_err(io::Error::other)?
         .with_no_client_auth()
-        .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(Arc::new(raw))));
+        .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(Arc::new(
+            raw,
+        ))));
     config.alpn_protocols = vec![protocol.0.into()];
     // Without tickets there is no resumption, and so no 0-RTT.
     config.send_tls13_tickets = 0;

@@ -15,20 +15,26 @@ const REFUSED: Message = Message::Failure(Code::AuthFailed);
 
 /// A QUIC server that is not ours, as an attacker would run.
 fn impostor(group: &'static dyn rustls::crypto::SupportedKxGroup) -> (quinn::Endpoint, SocketAddr) {
-    let pair = aws_lc_rs::signature::Ed25519KeyPair::generate().unwrap().to_pkcs8v1().unwrap();
+    let pair = aws_lc_rs::signature::Ed25519KeyPair::generate()
+        .unwrap()
+        .to_pkcs8v1()
+        .unwrap();
     let key = sign::any_eddsa_type(&pair.as_ref().into()).unwrap();
     let raw = rustls::sign::CertifiedKey::new(
         vec![key.public_key().unwrap().to_vec().into()],
         key.clone(),
     );
-    let provider = rustls::crypto::CryptoProvider { kx_groups: vec![group], ..default_provider() };
+    let provider = rustls::crypto::CryptoProvider {
+        kx_groups: vec![group],
+        ..default_provider()
+    };
     let mut tls = rustls::ServerConfig::builder_with_provider(Arc::new(provider))
         .with_protocol_versions(&[&rustls::version::TLS13])
         .unwrap()
         .with_no_client_auth()
-        .with_cert_resolver(Arc::new(rustls::server::AlwaysResolvesServerRawPublicKeys::new(
-            Arc::new(raw),
-        )));
+        .with_cert_resolver(Arc::new(
+            rustls::server::AlwaysResolvesServerRawPublicKeys::new(Arc::new(raw)),
+        ));
     tls.alpn_protocols = vec![qsh::PROTOCOL.0.into()];
     let tls = quinn::crypto::rustls::QuicServerConfig::try_from(tls).unwrap();
     let endpoint = quinn::Endpoint::server(
@@ -50,15 +56,28 @@ async fn relay(world: &World, alter: fn(Challenge, [u8; 32]) -> Challenge) -> (S
     let middle = async {
         let victim = endpoint.accept().await.unwrap().await.unwrap();
         let (mut send, mut receive) = victim.accept_bi().await.unwrap();
-        let open = receive.read_chunk(usize::MAX, true).await.unwrap().unwrap().bytes;
+        let open = receive
+            .read_chunk(usize::MAX, true)
+            .await
+            .unwrap()
+            .unwrap()
+            .bytes;
         let mut server = world.dial().await;
         server.write_frame(&open[4..]).await.unwrap();
-        let Ok(Message::Challenge(proof)) = server.receive().await else { panic!("no challenge") };
+        let Ok(Message::Challenge(proof)) = server.receive().await else {
+            panic!("no challenge")
+        };
         let mut binding = [0; 32];
-        victim.export_keying_material(&mut binding, b"EXPORTER-keymat-qsh-v1", b"").unwrap();
-        send.write_all(&Message::Challenge(alter(proof, binding)).to_frame().unwrap())
-            .await
+        victim
+            .export_keying_material(&mut binding, b"EXPORTER-keymat-qsh-v1", b"")
             .unwrap();
+        send.write_all(
+            &Message::Challenge(alter(proof, binding))
+                .to_frame()
+                .unwrap(),
+        )
+        .await
+        .unwrap();
         receive
             .read_chunk(usize::MAX, true)
             .await
@@ -67,14 +86,22 @@ async fn relay(world: &World, alter: fn(Challenge, [u8; 32]) -> Challenge) -> (S
             .map_or(Vec::new(), |chunk| chunk.bytes.into())
     };
     let (outcome, leaked) = tokio::join!(run(config, "true"), middle);
-    assert!(!world.home.join("learned").exists(), "a key was saved before its signature verified");
+    assert!(
+        !world.home.join("learned").exists(),
+        "a key was saved before its signature verified"
+    );
     (outcome.unwrap_err().to_string(), leaked)
 }
 
 async fn challenged(world: &World) -> (Channel, Challenge) {
     let mut channel = world.dial().await;
-    channel.send(&challenge::client::open(channel.binding().unwrap(), &[]).1).await.unwrap();
-    let Ok(Message::Challenge(proof)) = channel.receive().await else { panic!("no challenge") };
+    channel
+        .send(&challenge::client::open(channel.binding().unwrap(), &[]).1)
+        .await
+        .unwrap();
+    let Ok(Message::Challenge(proof)) = channel.receive().await else {
+        panic!("no challenge")
+    };
     (channel, proof)
 }
 
@@ -86,17 +113,32 @@ async fn answer(channel: &mut Channel, message: &Message) -> Message {
 fn response(challenge: challenge::Binding, proof: &Challenge) -> Message {
     let (user, nonce) = (identity(2), challenge::Nonce([9; 32]));
     let signature = sign_client(user.signer(), &challenge, &proof.nonce, &nonce).unwrap();
-    Message::Response(Response { credential: user.credential().clone(), nonce, signature })
+    Message::Response(Response {
+        credential: user.credential().clone(),
+        nonce,
+        signature,
+    })
 }
 
 #[tokio::test]
 async fn the_client_refuses_a_relay_and_signs_nothing() {
     let world = World::start(Limits::default());
     let (error, leaked) = relay(&world, |proof, _| proof).await;
-    assert_eq!((error.contains("relayed or replayed"), leaked), (true, vec![]), "{error}");
-    let (error, leaked) =
-        relay(&world, |proof, own| Challenge { challenge: challenge::Binding(own), ..proof }).await;
-    assert_eq!((error.contains("did not prove"), leaked), (true, vec![]), "{error}");
+    assert_eq!(
+        (error.contains("relayed or replayed"), leaked),
+        (true, vec![]),
+        "{error}"
+    );
+    let (error, leaked) = relay(&world, |proof, own| Challenge {
+        challenge: challenge::Binding(own),
+        ..proof
+    })
+    .await;
+    assert_eq!(
+        (error.contains("did not prove"), leaked),
+        (true, vec![]),
+        "{error}"
+    );
 }
 
 #[tokio::test]
@@ -109,17 +151,38 @@ async fn the_server_refuses_a_response_made_for_another_connection() {
     assert_eq!(answer(&mut first, &recorded).await, Message::Success);
     assert_eq!(answer(&mut second, &recorded).await, REFUSED);
     // What a dishonest server could get its visitor to sign: our nonce, under its own binding.
-    assert_eq!(answer(&mut second, &response(first_proof.challenge, &second_proof)).await, REFUSED);
+    assert_eq!(
+        answer(&mut second, &response(first_proof.challenge, &second_proof)).await,
+        REFUSED
+    );
     assert_has(world.log(), "the signature does not match");
 }
 
 #[tokio::test]
 async fn the_server_s_own_proof_does_not_log_it_in() {
     let world = World::start(Limits::default());
-    world.home.write(".ssh/authorized_keys", testkit::Key::new(1).to_string());
-    let (mut channel, Challenge { credential, nonce, signature, .. }) = challenged(&world).await;
+    world
+        .home
+        .write(".ssh/authorized_keys", testkit::Key::new(1).to_string());
+    let (
+        mut channel,
+        Challenge {
+            credential,
+            nonce,
+            signature,
+            ..
+        },
+    ) = challenged(&world).await;
     assert_eq!(
-        answer(&mut channel, &Message::Response(Response { credential, nonce, signature })).await,
+        answer(
+            &mut channel,
+            &Message::Response(Response {
+                credential,
+                nonce,
+                signature
+            })
+        )
+        .await,
         REFUSED
     );
 }
@@ -127,7 +190,9 @@ async fn the_server_s_own_proof_does_not_log_it_in() {
 #[tokio::test]
 async fn nothing_runs_out_of_order() {
     let world = World::start(Limits::default());
-    let early_hello = session::Message::Hello(hello("touch ran")).to_body().unwrap();
+    let early_hello = session::Message::Hello(hello("touch ran"))
+        .to_body()
+        .unwrap();
     let (_, proof) = challenged(&world).await;
     let body = |message: Message| message.to_frame().unwrap().split_off(4);
     let common = [
@@ -148,10 +213,17 @@ async fn nothing_runs_out_of_order() {
         .chain([body(challenge::client::open(proof.challenge, &[]).1)])
         .map(|frame| (true, frame));
     for (opened, frame) in first.chain(second) {
-        let mut channel = if opened { challenged(&world).await.0 } else { world.dial().await };
+        let mut channel = if opened {
+            challenged(&world).await.0
+        } else {
+            world.dial().await
+        };
         // An oversized frame is refused by its length, and the rest of it is never read.
         _ = tokio::time::timeout(Duration::from_millis(100), channel.write_frame(&frame)).await;
-        assert_eq!(channel.receive().await.unwrap(), Message::Failure(Code::ProtocolError));
+        assert_eq!(
+            channel.receive().await.unwrap(),
+            Message::Failure(Code::ProtocolError)
+        );
         assert!(channel.receive().await.is_err());
     }
     assert!(!world.home.join("ran").exists() && !world.log().contains("accepted"));
@@ -193,18 +265,31 @@ async fn a_stalled_login_is_told_that_it_timed_out() {
     assert_eq!(limits.deadline, Duration::from_secs(30));
     limits.deadline = Duration::from_secs(1);
     let (mut channel, _) = challenged(&World::start(limits)).await;
-    assert_eq!(channel.receive().await.unwrap(), Message::Failure(Code::Timeout));
-    assert!(matches!(channel.closed().await, Error::Closed(Close::Timeout)));
+    assert_eq!(
+        channel.receive().await.unwrap(),
+        Message::Failure(Code::Timeout)
+    );
+    assert!(matches!(
+        channel.closed().await,
+        Error::Closed(Close::Timeout)
+    ));
 }
 
 #[tokio::test]
 async fn neither_a_classical_key_exchange_nor_another_protocol_connects() {
     let (endpoint, address) = impostor(kx_group::X25519);
     tokio::spawn(async move { endpoint.accept().await.unwrap().await });
-    assert_has(transport::dial(&[address], qsh::PROTOCOL).await.unwrap_err(), "handshake failed");
+    assert_has(
+        transport::dial(&[address], qsh::PROTOCOL)
+            .await
+            .unwrap_err(),
+        "handshake failed",
+    );
     let world = World::start(Limits::default());
     assert_has(
-        transport::dial(&[world.address], Protocol("keymat-qsh/2")).await.unwrap_err(),
+        transport::dial(&[world.address], Protocol("keymat-qsh/2"))
+            .await
+            .unwrap_err(),
         "another version",
     );
 }
@@ -213,9 +298,13 @@ async fn neither_a_classical_key_exchange_nor_another_protocol_connects() {
 async fn a_client_sets_no_variable_of_its_choosing() {
     let world = World::start(Limits::default());
     let mut hello = hello(r#"[ "$CHOSEN/$GIT_PROTOCOL" = /plain ]"#);
-    hello.environment = ["CHOSEN", "GIT_PROTOCOL"].map(|name| (name.into(), "plain".into())).into();
+    hello.environment = ["CHOSEN", "GIT_PROTOCOL"]
+        .map(|name| (name.into(), "plain".into()))
+        .into();
     assert_eq!(
-        crate::run_with(world.config(world.address), hello).await.unwrap(),
+        crate::run_with(world.config(world.address), hello)
+            .await
+            .unwrap(),
         session::Exit::Status(0)
     );
 }

@@ -15,7 +15,9 @@ fn find(
     let prompt = |_: Question<'_>| Err(std::io::Error::other("no terminal"));
     let keys = search.load(&prompt, &|text| *warnings.borrow_mut() += &text.to_string())?;
     Ok((
-        keys.iter().map(|key| key.credential().key().algorithm().short_name()).collect(),
+        keys.iter()
+            .map(|key| key.credential().key().algorithm().short_name())
+            .collect(),
         warnings.take(),
     ))
 }
@@ -30,9 +32,16 @@ fn keys_are_found_in_the_designed_order() {
     home.copy(".config/qsh/qsh_host_ecdsa_key", data("keys/ecdsa.openssh"));
     let ed25519 = home.write("etc/ssh_host_ed25519_key", Key::new(1).private_file());
     assert_eq!(find(&home, |_| {}).unwrap().0, ["ECDSA", "RSA", "ED25519"]);
-    assert_eq!(find(&home, |search| search.kind = Some(HostKeyKind::Rsa)).unwrap().0, ["RSA"]);
     assert_eq!(
-        find(&home, |search| search.explicit = vec![rsa, ed25519]).unwrap().0,
+        find(&home, |search| search.kind = Some(HostKeyKind::Rsa))
+            .unwrap()
+            .0,
+        ["RSA"]
+    );
+    assert_eq!(
+        find(&home, |search| search.explicit = vec![rsa, ed25519])
+            .unwrap()
+            .0,
         ["ED25519", "RSA"]
     );
 }
@@ -45,5 +54,8 @@ fn a_bad_key_is_skipped_if_found_and_fatal_if_named() {
     let (keys, warnings) = find(&home, |_| {}).unwrap();
     assert_eq!(keys, ["ED25519"]);
     assert_has(warnings, "1024 bits");
-    assert_has(find(&home, |search| search.explicit = vec![weak]).unwrap_err(), "1024 bits");
+    assert_has(
+        find(&home, |search| search.explicit = vec![weak]).unwrap_err(),
+        "1024 bits",
+    );
 }

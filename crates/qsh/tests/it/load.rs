@@ -25,7 +25,10 @@ async fn two_hundred_logins_at_once_all_succeed() {
     for n in 0..200 {
         let config = world.config(world.address);
         logins.spawn(async move {
-            assert_eq!(run(config, &format!("exit {n}")).await.unwrap(), Exit::Status(n))
+            assert_eq!(
+                run(config, &format!("exit {n}")).await.unwrap(),
+                Exit::Status(n)
+            )
         });
     }
     assert_eq!(logins.join_all().await.len(), 200);
@@ -43,15 +46,25 @@ async fn five_hundred_silent_connections_lock_nobody_out() {
     }
     let garbage = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
     (0..=255).for_each(|byte| _ = garbage.send_to(&[byte; 1200], world.address));
-    assert_eq!(run(world.config(world.address), "true").await.unwrap(), Exit::Status(0));
+    assert_eq!(
+        run(world.config(world.address), "true").await.unwrap(),
+        Exit::Status(0)
+    );
 
     // The cap of 256 for one address made room by dropping the oldest. QUIC may lose the reason.
     for channel in &silent[..244] {
         let why = channel.closed().await;
-        assert!(matches!(why, Error::Closed(Close::Busy) | Error::Reset), "{why}");
+        assert!(
+            matches!(why, Error::Closed(Close::Busy) | Error::Reset),
+            "{why}"
+        );
     }
     assert!(world.log().matches("too many logins in progress").count() >= 244);
-    assert!(tokio::time::timeout(Duration::from_millis(50), silent[499].closed()).await.is_err());
+    assert!(
+        tokio::time::timeout(Duration::from_millis(50), silent[499].closed())
+            .await
+            .is_err()
+    );
 }
 
 /// A path to `server` that carries nothing while `cut` is set.
@@ -76,13 +89,19 @@ async fn a_client_that_is_evicted_without_a_word_dials_again() {
     let mut limits = Limits::default();
     limits.pending = 1;
     let (world, cut) = (World::start(limits), Arc::new(AtomicBool::new(false)));
-    world.home.copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
-    world.home.copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
+    world
+        .home
+        .copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
+    world
+        .home
+        .copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
     let mut config = world.config(unreliable_path(world.address, cut.clone()).await);
     let (server, runtime) = (world.address, tokio::runtime::Handle::current());
     config.prompt = Arc::new(move |_: Question<'_>| {
         cut.store(true, Ordering::SeqCst);
-        runtime.block_on(transport::dial(&[server], qsh::PROTOCOL)).unwrap();
+        runtime
+            .block_on(transport::dial(&[server], qsh::PROTOCOL))
+            .unwrap();
         // Until the server has forgotten the evicted connection.
         std::thread::sleep(Duration::from_secs(2));
         cut.store(false, Ordering::SeqCst);
@@ -99,8 +118,12 @@ async fn a_slow_typist_gets_in_and_types_once() {
     // The first answer comes while the server lingers, the second after it has closed.
     for delay in [1300, 2500] {
         let (world, asked) = (World::start(limits), Arc::new(AtomicUsize::new(0)));
-        world.home.copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
-        world.home.copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
+        world
+            .home
+            .copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
+        world
+            .home
+            .copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
         let (mut config, count) = (world.config(world.address), asked.clone());
         config.prompt = Arc::new(move |_: Question<'_>| {
             count.fetch_add(1, Ordering::SeqCst);
@@ -118,7 +141,12 @@ async fn every_address_is_tried_and_silence_is_reported() {
     let world = World::start(Limits::default());
     let mute = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
     let silent = mute.local_addr().unwrap();
-    let channel = transport::dial(&[silent, world.address], qsh::PROTOCOL).await.unwrap();
+    let channel = transport::dial(&[silent, world.address], qsh::PROTOCOL)
+        .await
+        .unwrap();
     assert_eq!(channel.peer(), world.address);
-    assert!(matches!(transport::dial(&[silent], qsh::PROTOCOL).await, Err(DialError::NoAnswer)));
+    assert!(matches!(
+        transport::dial(&[silent], qsh::PROTOCOL).await,
+        Err(DialError::NoAnswer)
+    ));
 }

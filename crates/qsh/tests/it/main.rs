@@ -29,9 +29,13 @@ impl World {
         home.write(".ssh/id_ed25519", Key::new(2).private_file());
         home.write(".ssh/authorized_keys", Key::new(2).to_string());
         home.write(".ssh/known_hosts", format!("* {}", Key::new(1)));
-        let listener =
-            Listener::bind(([127, 0, 0, 1], 0).into(), qsh::PROTOCOL, vec![identity(1)], limits)
-                .unwrap();
+        let listener = Listener::bind(
+            ([127, 0, 0, 1], 0).into(),
+            qsh::PROTOCOL,
+            vec![identity(1)],
+            limits,
+        )
+        .unwrap();
         let (address, log) = (listener.address(), Arc::<Mutex<String>>::default());
         let mut account = Account::current(home.path());
         account.shell = "/bin/sh".into();
@@ -49,7 +53,9 @@ impl World {
     }
 
     async fn dial(&self) -> Channel {
-        transport::dial(&[self.address], qsh::PROTOCOL).await.unwrap()
+        transport::dial(&[self.address], qsh::PROTOCOL)
+            .await
+            .unwrap()
     }
 
     fn log(&self) -> String {
@@ -78,7 +84,20 @@ async fn run(config: client::Config, command: &str) -> Result<Exit, ConnectError
 
 async fn run_with(config: client::Config, hello: Hello) -> Result<Exit, ConnectError> {
     let session = client::connect(config).await?.start(hello).await.unwrap();
-    let (stdin, stdout, stderr) =
-        (Box::new(std::io::empty()), Box::new(std::io::sink()), Box::new(std::io::sink()));
-    Ok(session.run(Streams { stdin, stdout, stderr }, std::future::pending()).await.unwrap())
+    let (stdin, stdout, stderr) = (
+        Box::new(std::io::empty()),
+        Box::new(std::io::sink()),
+        Box::new(std::io::sink()),
+    );
+    Ok(session
+        .run(
+            Streams {
+                stdin,
+                stdout,
+                stderr,
+            },
+            std::future::pending(),
+        )
+        .await
+        .unwrap())
 }

@@ -34,7 +34,11 @@ pub fn prune(context: &Context, every_owner: bool) -> Result<Vec<Pruned>, Error>
         // A long name may have sent its socket elsewhere, so each store is asked after too.
         let names = [
             (&own.folder, &*own.stem, ".sock"),
-            (&context.home.join(".rhachet/keyrack"), "keyrack.host", ".age"),
+            (
+                &context.home.join(".rhachet/keyrack"),
+                "keyrack.host",
+                ".age",
+            ),
         ]
         .map(|(folder, start, end)| {
             let names = fs::read_dir(folder)
@@ -44,18 +48,33 @@ pub fn prune(context: &Context, every_owner: bool) -> Result<Vec<Pruned>, Error>
                 .flat_map(|entry| entry.file_name().into_string());
             names
                 .filter_map(|name| {
-                    name.strip_prefix(start)?.strip_suffix(end)?.strip_prefix('.')?.parse().ok()
+                    name.strip_prefix(start)?
+                        .strip_suffix(end)?
+                        .strip_prefix('.')?
+                        .parse()
+                        .ok()
                 })
                 .collect::<Vec<Owner>>()
         });
-        let owners: std::collections::BTreeSet<_> =
-            names.into_iter().flatten().chain([Owner::default()]).collect();
+        let owners: std::collections::BTreeSet<_> = names
+            .into_iter()
+            .flatten()
+            .chain([Owner::default()])
+            .collect();
         sockets = owners
             .into_iter()
-            .map(|owner| Socket::new(&Context { owner, ..context.clone() }))
+            .map(|owner| {
+                Socket::new(&Context {
+                    owner,
+                    ..context.clone()
+                })
+            })
             .collect();
     }
-    sockets.iter().filter_map(|socket| socket.stop().transpose()).collect()
+    sockets
+        .iter()
+        .filter_map(|socket| socket.stop().transpose())
+        .collect()
 }
 
 impl Socket {
@@ -74,7 +93,10 @@ impl Socket {
             let send = || {
                 self.call::<Unlocked>(
                     Command::Unlock,
-                    Payload { keys: Some(batch.into()), ..Payload::default() },
+                    Payload {
+                        keys: Some(batch.into()),
+                        ..Payload::default()
+                    },
                 )
             };
             // A daemon that was idle may leave just as it is called.
@@ -90,8 +112,13 @@ impl Socket {
         if slugs.is_empty() {
             return Ok(Vec::new());
         }
-        let got: Option<Got> =
-            self.call(Command::Get, Payload { slugs: Some(slugs), ..Payload::default() })?;
+        let got: Option<Got> = self.call(
+            Command::Get,
+            Payload {
+                slugs: Some(slugs),
+                ..Payload::default()
+            },
+        )?;
         Ok(got.map(|got| got.keys).unwrap_or_default())
     }
 
@@ -104,7 +131,11 @@ impl Socket {
         if slugs.as_ref().is_some_and(Vec::is_empty) {
             return Ok(Vec::new());
         }
-        let payload = Payload { slugs, env: env.map(|env| env.to_string()), ..Payload::default() };
+        let payload = Payload {
+            slugs,
+            env: env.map(|env| env.to_string()),
+            ..Payload::default()
+        };
         Ok(self
             .call::<Relocked>(Command::Relock, payload)?
             .map(|done| done.relocked)
@@ -112,7 +143,9 @@ impl Socket {
     }
 
     pub(crate) fn status(&self) -> Result<Option<Vec<Held>>, Error> {
-        Ok(self.call::<Listed>(Command::Status, Payload::default())?.map(|listed| listed.keys))
+        Ok(self
+            .call::<Listed>(Command::Status, Payload::default())?
+            .map(|listed| listed.keys))
     }
 
     /// `None` if no daemon listens, whether or not one left its socket behind.
@@ -133,8 +166,16 @@ impl Socket {
         command: Command,
         payload: Payload,
     ) -> Result<Option<T>, Error> {
-        let Some((mut stream, _)) = self.connect()? else { return Ok(None) };
-        let request = Secret::json_of(&Request { command, payload: Some(payload) }, false);
+        let Some((mut stream, _)) = self.connect()? else {
+            return Ok(None);
+        };
+        let request = Secret::json_of(
+            &Request {
+                command,
+                payload: Some(payload),
+            },
+            false,
+        );
         let mut exchange = || {
             stream.set_read_timeout(Some(PATIENCE))?;
             stream.set_write_timeout(Some(PATIENCE))?;
@@ -146,10 +187,14 @@ impl Socket {
             _ => self.failed(error),
         })?;
         match serde_json::from_slice(reply.expose()) {
-            Ok(Reply { success: true, data: Some(data), .. }) => Ok(Some(data)),
-            Ok(Reply { error: Some(why), .. }) => {
-                Err(self.failed(Printable::excerpt(why.as_bytes())))
-            }
+            Ok(Reply {
+                success: true,
+                data: Some(data),
+                ..
+            }) => Ok(Some(data)),
+            Ok(Reply {
+                error: Some(why), ..
+            }) => Err(self.failed(Printable::excerpt(why.as_bytes()))),
             _ => Err(self.failed("its reply is malformed")),
         }
     }
@@ -161,7 +206,9 @@ impl Socket {
         if self.connect()?.is_some() {
             return Ok(());
         }
-        let command = context.daemon.ok_or_else(|| self.failed("it is not running"))?;
+        let command = context
+            .daemon
+            .ok_or_else(|| self.failed("it is not running"))?;
         let child = command(context).and_then(|mut command| {
             command
                 .current_dir("/")
@@ -174,10 +221,14 @@ impl Socket {
         while self.connect()?.is_none() {
             if started.elapsed() > PATIENCE || !matches!(child.try_wait(), Ok(None)) {
                 _ = child.kill();
-                let said = child.wait_with_output().map(|output| output.stderr).unwrap_or_default();
-                return Err(
-                    self.failed(format_args!("it did not start: {}", Printable(said.trim_ascii())))
-                );
+                let said = child
+                    .wait_with_output()
+                    .map(|output| output.stderr)
+                    .unwrap_or_default();
+                return Err(self.failed(format_args!(
+                    "it did not start: {}",
+                    Printable(said.trim_ascii())
+                )));
             }
             thread::sleep(Duration::from_micros(500));
         }
@@ -199,12 +250,21 @@ impl Socket {
         for extension in ["sock", "pid", "lock"] {
             _ = fs::remove_file(self.file(extension));
         }
-        Ok(pid.map(|pid| Pruned { owner: self.owner.clone(), pid }))
+        Ok(pid.map(|pid| Pruned {
+            owner: self.owner.clone(),
+            pid,
+        }))
     }
 
     fn failed(&self, why: impl std::fmt::Display) -> Error {
-        Error::system(format_args!("the daemon at {} failed: {why}", Printable::path(&self.path())))
-            .remedied_by(format_args!("stop it with: keyrack daemon prune{}", self.owner.flag()))
+        Error::system(format_args!(
+            "the daemon at {} failed: {why}",
+            Printable::path(&self.path())
+        ))
+        .remedied_by(format_args!(
+            "stop it with: keyrack daemon prune{}",
+            self.owner.flag()
+        ))
     }
 }
 

@@ -25,17 +25,27 @@ impl Peer {
 
 /// A process's login session. Where there is none, as in a container, all share one number.
 pub(super) fn session(process: impl std::fmt::Display) -> Option<u32> {
-    std::fs::read_to_string(format!("/proc/{process}/sessionid")).ok()?.trim().parse().ok()
+    std::fs::read_to_string(format!("/proc/{process}/sessionid"))
+        .ok()?
+        .trim()
+        .parse()
+        .ok()
 }
 
 #[cfg(target_os = "linux")]
 fn credentials(stream: &UnixStream) -> io::Result<Peer> {
     let found = nix::sys::socket::getsockopt(stream, nix::sys::socket::sockopt::PeerCredentials)?;
-    Ok(Peer { uid: found.uid(), pid: found.pid() })
+    Ok(Peer {
+        uid: found.uid(),
+        pid: found.pid(),
+    })
 }
 
 #[cfg(not(target_os = "linux"))]
 fn credentials(stream: &UnixStream) -> io::Result<Peer> {
     let pid = nix::sys::socket::getsockopt(stream, nix::sys::socket::sockopt::LocalPeerPid)?;
-    Ok(Peer { uid: nix::unistd::getpeereid(stream)?.0.as_raw(), pid })
+    Ok(Peer {
+        uid: nix::unistd::getpeereid(stream)?.0.as_raw(),
+        pid,
+    })
 }

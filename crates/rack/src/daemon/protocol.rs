@@ -86,13 +86,27 @@ pub struct Held {
 
 impl<T: Serialize> Reply<T> {
     pub(super) fn success(data: T) -> Secret {
-        Secret::json_of(&Self { success: true, data: Some(data), error: None }, false)
+        Secret::json_of(
+            &Self {
+                success: true,
+                data: Some(data),
+                error: None,
+            },
+            false,
+        )
     }
 }
 
 impl Reply<()> {
     pub(super) fn failure(why: impl Into<String>) -> Secret {
-        Secret::json_of(&Self { success: false, data: None, error: Some(why.into()) }, false)
+        Secret::json_of(
+            &Self {
+                success: false,
+                data: None,
+                error: Some(why.into()),
+            },
+            false,
+        )
     }
 }
 

@@ -28,7 +28,10 @@ pub struct Timing {
 
 impl Default for Timing {
     fn default() -> Self {
-        Self { idle: Duration::from_secs(15 * 60), check: Duration::from_secs(1) }
+        Self {
+            idle: Duration::from_secs(15 * 60),
+            check: Duration::from_secs(1),
+        }
     }
 }
 
@@ -59,13 +62,20 @@ pub fn serve(context: &Context, timing: Timing) -> Result<(), Error> {
     // The wait is for a daemon that is on its way out.
     let pid_file = Lock::acquire_within(&pid_path, Duration::from_secs(3))?;
     // Only the original tool reads this, and a full disk must not keep the daemon from starting.
-    _ = pid_file.file().set_len(0).and_then(|()| write!(pid_file.file(), "{}", std::process::id()));
+    _ = pid_file
+        .file()
+        .set_len(0)
+        .and_then(|()| write!(pid_file.file(), "{}", std::process::id()));
     _ = fs::remove_file(&path);
     // The socket is private from the moment it exists.
     rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o177));
     let listener = UnixListener::bind(&path).map_err(safefs::Error::writing(&path))?;
     rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
-    let identity = || fs::metadata(&path).map(|found| (found.dev(), found.ino())).ok();
+    let identity = || {
+        fs::metadata(&path)
+            .map(|found| (found.dev(), found.ino()))
+            .ok()
+    };
     let own = identity();
 
     let table = Mutex::new(Table::for_home(socket.home_hash.clone()));
@@ -78,7 +88,9 @@ pub fn serve(context: &Context, timing: Timing) -> Result<(), Error> {
         waiting: AtomicUsize::new(0),
         busy: AtomicUsize::new(0),
     });
-    let tick = timing.check.clamp(Duration::from_millis(10), Timing::default().check);
+    let tick = timing
+        .check
+        .clamp(Duration::from_millis(10), Timing::default().check);
     loop {
         shared.keep_one_waiting();
         let next_expiry = lock(&shared.table).sweep(Clock::now());
@@ -137,7 +149,10 @@ impl Shared {
     fn attend(&self, mut stream: &UnixStream) -> io::Result<()> {
         let peer = Peer::of(stream)?;
         stream.set_write_timeout(Some(PATIENCE))?;
-        let request = read_message(Hurried { stream, deadline: Instant::now() + PATIENCE });
+        let request = read_message(Hurried {
+            stream,
+            deadline: Instant::now() + PATIENCE,
+        });
         let request = match request {
             // A probe for whether anyone is here.
             Ok(request) if request.expose().is_empty() => return Ok(()),
@@ -152,7 +167,9 @@ impl Shared {
         *lock(&self.active) = Instant::now();
         if let Some((action, slugs)) = done.filter(|(_, slugs)| !slugs.is_empty()) {
             // A full disk must not lock the user out of their keys.
-            _ = self.log.append(action, &slugs, &Actor::of(peer.uid, peer.pid));
+            _ = self
+                .log
+                .append(action, &slugs, &Actor::of(peer.uid, peer.pid));
         }
         stream.write_all(reply.expose())
     }
@@ -166,8 +183,10 @@ struct Hurried<'a> {
 
 impl Read for Hurried<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let left =
-            self.deadline.checked_duration_since(Instant::now()).ok_or(io::ErrorKind::TimedOut)?;
+        let left = self
+            .deadline
+            .checked_duration_since(Instant::now())
+            .ok_or(io::ErrorKind::TimedOut)?;
         self.stream.set_read_timeout(Some(left))?;
         self.stream.read(buffer)
     }
@@ -175,18 +194,35 @@ impl Read for Hurried<'_> {
 
 /// Leaves the caller's session and pipes, and keeps this memory out of dumps and debuggers.
 fn detach() -> io::Result<()> {
-    let names =
-        fs::read_dir("/dev/fd").into_iter().flatten().flatten().map(|entry| entry.file_name());
-    let inherited: Vec<i32> = names.filter_map(|name| name.to_str()?.parse().ok()).collect();
+    let names = fs::read_dir("/dev/fd")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.file_name());
+    let inherited: Vec<i32> = names
+        .filter_map(|name| name.to_str()?.parse().ok())
+        .collect();
     for descriptor in inherited.into_iter().filter(|&descriptor| descriptor > 2) {
         _ = nix::unistd::close(descriptor);
     }
     _ = rustix::process::setsid();
     let files = rustix::process::getrlimit(Resource::Nofile);
-    _ = rustix::process::setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+    _ = rustix::process::setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: files.maximum,
+            ..files
+        },
+    );
     #[cfg(target_os = "linux")]
     rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable)?;
-    Ok(rustix::process::setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) })?)
+    Ok(rustix::process::setrlimit(
+        Resource::Core,
+        Rlimit {
+            current: Some(0),
+            maximum: Some(0),
+        },
+    )?)
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

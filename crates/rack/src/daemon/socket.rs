@@ -24,13 +24,19 @@ impl Socket {
         let uid = rustix::process::geteuid().as_raw();
         let home = fs::canonicalize(&context.home).unwrap_or_else(|_| context.home.clone());
         let home_hash = short_hash(home.as_os_str().as_encoded_bytes(), 8);
-        let stem = format!("keyrack.{}.{home_hash}", peer::session("self").unwrap_or(u32::MAX));
+        let stem = format!(
+            "keyrack.{}.{home_hash}",
+            peer::session("self").unwrap_or(u32::MAX)
+        );
         let fits = |folder: &Path| {
             folder.as_os_str().len() + stem.len() + context.owner.suffix().len() + 6 <= MAX_PATH
         };
 
-        let runtime =
-            context.runtime.clone().into_iter().chain([format!("/run/user/{uid}").into()]);
+        let runtime = context
+            .runtime
+            .clone()
+            .into_iter()
+            .chain([format!("/run/user/{uid}").into()]);
         let is_safe =
             |found: fs::Metadata| found.is_dir() && found.uid() == uid && found.mode() & 0o022 == 0;
         let runtime = runtime.into_iter().find(|folder| {
@@ -57,7 +63,8 @@ impl Socket {
     }
 
     pub(super) fn file(&self, extension: &str) -> PathBuf {
-        self.folder.join(format!("{}{}.{extension}", self.stem, self.owner.suffix()))
+        self.folder
+            .join(format!("{}{}.{extension}", self.stem, self.owner.suffix()))
     }
 
     /// Makes sure that only this user can put a socket in the folder.

@@ -25,7 +25,9 @@ impl Clock {
         let id = rustix::time::ClockId::Monotonic;
         Self {
             wall: Moment::now(),
-            boot: rustix::time::clock_gettime(id).try_into().unwrap_or_default(),
+            boot: rustix::time::clock_gettime(id)
+                .try_into()
+                .unwrap_or_default(),
         }
     }
 }
@@ -47,14 +49,20 @@ struct Slot {
 
 impl Slot {
     fn left(&self, now: Clock) -> Duration {
-        let by_wall = self.grant.expires_at.map_or(Duration::ZERO, |end| end.since(now.wall));
+        let by_wall = self
+            .grant
+            .expires_at
+            .map_or(Duration::ZERO, |end| end.since(now.wall));
         by_wall.min(self.deadline.saturating_sub(now.boot))
     }
 }
 
 impl Table {
     pub(super) fn for_home(home_hash: String) -> Self {
-        Self { home_hash, ..Self::default() }
+        Self {
+            home_hash,
+            ..Self::default()
+        }
     }
 
     /// Answers the first request in `input`, and says what that did to which keys.
@@ -75,15 +83,24 @@ impl Table {
     }
 
     fn obey(&mut self, request: Request, now: Clock) -> (Secret, Option<(Action, Vec<String>)>) {
-        let Payload { keys, slugs, org, env } = request.payload.unwrap_or_default();
+        let Payload {
+            keys,
+            slugs,
+            org,
+            env,
+        } = request.payload.unwrap_or_default();
         match (request.command, keys, slugs) {
             (Command::Unlock, Some(keys), _)
                 if keys.iter().all(|grant| grant.secret().is_some()) =>
             {
-                let unlocked: Vec<_> =
-                    keys.into_iter().map(|grant| self.insert(grant, now)).collect();
+                let unlocked: Vec<_> = keys
+                    .into_iter()
+                    .map(|grant| self.insert(grant, now))
+                    .collect();
                 (
-                    Reply::success(Unlocked { unlocked: unlocked.clone() }),
+                    Reply::success(Unlocked {
+                        unlocked: unlocked.clone(),
+                    }),
                     Some((Action::Unlock, unlocked)),
                 )
             }
@@ -94,10 +111,15 @@ impl Table {
                     .filter(|slug| asked.insert(*slug))
                     .filter_map(|slug| self.keys.get(slug));
                 let fits = |grant: &&Grant| {
-                    org.as_ref().is_none_or(|org| *org == grant.org || grant.org == "@all")
-                        && env.as_ref().is_none_or(|env| *env == grant.env || grant.env == "all")
+                    org.as_ref()
+                        .is_none_or(|org| *org == grant.org || grant.org == "@all")
+                        && env
+                            .as_ref()
+                            .is_none_or(|env| *env == grant.env || grant.env == "all")
                 };
-                let live = found.filter(|slot| !slot.left(now).is_zero()).map(|slot| &slot.grant);
+                let live = found
+                    .filter(|slot| !slot.left(now).is_zero())
+                    .map(|slot| &slot.grant);
                 let keys: Vec<_> = live.filter(fits).cloned().collect();
                 let read = keys.iter().map(|grant| grant.slug.clone()).collect();
                 (Reply::success(Got { keys }), Some((Action::Read, read)))
@@ -115,14 +137,22 @@ impl Table {
                 let mut relocked: Vec<String> = slugs.unwrap_or_else(all);
                 relocked.retain(|slug| self.keys.remove(slug).is_some());
                 (
-                    Reply::success(Relocked { relocked: relocked.clone() }),
+                    Reply::success(Relocked {
+                        relocked: relocked.clone(),
+                    }),
                     Some((Action::Relock, relocked)),
                 )
             }
             (Command::Status, ..) => {
                 self.sweep(now);
                 let held = self.ordered().into_iter().map(|slot| {
-                    let Grant { slug, env, org, expires_at, .. } = slot.grant.clone();
+                    let Grant {
+                        slug,
+                        env,
+                        org,
+                        expires_at,
+                        ..
+                    } = slot.grant.clone();
                     Held {
                         slug,
                         env,
@@ -139,9 +169,10 @@ impl Table {
                     None,
                 )
             }
-            (Command::Unknown, ..) => {
-                (Reply::failure("unknown command; this daemon may be older than its client"), None)
-            }
+            (Command::Unknown, ..) => (
+                Reply::failure("unknown command; this daemon may be older than its client"),
+                None,
+            ),
             _ => (Reply::failure("the payload is incomplete"), None),
         }
     }
@@ -154,13 +185,18 @@ impl Table {
                 *field = part.into();
             }
         }
-        let end =
-            *grant.expires_at.get_or_insert(now.wall.after(Span::default_for(grant.env == "sudo")));
+        let end = *grant
+            .expires_at
+            .get_or_insert(now.wall.after(Span::default_for(grant.env == "sudo")));
         let slug = grant.slug.clone();
         self.count += 1;
         self.keys.insert(
             slug.clone(),
-            Slot { grant, deadline: now.boot + end.since(now.wall), order: self.count },
+            Slot {
+                grant,
+                deadline: now.boot + end.since(now.wall),
+                order: self.count,
+            },
         );
         slug
     }

@@ -19,7 +19,10 @@ pub enum Edit {
 /// The edited text. It is parsed again, and must declare exactly what was intended.
 pub fn apply(text: &[u8], path: &Path, edits: &[Edit]) -> Result<Vec<u8>, Error> {
     let names = |file: &File| {
-        file.keys.iter().map(|key| (key.section, key.name.clone())).collect::<HashSet<_>>()
+        file.keys
+            .iter()
+            .map(|key| (key.section, key.name.clone()))
+            .collect::<HashSet<_>>()
     };
     let mut file = File::parse(text, path)?;
     let (mut intended, mut lines) = (names(&file), Lines::new(text));
@@ -33,7 +36,10 @@ pub fn apply(text: &[u8], path: &Path, edits: &[Edit]) -> Result<Vec<u8>, Error>
     for edit in edits {
         match edit {
             Edit::Add(env, name) if intended.insert((*env, name.clone())) => {
-                additions.entry(*env).or_default().push(scalar(name.as_str()));
+                additions
+                    .entry(*env)
+                    .or_default()
+                    .push(scalar(name.as_str()));
             }
             Edit::Remove(env, name) if intended.remove(&(*env, name.clone())) => {
                 lines.remove(&file, *env, name).ok_or_else(by_hand)?;
@@ -46,16 +52,28 @@ pub fn apply(text: &[u8], path: &Path, edits: &[Edit]) -> Result<Vec<u8>, Error>
         lines.add(&file, env, &names).ok_or_else(by_hand)?;
         file = reread(&lines)?;
     }
-    if names(&file) == intended { Ok(lines.join()) } else { Err(by_hand()) }
+    if names(&file) == intended {
+        Ok(lines.join())
+    } else {
+        Err(by_hand())
+    }
 }
 
 /// Text as a YAML scalar that every parser reads as that string.
 pub(super) fn scalar(text: &str) -> String {
     let plain = text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte))
-        && !["true", "false", "null", "yes", "no", "on", "off", "y", "n", "nan", "inf", "infinity"]
-            .contains(&&*text.to_ascii_lowercase());
-    if plain { text.into() } else { serde_json::Value::from(text).to_string() }
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte))
+        && ![
+            "true", "false", "null", "yes", "no", "on", "off", "y", "n", "nan", "inf", "infinity",
+        ]
+        .contains(&&*text.to_ascii_lowercase());
+    if plain {
+        text.into()
+    } else {
+        serde_json::Value::from(text).to_string()
+    }
 }
 
 /// Each line's content and ending.
@@ -63,19 +81,35 @@ struct Lines(Vec<(Vec<u8>, Vec<u8>)>);
 
 impl Lines {
     fn new(text: &[u8]) -> Self {
-        Self(safefs::lines(text).map(|line| (line.content.into(), line.ending.into())).collect())
+        Self(
+            safefs::lines(text)
+                .map(|line| (line.content.into(), line.ending.into()))
+                .collect(),
+        )
     }
 
     fn join(&self) -> Vec<u8> {
-        self.0.iter().flat_map(|(content, ending)| content.iter().chain(ending)).copied().collect()
+        self.0
+            .iter()
+            .flat_map(|(content, ending)| content.iter().chain(ending))
+            .copied()
+            .collect()
     }
 
     fn add(&mut self, file: &File, env: Env, names: &[String]) -> Option<()> {
-        let items =
-            |lead: &str| names.iter().map(|name| format!("{lead}- {name}")).collect::<Vec<_>>();
+        let items = |lead: &str| {
+            names
+                .iter()
+                .map(|name| format!("{lead}- {name}"))
+                .collect::<Vec<_>>()
+        };
         let Some(section) = self.section(file, env) else {
-            let lead =
-                " ".repeat(self.0.iter().find_map(|(content, _)| dash(content)).unwrap_or(2));
+            let lead = " ".repeat(
+                self.0
+                    .iter()
+                    .find_map(|(content, _)| dash(content))
+                    .unwrap_or(2),
+            );
             let end = self
                 .0
                 .iter()
@@ -86,12 +120,16 @@ impl Lines {
                 .then(|| "env.prod:".into());
             self.insert(
                 end,
-                [format!("env.{env}:")].into_iter().chain(items(&lead)).chain(companion),
+                [format!("env.{env}:")]
+                    .into_iter()
+                    .chain(items(&lead))
+                    .chain(companion),
             );
             return Some(());
         };
-        let last =
-            section.clone().rfind(|&index| !safefs::is_blank_or_comment(&self.0[index].0))?;
+        let last = section
+            .clone()
+            .rfind(|&index| !safefs::is_blank_or_comment(&self.0[index].0))?;
         if let Some(indent) = section
             .clone()
             .skip(1)
@@ -124,7 +162,12 @@ impl Lines {
     fn remove(&mut self, file: &File, env: Env, name: &Name) -> Option<()> {
         let section = self.section(file, env)?;
         let flow = self.is_flow(&section);
-        for key in file.keys.iter().rev().filter(|key| key.section == env && key.name == *name) {
+        for key in file
+            .keys
+            .iter()
+            .rev()
+            .filter(|key| key.section == env && key.name == *name)
+        {
             let first = key
                 .line
                 .checked_sub(1)
@@ -156,7 +199,12 @@ impl Lines {
 
     /// The indices of a section's heading and the lines under it.
     fn section(&self, file: &File, env: Env) -> Option<Range<usize>> {
-        let start = file.sections.iter().find(|section| section.0 == env)?.1.checked_sub(1)?;
+        let start = file
+            .sections
+            .iter()
+            .find(|section| section.0 == env)?
+            .1
+            .checked_sub(1)?;
         let depth = indentation(&self.0.get(start)?.0);
         let belongs = |content: &[u8]| {
             safefs::is_blank_or_comment(content)
@@ -192,16 +240,25 @@ impl Lines {
         if let Some((_, previous)) = self.0[..at].last_mut().filter(|line| line.1.is_empty()) {
             previous.clone_from(&ending);
         }
-        self.0
-            .splice(at..at, new.into_iter().map(|content| (content.into_bytes(), ending.clone())));
+        self.0.splice(
+            at..at,
+            new.into_iter()
+                .map(|content| (content.into_bytes(), ending.clone())),
+        );
     }
 }
 
 /// Removes `NAME` and one comma from a line of a `[…]` list.
 fn cut_from_flow(content: &mut Vec<u8>, name: &Name) -> Option<()> {
     let mut start = 0;
-    for part in code(content).to_vec().split_inclusive(|byte| b"[,]".contains(byte)) {
-        let word = part.strip_suffix(b",").or(part.strip_suffix(b"]")).unwrap_or(part);
+    for part in code(content)
+        .to_vec()
+        .split_inclusive(|byte| b"[,]".contains(byte))
+    {
+        let word = part
+            .strip_suffix(b",")
+            .or(part.strip_suffix(b"]"))
+            .unwrap_or(part);
         let (bare, end) = (word.trim_ascii(), start + word.len());
         if matches!(bare, [b'"', inner @ .., b'"'] | [b'\'', inner @ .., b'\''] | inner if inner == name.as_str().as_bytes())
         {
@@ -241,6 +298,9 @@ fn indentation(content: &[u8]) -> usize {
 
 /// The indentation of a line that starts a list item.
 fn dash(content: &[u8]) -> Option<usize> {
-    matches!(content[indentation(content)..], [b'-'] | [b'-', b' ' | b'\t', ..])
-        .then(|| indentation(content))
+    matches!(
+        content[indentation(content)..],
+        [b'-'] | [b'-', b' ' | b'\t', ..]
+    )
+    .then(|| indentation(content))
 }

@@ -57,7 +57,10 @@ impl File {
                     for item in &items {
                         extends.push((
                             line(item),
-                            item.value.as_str().ok_or_else(|| fail(&"extends lists paths"))?.into(),
+                            item.value
+                                .as_str()
+                                .ok_or_else(|| fail(&"extends lists paths"))?
+                                .into(),
                         ));
                     }
                 }
@@ -86,7 +89,13 @@ impl File {
                 "env.all needs another section beside it; add a line \"env.prod:\"",
             ));
         }
-        Ok(Self { org, extends, sections, keys, has_foreign_env })
+        Ok(Self {
+            org,
+            extends,
+            sections,
+            keys,
+            has_foreign_env,
+        })
     }
 
     /// The entries of all its sections, in order.
@@ -95,7 +104,10 @@ impl File {
     }
 
     pub(super) fn envs(&self) -> impl Iterator<Item = Env> {
-        self.sections.iter().map(|&(env, _)| env).filter(|&env| env != Env::All)
+        self.sections
+            .iter()
+            .map(|&(env, _)| env)
+            .filter(|&env| env != Env::All)
     }
 }
 
@@ -109,7 +121,10 @@ fn declared(section: Env, item: &Spanned<Value>) -> Result<Declared, Error> {
     let (name, optional_if_has) = match &item.value {
         Value::Object(map) if map.get("key").is_some_and(|name| !name.is_null()) => (
             text(&map["key"])?,
-            map.get("is-optional-if-has").filter(|name| !name.is_null()).map(text).transpose()?,
+            map.get("is-optional-if-has")
+                .filter(|name| !name.is_null())
+                .map(text)
+                .transpose()?,
         ),
         Value::Object(map) => match map.iter().next() {
             Some((name, Value::String(_) | Value::Null)) if map.len() == 1 => (name.clone(), None),
@@ -117,7 +132,12 @@ fn declared(section: Env, item: &Spanned<Value>) -> Result<Declared, Error> {
         },
         other => (text(other)?, None),
     };
-    Ok(Declared { section, name: name.parse()?, optional_if_has, line: line(item) })
+    Ok(Declared {
+        section,
+        name: name.parse()?,
+        optional_if_has,
+        line: line(item),
+    })
 }
 
 fn line<T>(spanned: &Spanned<T>) -> usize {
@@ -149,7 +169,9 @@ impl<'de> Visitor<'de> for Top {
     fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
         while let Some(key) = map.next_key::<Spanned<String>>()? {
             let field = match key.value.as_str() {
-                "org" => map.next_value::<Option<String>>()?.map_or(Field::Ignored, Field::Text),
+                "org" => map
+                    .next_value::<Option<String>>()?
+                    .map_or(Field::Ignored, Field::Text),
                 name if name == "extends" || name.starts_with("env.") => {
                     Field::List(map.next_value::<Option<_>>()?.unwrap_or_default())
                 }

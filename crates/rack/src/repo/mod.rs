@@ -58,7 +58,8 @@ impl Repo {
     /// With `only`, keys of other names may be left out, which makes a large file quick to read.
     pub(crate) fn find(folder: &Path, only: Option<&Name>) -> Result<Option<Self>, Error> {
         let root = root(folder).filter(|root| safefs::exists(&root.join(DEFAULT)));
-        root.map(|root| Self::load(root, &root.join(DEFAULT), only)).transpose()
+        root.map(|root| Self::load(root, &root.join(DEFAULT), only))
+            .transpose()
     }
 
     pub(crate) fn at(folder: &Path, at: &Path) -> Result<Self, Error> {
@@ -75,7 +76,11 @@ impl Repo {
     /// The keys for `env`, shared ones first. For `all`, those of every env.
     pub(crate) fn keys(&self, env: Env) -> Vec<(Slug, &Declared)> {
         let wanted = |(own, declared): &&(Env, Declared)| {
-            if env == Env::All { *own == declared.section } else { *own == env }
+            if env == Env::All {
+                *own == declared.section
+            } else {
+                *own == env
+            }
         };
         let slug = |env, declared: &Declared| Slug {
             org: self.org.clone(),
@@ -91,8 +96,15 @@ impl Repo {
 
     /// The sections that name a key, `all` first.
     pub(crate) fn envs_of(&self, name: &Name) -> Vec<Env> {
-        let naming = self.declared.iter().filter(|(_, declared)| declared.name == *name);
-        naming.map(|(_, declared)| declared.section).collect::<BTreeSet<_>>().into_iter().collect()
+        let naming = self
+            .declared
+            .iter()
+            .filter(|(_, declared)| declared.name == *name);
+        naming
+            .map(|(_, declared)| declared.section)
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .collect()
     }
 
     /// Fails if [`Self::edit`] would, so that nothing is stored for a key that cannot be declared.
@@ -113,13 +125,23 @@ impl Repo {
 
     fn needed(&self, edits: &[Edit]) -> Vec<Edit> {
         let is_there = |edit: &&Edit| matches!(edit, Edit::Add(env, name) if self.places.contains_key(&(*env, name.clone())));
-        edits.iter().filter(|edit| !is_there(edit)).cloned().collect()
+        edits
+            .iter()
+            .filter(|edit| !is_there(edit))
+            .cloned()
+            .collect()
     }
 
     fn load(root: &Path, path: &Path, only: Option<&Name>) -> Result<Self, Error> {
         let top = read(path, only)?;
         let (envs, declared, places) = Default::default();
-        let mut repo = Self { path: path.to_owned(), org: top.org.clone(), envs, declared, places };
+        let mut repo = Self {
+            path: path.to_owned(),
+            org: top.org.clone(),
+            envs,
+            declared,
+            places,
+        };
         let mut order = Vec::new();
         visit(
             root,
@@ -135,8 +157,10 @@ impl Repo {
 
     fn merge(&mut self, file: &File) {
         self.envs.extend(file.envs());
-        let (shared, own): (Vec<_>, Vec<_>) =
-            file.keys.iter().partition(|declared| declared.section == Env::All);
+        let (shared, own): (Vec<_>, Vec<_>) = file
+            .keys
+            .iter()
+            .partition(|declared| declared.section == Env::All);
         for declared in shared.into_iter().chain(own) {
             let also = file.envs().filter(|_| declared.section == Env::All);
             for env in std::iter::once(declared.section).chain(also) {
@@ -212,12 +236,16 @@ fn without_others(text: &[u8], name: &Name) -> Vec<u8> {
             .trim_ascii_start()
             .strip_prefix(b"- ")
             .filter(|item| in_env && *item != name.as_str().as_bytes());
-        let is_plain =
-            |item: &[u8]| item.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        let is_plain = |item: &[u8]| {
+            item.iter()
+                .all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        };
         // The line that follows must start an item of its own, or it might continue this one.
         let lead = &line.content[..line.content.len() - other.map_or(0, <[u8]>::len)];
         if !(other.is_some_and(is_plain)
-            && lines.peek().is_some_and(|next| next.content.starts_with(lead)))
+            && lines
+                .peek()
+                .is_some_and(|next| next.content.starts_with(lead)))
         {
             kept.extend_from_slice(line.content);
             kept.push(b'\n');
@@ -227,7 +255,9 @@ fn without_others(text: &[u8], name: &Name) -> Vec<u8> {
 }
 
 fn root(folder: &Path) -> Option<&Path> {
-    folder.ancestors().find(|step| safefs::exists(&step.join(".git")))
+    folder
+        .ancestors()
+        .find(|step| safefs::exists(&step.join(".git")))
 }
 
 const DEFAULT: &str = ".agent/keyrack.yml";

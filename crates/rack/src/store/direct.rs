@@ -28,16 +28,23 @@ struct Item {
 impl Direct {
     pub(crate) fn read(layout: &Layout) -> Result<Self, Error> {
         let path = layout.direct();
-        let Some(input) = Input::open_if_present(&path, LIMIT)? else { return Ok(Self::default()) };
+        let Some(input) = Input::open_if_present(&path, LIMIT)? else {
+            return Ok(Self::default());
+        };
         let items = serde_json::from_slice(&input.read_secret_text()?)
             .map_err(|error| Error::json(&path, &error))?;
-        Ok(Self { items, changed: false })
+        Ok(Self {
+            items,
+            changed: false,
+        })
     }
 
     /// The value and its own expiry, unless that has passed.
     pub(crate) fn get(&self, slug: &str, now: Moment) -> Option<(Secret, Option<Moment>)> {
-        let item =
-            self.items.get(slug).filter(|item| item.expires_at.is_none_or(|end| now < end))?;
+        let item = self
+            .items
+            .get(slug)
+            .filter(|item| item.expires_at.is_none_or(|end| now < end))?;
         Some((item.value.clone(), item.expires_at))
     }
 
@@ -46,8 +53,19 @@ impl Direct {
             return Err(Error::precondition("os.direct holds only UTF-8 text")
                 .remedied_by("use --vault os.secure"));
         }
-        let unknown = self.items.remove(&slug).map(|old| old.unknown).unwrap_or_default();
-        self.items.insert(slug, Item { value, expires_at: None, unknown });
+        let unknown = self
+            .items
+            .remove(&slug)
+            .map(|old| old.unknown)
+            .unwrap_or_default();
+        self.items.insert(
+            slug,
+            Item {
+                value,
+                expires_at: None,
+                unknown,
+            },
+        );
         self.changed = true;
         Ok(())
     }

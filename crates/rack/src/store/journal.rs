@@ -47,15 +47,23 @@ impl Changes {
     }
 
     pub(crate) fn delete(&mut self, paths: impl IntoIterator<Item = PathBuf>) {
-        self.files
-            .extend(paths.into_iter().filter(|path| safefs::exists(path)).map(|path| (path, None)));
+        self.files.extend(
+            paths
+                .into_iter()
+                .filter(|path| safefs::exists(path))
+                .map(|path| (path, None)),
+        );
     }
 
     /// The caller holds the lock.
     pub(super) fn apply(self, layout: &Layout) -> Result<(), Error> {
         let step = |(path, bytes): &(PathBuf, Option<Secret>)| {
             let relative = path.strip_prefix(&layout.root).unwrap_or(path).to_owned();
-            Ok(Step { path: relative, delete: bytes.is_none(), before: hash(path)? })
+            Ok(Step {
+                path: relative,
+                delete: bytes.is_none(),
+                before: hash(path)?,
+            })
         };
         let plan = Plan {
             version: VERSION,
@@ -87,22 +95,34 @@ impl Changes {
 }
 
 pub(super) fn is_pending(layout: &Layout) -> bool {
-    [INTENT, COMMIT].iter().any(|name| safefs::exists(&layout.meta().join(name)))
+    [INTENT, COMMIT]
+        .iter()
+        .any(|name| safefs::exists(&layout.meta().join(name)))
 }
 
 /// Returns the purpose of the change that it finished, if any. The caller holds the lock.
 pub(super) fn recover(layout: &Layout) -> Result<Option<String>, Error> {
     let read = |path: &Path| {
-        Input::open_if_present(path, Limit::TRUST_FILE)?.map(|input| input.read()).transpose()
+        Input::open_if_present(path, Limit::TRUST_FILE)?
+            .map(|input| input.read())
+            .transpose()
     };
     if let Some(bytes) = read(&layout.meta().join(INTENT))? {
         // An intent that was cut short had staged nothing.
-        let plan = serde_json::from_slice(&bytes).ok().filter(Plan::stays_inside);
-        plan.unwrap_or(Plan { version: VERSION, steps: Vec::new(), purpose: None })
-            .discard(layout)?;
+        let plan = serde_json::from_slice(&bytes)
+            .ok()
+            .filter(Plan::stays_inside);
+        plan.unwrap_or(Plan {
+            version: VERSION,
+            steps: Vec::new(),
+            purpose: None,
+        })
+        .discard(layout)?;
     }
     let path = layout.meta().join(COMMIT);
-    let Some(bytes) = read(&path)? else { return Ok(None) };
+    let Some(bytes) = read(&path)? else {
+        return Ok(None);
+    };
     super::sidecar::check_version(&bytes, &path, VERSION)?;
     let plan: Plan = serde_json::from_slice(&bytes).map_err(|error| Error::json(&path, &error))?;
     if !plan.stays_inside() {
@@ -129,34 +149,48 @@ impl Plan {
     }
 
     fn discard(&self, layout: &Layout) -> Result<(), safefs::Error> {
-        self.steps.iter().try_for_each(|step| remove(&staged(&layout.root.join(&step.path)).0))?;
+        self.steps
+            .iter()
+            .try_for_each(|step| remove(&staged(&layout.root.join(&step.path)).0))?;
         remove(&layout.meta().join(INTENT))
     }
 
     fn stays_inside(&self) -> bool {
-        self.steps
-            .iter()
-            .all(|step| step.path.components().all(|part| matches!(part, Component::Normal(_))))
+        self.steps.iter().all(|step| {
+            step.path
+                .components()
+                .all(|part| matches!(part, Component::Normal(_)))
+        })
     }
 
     fn folders(&self, layout: &Layout) -> BTreeSet<PathBuf> {
-        self.steps.iter().filter_map(|step| Some(layout.root.join(step.path.parent()?))).collect()
+        self.steps
+            .iter()
+            .filter_map(|step| Some(layout.root.join(step.path.parent()?)))
+            .collect()
     }
 
     fn sync(&self, layout: &Layout) -> Result<(), safefs::Error> {
-        self.folders(layout).iter().try_for_each(|folder| sync(folder))
+        self.folders(layout)
+            .iter()
+            .try_for_each(|folder| sync(folder))
     }
 }
 
 /// Where a file is staged, and what that is renamed to. A symlink is followed, and so kept.
 fn staged(path: &Path) -> (PathBuf, PathBuf) {
-    let target =
-        path.is_symlink().then(|| fs::canonicalize(path).ok()).flatten().unwrap_or(path.to_owned());
+    let target = path
+        .is_symlink()
+        .then(|| fs::canonicalize(path).ok())
+        .flatten()
+        .unwrap_or(path.to_owned());
     (safefs::with_suffix(&target, ".staged"), target)
 }
 
 fn hash(path: &Path) -> Result<Option<String>, safefs::Error> {
-    let Some(input) = Input::open_if_present(path, Limit::TRUST_FILE)? else { return Ok(None) };
+    let Some(input) = Input::open_if_present(path, Limit::TRUST_FILE)? else {
+        return Ok(None);
+    };
     Ok(Some(short_hash(input.read_secret()?, 32)))
 }
 
@@ -172,7 +206,11 @@ fn make_private(folder: &Path, root: &Path) -> Result<(), safefs::Error> {
 
 fn write_new(path: &Path, bytes: &[u8]) -> Result<(), safefs::Error> {
     remove(path)?;
-    let file = OpenOptions::new().write(true).create_new(true).mode(PRIVATE).open(path);
+    let file = OpenOptions::new()
+        .write(true)
+        .create_new(true)
+        .mode(PRIVATE)
+        .open(path);
     file.and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()))
         .map_err(safefs::Error::writing(path))
 }
@@ -187,7 +225,9 @@ fn remove(path: &Path) -> Result<(), safefs::Error> {
 }
 
 fn sync(folder: &Path) -> Result<(), safefs::Error> {
-    File::open(folder).and_then(|folder| folder.sync_all()).map_err(safefs::Error::writing(folder))
+    File::open(folder)
+        .and_then(|folder| folder.sync_all())
+        .map_err(safefs::Error::writing(folder))
 }
 
 const INTENT: &str = "intent.json";

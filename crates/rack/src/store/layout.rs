@@ -23,7 +23,12 @@ impl Layout {
             manifest = root.join(SPELLED_DEFAULT);
         }
         let owner_key = (!is_default).then(|| context.home.join(".ssh").join(owner.to_string()));
-        Self { root, manifest, owner_key, owner }
+        Self {
+            root,
+            manifest,
+            owner_key,
+            owner,
+        }
     }
 
     /// A second manifest that shares the default owner's vaults, as the original makes for `--owner default`.
@@ -38,12 +43,15 @@ impl Layout {
     }
 
     pub(crate) fn secure(&self, slug: &str) -> PathBuf {
-        self.secure_folder().join(format!("{}.age", short_hash(slug, 16)))
+        self.secure_folder()
+            .join(format!("{}.age", short_hash(slug, 16)))
     }
 
     /// Where the secret is now: early stores had no folder for the owner.
     pub(crate) fn secure_existing(&self, slug: &str) -> Option<PathBuf> {
-        [self.secure(slug), self.secure_legacy(slug)].into_iter().find(|path| safefs::exists(path))
+        [self.secure(slug), self.secure_legacy(slug)]
+            .into_iter()
+            .find(|path| safefs::exists(path))
     }
 
     /// Whether any other owner has a store here.
@@ -52,15 +60,23 @@ impl Layout {
             path.file_name()
                 .is_some_and(|name| name.as_encoded_bytes().starts_with(b"keyrack.host"))
         };
-        sealed_files(&self.root).filter(is_manifest).any(|path| path != self.manifest)
+        sealed_files(&self.root)
+            .filter(is_manifest)
+            .any(|path| path != self.manifest)
     }
 
     /// The values that `manifest` has no entry for. With a twin, they may be its own.
     pub(crate) fn strays(&self, manifest: &Manifest) -> Vec<PathBuf> {
-        let listed: HashSet<_> =
-            manifest.entries().map(|entry| self.secure(entry.slug())).collect();
+        let listed: HashSet<_> = manifest
+            .entries()
+            .map(|entry| self.secure(entry.slug()))
+            .collect();
         let unlisted = sealed_files(&self.secure_folder()).filter(|path| !listed.contains(path));
-        if self.twin().is_none() { unlisted.collect() } else { Vec::new() }
+        if self.twin().is_none() {
+            unlisted.collect()
+        } else {
+            Vec::new()
+        }
     }
 
     pub(crate) fn direct(&self) -> PathBuf {
@@ -68,7 +84,8 @@ impl Layout {
     }
 
     pub(crate) fn marker(&self, slug: &str) -> PathBuf {
-        self.owned("inventory").join(format!("{}.stocked", short_hash(slug, 16)))
+        self.owned("inventory")
+            .join(format!("{}.stocked", short_hash(slug, 16)))
     }
 
     /// The folders and files that are this owner's alone.
@@ -104,11 +121,15 @@ impl Layout {
 
     /// The manifest's path as it names itself.
     pub(crate) fn uri(&self) -> String {
-        format!("~/.rhachet/keyrack/{}", self.manifest.file_name().unwrap_or_default().display())
+        format!(
+            "~/.rhachet/keyrack/{}",
+            self.manifest.file_name().unwrap_or_default().display()
+        )
     }
 
     pub(crate) fn secure_legacy(&self, slug: &str) -> PathBuf {
-        self.root.join(format!("vault/os.secure/{}.age", short_hash(slug, 16)))
+        self.root
+            .join(format!("vault/os.secure/{}.age", short_hash(slug, 16)))
     }
 
     fn owned(&self, folder: impl AsRef<Path>) -> PathBuf {
@@ -117,7 +138,11 @@ impl Layout {
 }
 
 fn sealed_files(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let paths = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
     paths.filter(|path| path.extension() == Some("age".as_ref()))
 }
 

@@ -46,7 +46,13 @@ pub struct Entry(Map<String, Value>);
 
 impl Manifest {
     pub(crate) fn new(uri: String, owner: &Owner, holders: Vec<Holder>) -> Self {
-        Self { uri, owner: json!(owner), holders, hosts: Map::new(), unknown: Map::new() }
+        Self {
+            uri,
+            owner: json!(owner),
+            holders,
+            hosts: Map::new(),
+            unknown: Map::new(),
+        }
     }
 
     pub(crate) fn parse(plain: &[u8], path: &Path) -> Result<Self, Error> {
@@ -54,8 +60,10 @@ impl Manifest {
         let mut manifest: Self =
             serde_json::from_slice(plain).map_err(|error| Error::json(path, &error))?;
         if manifest.uri.is_empty() {
-            manifest.uri =
-                format!("~/.rhachet/keyrack/{}", path.file_name().unwrap_or_default().display());
+            manifest.uri = format!(
+                "~/.rhachet/keyrack/{}",
+                path.file_name().unwrap_or_default().display()
+            );
         }
         Ok(manifest)
     }
@@ -65,11 +73,15 @@ impl Manifest {
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = Entry> {
-        self.hosts.iter().map(|(slug, stored)| Entry::new(slug, stored))
+        self.hosts
+            .iter()
+            .map(|(slug, stored)| Entry::new(slug, stored))
     }
 
     pub(crate) fn slugs(&self) -> impl Iterator<Item = Slug> {
-        self.hosts.keys().filter_map(|text| Slug::recognise(text)?.ok())
+        self.hosts
+            .keys()
+            .filter_map(|text| Slug::recognise(text)?.ok())
     }
 
     pub(crate) fn has(&self, slug: &Slug) -> bool {
@@ -78,7 +90,9 @@ impl Manifest {
 
     pub(crate) fn get(&self, slug: &Slug) -> Option<Entry> {
         let text = slug.to_string();
-        self.hosts.get(&text).map(|stored| Entry::new(&text, stored))
+        self.hosts
+            .get(&text)
+            .map(|stored| Entry::new(&text, stored))
     }
 
     pub(crate) fn remove(&mut self, slug: &Slug) -> bool {
@@ -104,8 +118,12 @@ impl Manifest {
         exid: Option<String>,
     ) -> Entry {
         let (now, old) = (json!(Moment::now()), self.get(slug));
-        let kept = old.as_ref().and_then(|old| old.vault_recipient().map(str::to_owned));
-        let mut entry = old.unwrap_or_else(|| Entry::new(&slug.to_string(), &Value::Null)).0;
+        let kept = old
+            .as_ref()
+            .and_then(|old| old.vault_recipient().map(str::to_owned));
+        let mut entry = old
+            .unwrap_or_else(|| Entry::new(&slug.to_string(), &Value::Null))
+            .0;
         entry.extend([
             ("mech".into(), json!(mech)),
             ("vault".into(), json!(setting.vault)),
@@ -119,7 +137,11 @@ impl Manifest {
             entry["maxDuration"] = json!(cap.to_string());
         }
         // The original drops fields that it does not know, but keeps `meta`.
-        if let Some(recipient) = setting.vault_recipient.as_ref().map(Recipient::to_string).or(kept)
+        if let Some(recipient) = setting
+            .vault_recipient
+            .as_ref()
+            .map(Recipient::to_string)
+            .or(kept)
         {
             entry.shift_remove(VAULT_RECIPIENT);
             if !entry["meta"].is_object() {
@@ -173,7 +195,8 @@ impl Entry {
     /// The longest that it may stay unlocked. A cap that cannot be read is an error, not no cap.
     pub fn max_duration(&self) -> Result<Option<Span>, Error> {
         let cap = Some(&self.0["maxDuration"]).filter(|cap| !cap.is_null());
-        cap.map(|cap| cap.as_str().unwrap_or_default().parse()).transpose()
+        cap.map(|cap| cap.as_str().unwrap_or_default().parse())
+            .transpose()
     }
 
     pub(crate) fn exid(&self) -> Option<&str> {
@@ -182,11 +205,14 @@ impl Entry {
 
     /// The one recipient that the value is encrypted to, in place of the store's.
     pub(crate) fn vault_recipient(&self) -> Option<&str> {
-        self.0["meta"][VAULT_RECIPIENT].as_str().or(self.text(VAULT_RECIPIENT))
+        self.0["meta"][VAULT_RECIPIENT]
+            .as_str()
+            .or(self.text(VAULT_RECIPIENT))
     }
 
     pub(crate) fn has_removed_recipient(&self) -> bool {
-        self.vault_recipient().is_some_and(|pinned| self.0["meta"][REMOVED_RECIPIENT] == pinned)
+        self.vault_recipient()
+            .is_some_and(|pinned| self.0["meta"][REMOVED_RECIPIENT] == pinned)
     }
 
     fn text(&self, field: &str) -> Option<&str> {
@@ -202,7 +228,13 @@ impl Holder {
             _ => "age",
         };
         let (pubkey, added_at) = (recipient.to_string(), Moment::now().to_string());
-        Self { mech: mech.into(), pubkey, label: label.into(), added_at, unknown: Map::new() }
+        Self {
+            mech: mech.into(),
+            pubkey,
+            label: label.into(),
+            added_at,
+            unknown: Map::new(),
+        }
     }
 
     /// The name that the user gave it.
@@ -216,7 +248,9 @@ impl Holder {
             Error::precondition(format_args!(
                 "nothing can be encrypted to the recipient {label}: {error}"
             ))
-            .remedied_by(format_args!("remove it with: keyrack recipient del --label {label}"))
+            .remedied_by(format_args!(
+                "remove it with: keyrack recipient del --label {label}"
+            ))
         })
     }
 
@@ -227,7 +261,10 @@ impl Holder {
     }
 
     pub(crate) fn enrolled_key(&self, sidecar: &Sidecar) -> Option<PublicKey> {
-        let known = sidecar.enrolments.iter().find(|enrolment| self.is(enrolment.recipient()));
+        let known = sidecar
+            .enrolments
+            .iter()
+            .find(|enrolment| self.is(enrolment.recipient()));
         known
             .map(|enrolment| enrolment.key().clone())
             .or_else(|| self.unknown.get(ENROLS)?.as_str()?.parse().ok())

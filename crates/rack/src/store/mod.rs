@@ -49,7 +49,9 @@ impl Rack {
             return Ok(Some(holders.to_vec()));
         }
         let plain = self.keyring()?.open_unattended(&sealed).ok().flatten();
-        plain.map(|plain| Ok(Manifest::parse(&plain, &self.layout.manifest)?.holders)).transpose()
+        plain
+            .map(|plain| Ok(Manifest::parse(&plain, &self.layout.manifest)?.holders))
+            .transpose()
     }
 
     pub(crate) fn open(&mut self) -> Result<Store, Error> {
@@ -61,7 +63,12 @@ impl Rack {
             manifest = self.decrypt(&sealed)?;
         }
         let sidecar = Sidecar::read(&self.layout, &self.context)?;
-        Ok(Store { manifest, sidecar, recovered: recovered.or(earlier), _lock: lock })
+        Ok(Store {
+            manifest,
+            sidecar,
+            recovered: recovered.or(earlier),
+            _lock: lock,
+        })
     }
 
     /// Takes the lock, and finishes or discards a change that was cut off.
@@ -73,7 +80,9 @@ impl Rack {
 
     /// Writes the manifest and `changes`: all of them, or none.
     pub(crate) fn commit(&self, store: &mut Store, mut changes: Changes) -> Result<(), Error> {
-        let sealed = self.sealer(&store.manifest)?.seal(&store.manifest.to_bytes())?;
+        let sealed = self
+            .sealer(&store.manifest)?
+            .seal(&store.manifest.to_bytes())?;
         if sealed.len() as u64 > MANIFEST.bytes() {
             return Err(Error::precondition(format_args!(
                 "the manifest would be over its limit of {MANIFEST}"
@@ -86,8 +95,11 @@ impl Rack {
     }
 
     pub(crate) fn sealer(&self, manifest: &Manifest) -> Result<Sealer, Error> {
-        let recipients =
-            manifest.holders.iter().map(Holder::recipient).collect::<Result<Vec<_>, _>>()?;
+        let recipients = manifest
+            .holders
+            .iter()
+            .map(Holder::recipient)
+            .collect::<Result<Vec<_>, _>>()?;
         Ok(Sealer::new(&recipients, &self.context.ui)?)
     }
 
@@ -107,8 +119,10 @@ impl Rack {
                 search.agent.clone_from(&context.agent);
                 search.paths.splice(..0, self.layout.owner_key.clone());
                 search.paths.push(self.layout.plugin_identities());
-                let holders =
-                    self.read_manifest().ok().and_then(|sealed| sidecar.holders_of(&sealed));
+                let holders = self
+                    .read_manifest()
+                    .ok()
+                    .and_then(|sealed| sidecar.holders_of(&sealed));
                 search.recipients =
                     holders.map(|holders| holders.iter().flat_map(Holder::recipient).collect());
                 search.enrolments = sidecar.enrolments;
@@ -128,7 +142,11 @@ impl Rack {
     }
 
     fn sealed(&self) -> Result<(Vec<u8>, Option<String>), Error> {
-        let recovered = if journal::is_pending(&self.layout) { self.lock()?.1 } else { None };
+        let recovered = if journal::is_pending(&self.layout) {
+            self.lock()?.1
+        } else {
+            None
+        };
         Ok((self.read_manifest()?, recovered))
     }
 
@@ -138,7 +156,9 @@ impl Rack {
             Error::precondition(format_args!("there is no store for the owner {owner}"))
                 .remedied_by(format_args!("make one with: keyrack init{}", owner.flag()))
         };
-        Ok(Input::open_if_present(&self.layout.manifest, MANIFEST)?.ok_or_else(absent)?.read()?)
+        Ok(Input::open_if_present(&self.layout.manifest, MANIFEST)?
+            .ok_or_else(absent)?
+            .read()?)
     }
 
     fn decrypt(&mut self, sealed: &[u8]) -> Result<Manifest, Error> {
@@ -149,7 +169,11 @@ impl Rack {
                 let sidecar = Sidecar::read(&self.layout, &self.context)?;
                 let holders = sidecar.holders_of(sealed).unwrap_or_default().iter();
                 let list: String = holders.map(|holder| format!("\n  {holder}")).collect();
-                let which = if list.is_empty() { "" } else { "; the store is encrypted to:" };
+                let which = if list.is_empty() {
+                    ""
+                } else {
+                    "; the store is encrypted to:"
+                };
                 Err(Error::data(&path, error)
                     .remedied_by(format_args!("name a key with --prikey{which}{list}")))
             }
@@ -161,13 +185,17 @@ impl Rack {
 /// Such a "path" must not reach an error message.
 fn is_key_text(path: &Path) -> bool {
     let text = path.to_string_lossy();
-    ["\n", "PRIVATE KEY", "AGE-SECRET-KEY-", "AGE-PLUGIN-"].iter().any(|mark| text.contains(mark))
+    ["\n", "PRIVATE KEY", "AGE-SECRET-KEY-", "AGE-PLUGIN-"]
+        .iter()
+        .any(|mark| text.contains(mark))
 }
 
 /// The contents of an `os.secure` file, if it exists.
 pub(crate) fn read_sealed(path: &Path) -> Result<Option<Vec<u8>>, Error> {
     // Armor and the header add to a secret of 1 MiB.
-    Ok(Input::open_if_present(path, Limit::mebibytes(2))?.map(|input| input.read()).transpose()?)
+    Ok(Input::open_if_present(path, Limit::mebibytes(2))?
+        .map(|input| input.read())
+        .transpose()?)
 }
 
 /// Room for over 30,000 entries.

@@ -40,7 +40,10 @@ impl Sidecar {
         let stored: Stored = match serde_json::from_slice(&bytes) {
             Ok(stored) => stored,
             Err(error) => {
-                context.warn(format_args!("{}; it is ignored", Error::json(&path, &error)));
+                context.warn(format_args!(
+                    "{}; it is ignored",
+                    Error::json(&path, &error)
+                ));
                 return Ok(Self::default());
             }
         };
@@ -52,7 +55,11 @@ impl Sidecar {
                 Err(error) => context.warn(Error::data(&path, error)),
             }
         }
-        Ok(Self { enrolments, manifest: stored.manifest, holders: stored.recipients })
+        Ok(Self {
+            enrolments,
+            manifest: stored.manifest,
+            holders: stored.recipients,
+        })
     }
 
     /// The recipients, unless the original tool has rewritten the manifest since.
@@ -64,14 +71,25 @@ impl Sidecar {
         self.manifest = short_hash(sealed, 64);
         self.holders.clone_from(&manifest.holders);
         self.enrolments.retain(|enrolment| {
-            manifest.holders.iter().any(|holder| holder.is(enrolment.recipient()))
+            manifest
+                .holders
+                .iter()
+                .any(|holder| holder.is(enrolment.recipient()))
         });
     }
 
     pub(super) fn to_bytes(&self) -> Secret {
         let enrolments = self.enrolments.iter().map(Enrolment::to_string).collect();
         let (manifest, recipients) = (self.manifest.clone(), self.holders.clone());
-        Secret::json_of(&Stored { version: VERSION, manifest, recipients, enrolments }, true)
+        Secret::json_of(
+            &Stored {
+                version: VERSION,
+                manifest,
+                recipients,
+                enrolments,
+            },
+            true,
+        )
     }
 }
 

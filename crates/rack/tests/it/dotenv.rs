@@ -47,14 +47,21 @@ fn a_file_reads_however_it_was_saved() {
     let (home, text) = (Home::new(), "A=caf\u{e9}\nB=\"x\"\n");
     for (saving, bytes) in savings(text) {
         let expected = dotenv::parse(text.as_bytes(), "".as_ref()).unwrap();
-        assert_eq!(dotenv::read(&home.write(".env", bytes)).unwrap(), expected, "{saving}");
+        assert_eq!(
+            dotenv::read(&home.write(".env", bytes)).unwrap(),
+            expected,
+            "{saving}"
+        );
     }
 }
 
 #[test]
 fn only_what_a_shell_can_hold_is_exported() {
     for (name, value) in [("a.b", "x"), ("1A", "x"), ("A;touch x", "x"), ("A", "a\0b")] {
-        assert!(shell::export(&name.parse().unwrap(), &value.as_bytes().into()).is_err(), "{name}");
+        assert!(
+            shell::export(&name.parse().unwrap(), &value.as_bytes().into()).is_err(),
+            "{name}"
+        );
     }
 }
 

@@ -4,14 +4,25 @@ use testkit::assert_has;
 
 fn parse(text: &str) -> Result<Vec<String>, rack::Error> {
     let file = File::parse(text.as_bytes(), "keyrack.yml".as_ref())?;
-    Ok(file.keys().iter().map(|key| format!("{}.{}", key.section, key.name)).collect())
+    Ok(file
+        .keys()
+        .iter()
+        .map(|key| format!("{}.{}", key.section, key.name))
+        .collect())
 }
 
 #[track_caller]
 fn check(before: &str, edit: Edit, after: &str) {
-    let edited =
-        apply(format!("org: a\n{before}").as_bytes(), "keyrack.yml".as_ref(), &[edit]).unwrap();
-    assert_eq!(String::from_utf8(edited).unwrap(), format!("org: a\n{after}"));
+    let edited = apply(
+        format!("org: a\n{before}").as_bytes(),
+        "keyrack.yml".as_ref(),
+        &[edit],
+    )
+    .unwrap();
+    assert_eq!(
+        String::from_utf8(edited).unwrap(),
+        format!("org: a\n{after}")
+    );
 }
 
 fn add(name: &str) -> Edit {
@@ -25,23 +36,42 @@ fn remove(name: &str) -> Edit {
 #[test]
 fn every_form_of_entry_is_read() {
     let text = "org: a\nother: {any: [thing]}\nenv.all: [A, NO]\nenv.prod:\n  - B: encrypted,ephemeral\n  - key: C\n    grade: ephemeral\n  - D:\nenv.test:\nenv.sudo: [ROOT]\nenv.future: [X]";
-    assert_eq!(parse(text).unwrap(), ["all.A", "all.NO", "prod.B", "prod.C", "prod.D"]);
+    assert_eq!(
+        parse(text).unwrap(),
+        ["all.A", "all.NO", "prod.B", "prod.C", "prod.D"]
+    );
 }
 
 #[test]
 fn an_invalid_file_names_its_line_and_cause() {
-    let bomb: String =
-        (0..30).map(|n| format!("a{}: &a{} [*a{n}, *a{n}]\n", n + 1, n + 1)).collect();
+    let bomb: String = (0..30)
+        .map(|n| format!("a{}: &a{} [*a{n}, *a{n}]\n", n + 1, n + 1))
+        .collect();
     for (text, cause) in [
         ("env.prod:", "org is missing"),
-        ("org: Acme", "keyrack.yml:1: the org \"Acme\" must start with a lower-case"),
+        (
+            "org: Acme",
+            "keyrack.yml:1: the org \"Acme\" must start with a lower-case",
+        ),
         ("org: a\nkeys: [A]", "keyrack.yml:2: a top-level keys"),
-        ("org: a\nenv.all: [A]", "keyrack.yml:2: env.all needs another"),
-        ("org: a\nenv.prod:\n  - A\n  - [B]", "keyrack.yml:4: a key is"),
+        (
+            "org: a\nenv.all: [A]",
+            "keyrack.yml:2: env.all needs another",
+        ),
+        (
+            "org: a\nenv.prod:\n  - A\n  - [B]",
+            "keyrack.yml:4: a key is",
+        ),
         ("org: a\nenv.prod: A", "line 2"),
         ("org: a\nenv.prod: [A]\nenv.prod: [B]", "duplicate"),
-        (&format!("org: a\nx: {}", "[".repeat(100_000)), "keyrack.yml"),
-        (&format!("org: a\na0: &a0 x\n{bomb}env.prod: [*a30]"), "keyrack.yml"),
+        (
+            &format!("org: a\nx: {}", "[".repeat(100_000)),
+            "keyrack.yml",
+        ),
+        (
+            &format!("org: a\na0: &a0 x\n{bomb}env.prod: [*a30]"),
+            "keyrack.yml",
+        ),
     ] {
         assert_has(parse(text).unwrap_err(), cause);
     }
@@ -59,8 +89,16 @@ fn adding_keeps_comments_and_layout() {
         add("no"),
         "env.prod:\n- key: A\n  grade: x\n- \"no\"\n",
     );
-    check("env.prod: [A] # ]\n", add("a #b"), "env.prod: [A, \"a #b\"] # ]\n");
-    check("env.prod: [\n  A,\n  ]\n", add("B"), "env.prod: [\n  A,\n   B]\n");
+    check(
+        "env.prod: [A] # ]\n",
+        add("a #b"),
+        "env.prod: [A, \"a #b\"] # ]\n",
+    );
+    check(
+        "env.prod: [\n  A,\n  ]\n",
+        add("B"),
+        "env.prod: [\n  A,\n   B]\n",
+    );
     for empty in ["", " ~", " null", " []"] {
         check(
             &format!("env.prod:{empty} # p\nenv.test:\n"),
@@ -70,7 +108,11 @@ fn adding_keeps_comments_and_layout() {
     }
     check("env.prod: [A]", add("A"), "env.prod: [A]");
     check("# end", add("A"), "# end\nenv.prod:\n  - A\n");
-    check("", Edit::Add(Env::All, "A".parse().unwrap()), "env.all:\n  - A\nenv.prod:\n");
+    check(
+        "",
+        Edit::Add(Env::All, "A".parse().unwrap()),
+        "env.all:\n  - A\nenv.prod:\n",
+    );
 }
 
 #[test]
@@ -82,13 +124,20 @@ fn removing_keeps_comments_and_layout() {
     );
     check("env.prod:\n  - A\n  - A: x\n", remove("A"), "env.prod:\n");
     for (name, after) in [("A", "[AB, 'C']"), ("AB", "[A, 'C']"), ("C", "[A, AB]")] {
-        check("env.prod: [A, AB, 'C'] # A", remove(name), &format!("env.prod: {after} # A"));
+        check(
+            "env.prod: [A, AB, 'C'] # A",
+            remove(name),
+            &format!("env.prod: {after} # A"),
+        );
     }
 }
 
 #[test]
 fn an_edit_that_would_change_more_is_refused() {
-    for text in ["org: a\nenv.prod: &keys\n  - A\nenv.test: *keys\n", "{org: a, env.test: [A]}"] {
+    for text in [
+        "org: a\nenv.prod: &keys\n  - A\nenv.test: *keys\n",
+        "{org: a, env.test: [A]}",
+    ] {
         assert_has(
             apply(text.as_bytes(), "keyrack.yml".as_ref(), &[add("B")]).unwrap_err(),
             "cannot be edited safely",

@@ -31,8 +31,14 @@ fn holding(slugs: &[&str], now: Clock) -> Table {
 #[test]
 fn a_key_expires_by_whichever_clock_gets_there_first() {
     let start = Clock::now();
-    let asleep = Clock { wall: start.wall.after(MINUTE), ..start };
-    let set_back = Clock { boot: start.boot + MINUTE, ..start };
+    let asleep = Clock {
+        wall: start.wall.after(MINUTE),
+        ..start
+    };
+    let set_back = Clock {
+        boot: start.boot + MINUTE,
+        ..start
+    };
     for later in [asleep, set_back] {
         let mut table = holding(&["a.prod.K"], start);
         let get = |table: &mut Table, now| {
@@ -41,7 +47,10 @@ fn a_key_expires_by_whichever_clock_gets_there_first() {
         assert_eq!(get(&mut table, start)[0]["key"]["secret"], "}\"\\");
         assert!(table.sweep(start).is_some_and(|left| left <= MINUTE));
         assert_eq!(get(&mut table, later), json!([]));
-        assert_eq!((table.sweep(later), get(&mut table, start)), (None, json!([])));
+        assert_eq!(
+            (table.sweep(later), get(&mut table, start)),
+            (None, json!([]))
+        );
     }
 }
 
@@ -55,7 +64,10 @@ fn relock_takes_slugs_before_an_env_and_nothing_for_an_empty_list() {
         relock(json!({ "slugs": ["a.prod.K", "other"], "env": "sudo" })),
         json!(["a.prod.K"])
     );
-    assert_eq!(relock(json!({ "env": "sudo" })), json!(["a.sudo.K", "a.sudo.L"]));
+    assert_eq!(
+        relock(json!({ "env": "sudo" })),
+        json!(["a.sudo.K", "a.sudo.L"])
+    );
     assert_eq!(relock(json!({})), json!(["a.test.K"]));
 }
 
@@ -65,8 +77,12 @@ fn get_filters_and_status_shows_no_value() {
     let mut table = holding(&["a.prod.K"], now);
     for filter in ["org", "env"] {
         assert_eq!(
-            ask(&mut table, now, "GET", json!({ "slugs": ["a.prod.K"], filter: "other" }))["data"]
-                ["keys"],
+            ask(
+                &mut table,
+                now,
+                "GET",
+                json!({ "slugs": ["a.prod.K"], filter: "other" })
+            )["data"]["keys"],
             json!([])
         );
     }

@@ -34,21 +34,39 @@ fn what_is_not_text_is_named() {
 fn the_limit_holds_for_files_and_endless_devices() {
     let home = Home::new();
     let exact = home.write("exact", vec![b'a'; 1 << 20]);
-    assert_eq!(Input::open(&exact, Limit::KEY_FILE).unwrap().read().unwrap().len(), 1 << 20);
+    assert_eq!(
+        Input::open(&exact, Limit::KEY_FILE)
+            .unwrap()
+            .read()
+            .unwrap()
+            .len(),
+        1 << 20
+    );
     let over = home.write("over", vec![b'a'; (1 << 20) + 1]);
-    assert_has(Input::open(&over, Limit::KEY_FILE).unwrap_err(), "larger than the limit of 1 MiB");
+    assert_has(
+        Input::open(&over, Limit::KEY_FILE).unwrap_err(),
+        "larger than the limit of 1 MiB",
+    );
     let endless = Input::open("/dev/zero".as_ref(), Limit::KEY_FILE).unwrap();
-    assert!(matches!(endless.read().unwrap_err().kind(), ErrorKind::TooLarge(_)));
+    assert!(matches!(
+        endless.read().unwrap_err().kind(),
+        ErrorKind::TooLarge(_)
+    ));
 }
 
 #[test]
 fn a_folder_is_refused_and_a_pipe_without_a_writer_does_not_hang() {
     let home = Home::new();
-    assert_has(Input::open(home.path(), Limit::KEY_FILE).unwrap_err(), "not a regular file");
+    assert_has(
+        Input::open(home.path(), Limit::KEY_FILE).unwrap_err(),
+        "not a regular file",
+    );
     home.sh("mkfifo pipe");
     assert_eq!(open(&home, "pipe").read().unwrap(), b"");
     assert_has(
-        Owner::current(home.path()).check(&open(&home, "pipe")).unwrap_err(),
+        Owner::current(home.path())
+            .check(&open(&home, "pipe"))
+            .unwrap_err(),
         "not a regular file",
     );
 }
@@ -56,13 +74,17 @@ fn a_folder_is_refused_and_a_pipe_without_a_writer_does_not_hang() {
 #[test]
 fn a_streamed_scan_agrees_with_a_plain_split() {
     let home = Home::new();
-    let mut text: String = (0..60_000).map(|n| format!("{n}{}\r\n", "x".repeat(n % 53))).collect();
+    let mut text: String = (0..60_000)
+        .map(|n| format!("{n}{}\r\n", "x".repeat(n % 53)))
+        .collect();
     text.insert_str(text.len() / 2, &"long".repeat(100_000));
     text.push_str("unterminated");
     home.write("big", format!("\u{feff}{text}"));
     let scan = open(&home, "big").scan(|line| Some(line.to_vec())).unwrap();
     assert!(
-        scan.picked.into_iter().eq(lines(text.as_bytes()).map(|l| (l.number, l.content.to_vec())))
+        scan.picked
+            .into_iter()
+            .eq(lines(text.as_bytes()).map(|l| (l.number, l.content.to_vec())))
     );
 }
 
@@ -73,9 +95,11 @@ fn strict_modes_look_at_the_file_and_each_folder_up_to_the_home() {
     std::os::unix::fs::symlink(home.join("real/keys"), home.join(".ssh/link")).unwrap();
     let check = || Owner::current(home.path()).check(&open(&home, ".ssh/link"));
     check().unwrap();
-    for (name, bad, good) in
-        [("real/keys", 0o620, 0o644), ("real", 0o1777, 0o755), ("", 0o770, 0o755)]
-    {
+    for (name, bad, good) in [
+        ("real/keys", 0o620, 0o644),
+        ("real", 0o1777, 0o755),
+        ("", 0o770, 0o755),
+    ] {
         home.chmod(name, bad);
         assert_has(check().unwrap_err(), "chmod go-w");
         home.chmod(name, good);
@@ -89,7 +113,9 @@ fn a_file_of_another_user_is_not_trusted() {
     let path = home.write("keys", "");
     // Root's files are always trusted, so root must give this one away first.
     _ = std::os::unix::fs::chown(&path, Some(54_321), None);
-    let error = Owner::new(54_322, home.path()).check(&open(&home, "keys")).unwrap_err();
+    let error = Owner::new(54_322, home.path())
+        .check(&open(&home, "keys"))
+        .unwrap_err();
     assert_has(error, "chown 54322");
 }
 
@@ -97,9 +123,13 @@ fn a_file_of_another_user_is_not_trusted() {
 fn a_secret_may_have_no_group_or_other_bits() {
     let home = Home::new();
     home.write("my key", "");
-    for (mode, private) in
-        [(0o600, true), (0o400, true), (0o640, false), (0o604, false), (0o610, false)]
-    {
+    for (mode, private) in [
+        (0o600, true),
+        (0o400, true),
+        (0o640, false),
+        (0o604, false),
+        (0o610, false),
+    ] {
         home.chmod("my key", mode);
         let checked = check_private(&open(&home, "my key"));
         assert_eq!(checked.is_ok(), private, "{mode:o}");

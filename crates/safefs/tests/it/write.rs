@@ -20,7 +20,10 @@ fn creating_never_overwrites_or_follows_a_link() {
         let error = create(&home.join(name), b"second", PRIVATE).unwrap_err();
         assert!(matches!(error.kind(), ErrorKind::Exists));
     }
-    assert_eq!((home.read("key").as_str(), home.mode("key")), ("first", 0o600));
+    assert_eq!(
+        (home.read("key").as_str(), home.mode("key")),
+        ("first", 0o600)
+    );
     assert_eq!(home.sh("LC_ALL=C ls -A"), ".ssh\nkey\nlink\n");
 }
 
@@ -43,11 +46,21 @@ fn an_edit_keeps_the_link_the_mode_the_encoding_and_a_copy() {
 #[test]
 fn a_missing_file_appears_only_when_something_is_added() {
     let home = Home::new();
-    edit(&home.join("new/file"), Limit::KEY_FILE, Backup::Keep, |_| Ok::<_, Error>(())).unwrap();
+    edit(
+        &home.join("new/file"),
+        Limit::KEY_FILE,
+        Backup::Keep,
+        |_| Ok::<_, Error>(()),
+    )
+    .unwrap();
     assert!(!home.join("new").exists());
     add(&home, "new/file", "a").unwrap();
     assert_eq!(
-        (home.read("new/file").as_str(), home.mode("new"), home.mode("new/file")),
+        (
+            home.read("new/file").as_str(),
+            home.mode("new"),
+            home.mode("new/file")
+        ),
         ("a\n", 0o700, 0o600)
     );
 }
@@ -58,7 +71,12 @@ fn a_file_never_grows_past_what_can_be_read_back() {
     let full = "a".repeat(1 << 20);
     let path = home.write("full", &full);
     assert!(add(&home, "full", "b").is_err());
-    assert!(Editor::open(&path, Limit::KEY_FILE, Missing::Fail).unwrap().append(b"b").is_err());
+    assert!(
+        Editor::open(&path, Limit::KEY_FILE, Missing::Fail)
+            .unwrap()
+            .append(b"b")
+            .is_err()
+    );
     assert!(home.read("full") == full);
 }
 
@@ -76,8 +94,11 @@ fn concurrent_appends_and_rewrites_lose_no_line() {
             });
         }
     });
-    let mut numbers: Vec<u32> =
-        home.read("file").lines().map(|line| line.parse().unwrap()).collect();
+    let mut numbers: Vec<u32> = home
+        .read("file")
+        .lines()
+        .map(|line| line.parse().unwrap())
+        .collect();
     numbers.sort_unstable();
     assert!(numbers.into_iter().eq(0..50));
 }

@@ -47,7 +47,10 @@ impl Fleet {
 
     fn restart_hub(&mut self) {
         let hub = self
-            .hub(&format!("serve --port {}", self.addresses[0].rsplit(':').next().unwrap()))
+            .hub(&format!(
+                "serve --port {}",
+                self.addresses[0].rsplit(':').next().unwrap()
+            ))
             .daemon();
         hub.expect("listening on ");
         self.hubs[0] = Some(hub);
@@ -64,12 +67,19 @@ impl Fleet {
     }
 
     fn join_command(&self, name: &str, flags: &str) -> Command {
-        self.host(name, &format!("join --hub {} {flags}", self.addresses.join(" --hub ")))
+        self.host(
+            name,
+            &format!("join --hub {} {flags}", self.addresses.join(" --hub ")),
+        )
     }
 
     /// Gives the id.
     fn join(&self, name: &str, flags: &str) -> String {
-        self.join_command(name, flags).feed(self.hub("token").run().ok()).ok().trim().into()
+        self.join_command(name, flags)
+            .feed(self.hub("token").run().ok())
+            .ok()
+            .trim()
+            .into()
     }
 
     fn run(&self, name: &str, flags: &str) -> Daemon {
@@ -94,15 +104,23 @@ impl Fleet {
 
     /// The keys that `name` admits for `id`, and those that it pins.
     fn view(&self, name: &str, id: &str) -> [Vec<String>; 2] {
-        [(format!("authorized-keys project-host-{id}"), 0), (format!("known-hosts {id}"), 1)].map(
-            |(words, skip)| {
-                let lines = self.host(name, &words).run().ok();
-                lines
-                    .lines()
-                    .map(|line| line.split(' ').skip(skip).take(2).collect::<Vec<_>>().join(" "))
-                    .collect()
-            },
-        )
+        [
+            (format!("authorized-keys project-host-{id}"), 0),
+            (format!("known-hosts {id}"), 1),
+        ]
+        .map(|(words, skip)| {
+            let lines = self.host(name, &words).run().ok();
+            lines
+                .lines()
+                .map(|line| {
+                    line.split(' ')
+                        .skip(skip)
+                        .take(2)
+                        .collect::<Vec<_>>()
+                        .join(" ")
+                })
+                .collect()
+        })
     }
 
     /// Waits until `name` knows exactly the keys that `peer` has.

@@ -9,7 +9,11 @@ use crate::PROGRAM;
 
 /// Joins a host, and runs it with an sshd that trusts nothing but the fleet. Gives its id.
 fn start_host(fleet: &Fleet, name: &str) -> (String, Daemon) {
-    let (port, state, home) = (free_port(), fleet.home.name(name), fleet.home.path().display());
+    let (port, state, home) = (
+        free_port(),
+        fleet.home.name(name),
+        fleet.home.path().display(),
+    );
     let id = fleet.join(name, &format!("--address 127.0.0.1:{port}"));
     // sshd wants a command that only root can have written, which env is and the test's build is not.
     let config = format!(
@@ -19,14 +23,23 @@ fn start_host(fleet: &Fleet, name: &str) -> (String, Daemon) {
          PasswordAuthentication no\nKbdInteractiveAuthentication no\nKexAlgorithms curve25519-sha256\n"
     );
     let config = fleet.home.write(&format!("{name}.conf"), config);
-    let daemon = fleet
-        .run(name, &format!("--ssh-user root -- /usr/sbin/sshd -D -e -f {}", config.display()));
+    let daemon = fleet.run(
+        name,
+        &format!(
+            "--ssh-user root -- /usr/sbin/sshd -D -e -f {}",
+            config.display()
+        ),
+    );
     daemon.expect("Server listening");
     (id, daemon)
 }
 
 fn ssh(fleet: &Fleet, from: &str, to: &str) -> Ran {
-    fleet.home.command("ssh").args(["-F", &format!("{from}/ssh/config"), to, "true"]).run()
+    fleet
+        .home
+        .command("ssh")
+        .args(["-F", &format!("{from}/ssh/config"), to, "true"])
+        .run()
 }
 
 #[test]
@@ -39,10 +52,14 @@ fn no_login_fails_while_both_keys_rotate_and_none_succeeds_after_revocation() {
     fleet.knows("a", "c");
     fleet.knows("b", "c");
     fleet.home.write("file", "carried");
-    for (from, to, source, target) in
-        [("a", &b, "file", "at-b"), ("b", &c, "at-b", "at-c"), ("c", &a, "at-c", "at-a")]
-    {
-        fleet.home.sh(&format!("rsync -e 'ssh -F {from}/ssh/config' {source} {to}:$PWD/{target}"));
+    for (from, to, source, target) in [
+        ("a", &b, "file", "at-b"),
+        ("b", &c, "at-b", "at-c"),
+        ("c", &a, "at-c", "at-a"),
+    ] {
+        fleet.home.sh(&format!(
+            "rsync -e 'ssh -F {from}/ssh/config' {source} {to}:$PWD/{target}"
+        ));
     }
     assert_eq!(fleet.home.read("at-a"), "carried");
     fleet
@@ -73,7 +90,10 @@ fn no_login_fails_while_both_keys_rotate_and_none_succeeds_after_revocation() {
     // Frozen, it cannot learn of its revocation, and so only the peers can refuse it.
     third.signal(Signal::STOP);
     ssh(&fleet, "c", &b).ok();
-    let address = fleet.status("c")["address"].as_str().unwrap().replace(['[', ']'], "");
+    let address = fleet.status("c")["address"]
+        .as_str()
+        .unwrap()
+        .replace(['[', ']'], "");
     ssh(&fleet, "b", &format!("ssh://{address}")).ok();
     fleet.hub(&format!("revoke {c}")).run().ok();
     fleet.forgets("b", &c);
@@ -88,18 +108,32 @@ fn no_login_fails_while_both_keys_rotate_and_none_succeeds_after_revocation() {
 fn two_hubs_lose_no_change_through_a_kill_a_restart_and_a_pause() {
     let server = Postgres::start();
     let fleet = Fleet::on(
-        &format!("{}?sslmode=verify-full&sslrootcert={}", server.url(), server.home.name("ca.pem")),
+        &format!(
+            "{}?sslmode=verify-full&sslrootcert={}",
+            server.url(),
+            server.home.name("ca.pem")
+        ),
         2,
     );
     let names = ["a", "b", "c", "d"];
-    let (ids, gone) = (names.map(|name| fleet.join(name, "")), fleet.join("gone", ""));
-    let (runs, before) =
-        (names.map(|name| fleet.run(name, "")), names.map(|name| fleet.own(name, "ingress")));
+    let (ids, gone) = (
+        names.map(|name| fleet.join(name, "")),
+        fleet.join("gone", ""),
+    );
+    let (runs, before) = (
+        names.map(|name| fleet.run(name, "")),
+        names.map(|name| fleet.own(name, "ingress")),
+    );
 
     runs[3].signal(Signal::STOP);
-    let mut rotations = ["a", "b", "c"]
-        .map(|name| fleet.host(name, "rotate --key ingress --deadline 40s --grace 1s").daemon());
-    rotations.iter().for_each(|rotation| _ = rotation.expect("waiting for peers"));
+    let mut rotations = ["a", "b", "c"].map(|name| {
+        fleet
+            .host(name, "rotate --key ingress --deadline 40s --grace 1s")
+            .daemon()
+    });
+    rotations
+        .iter()
+        .for_each(|rotation| _ = rotation.expect("waiting for peers"));
     fleet.hubs[0].as_ref().unwrap().signal(Signal::KILL);
     server.control("restart");
     fleet.hub(&format!("revoke {gone}")).run().ok();
@@ -111,7 +145,9 @@ fn two_hubs_lose_no_change_through_a_kill_a_restart_and_a_pause() {
     for name in names {
         names.iter().for_each(|peer| fleet.knows(name, peer));
         fleet.forgets(name, &gone);
-        wait_for("the last revision", || (fleet.status(name)["revision"] == 12).then_some(()));
+        wait_for("the last revision", || {
+            (fleet.status(name)["revision"] == 12).then_some(())
+        });
     }
     let log = fleet.hub("log").run().ok();
     for (index, name) in names[..3].iter().enumerate() {
