@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod failure;
+mod log;
 mod manual;
 mod output;
 mod progress;
@@ -11,6 +12,7 @@ mod terminal;
 use std::path::PathBuf;
 
 pub use failure::{Failure, Status, conclude};
+pub use log::{Verbosity, log_to_stderr};
 pub use manual::Manual;
 pub use output::{Output, say, warn};
 pub use progress::Progress;
