@@ -214,7 +214,7 @@ impl Check {
         };
         let matches = self.files.lookup(&host)?;
         let (verdict, key) = (matches.verdict(&presented, now), describe(presented.key()));
-        let trouble = matches.certificate_trouble(&presented, now);
+        let trouble = matches.certificate_error(&presented, now);
         let (word, at, reason) = match (&verdict, &trouble) {
             (Verdict::Known(at), _) => (
                 "known",

@@ -43,7 +43,7 @@ impl Audit {
                         }
                         report.if_weak(place, entry.key());
                         entry
-                            .usable(Policy::OpenSsh)
+                            .usable_options(Policy::OpenSsh)
                             .map(|options| Some((entry, options)))
                     }
                 });

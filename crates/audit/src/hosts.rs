@@ -33,8 +33,9 @@ impl Audit {
                     continue;
                 }
             };
-            if let Some((problem, remedy)) =
-                record.openssh_trouble().and_then(|t| t.split_once("; "))
+            if let Some((problem, remedy)) = record
+                .openssh_incompatibility()
+                .and_then(|t| t.split_once("; "))
             {
                 report.add(place, Kind::Ignored, problem, remedy);
             }

@@ -84,7 +84,7 @@ fn concerns(entry: &Entry<'_>, request: &Request<'_>) -> bool {
 }
 
 fn admit(entry: &Entry<'_>, request: &Request<'_>) -> Result<(Options, Terms), Reason> {
-    let options = entry.usable(request.policy)?;
+    let options = entry.usable_options(request.policy)?;
     let key = request.credential.key();
     if key.is_weak() {
         return Err(Reason::WeakKey(key.bits()));

@@ -8,7 +8,7 @@ use crate::{AuthorizedKeys, Entry, Kind, Options, Policy, Reason};
 /// What [`AuthorizedKeys::revoke`] did.
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
-pub struct Revoking {
+pub struct RevokeReport {
     /// Whether an `@revoked` line was added; `false` if there was one already.
     pub added: bool,
     /// The lines that were turned into comments.
@@ -68,7 +68,7 @@ impl AuthorizedKeys {
         let entry = entry.filter(|entry| entry.options_text == options && !entry.is_marked());
         let wanted = entry
             .ok_or(EditError::Field)?
-            .usable(Policy::OpenSsh)
+            .usable_options(Policy::OpenSsh)
             .map_err(EditError::Useless)?;
 
         let same_key = || {
@@ -79,7 +79,7 @@ impl AuthorizedKeys {
             return Err(EditError::Revoked(self.location(line)));
         }
         for (line, entry) in same_key().filter(|(_, entry)| !entry.is_marked()) {
-            match entry.usable(Policy::OpenSsh) {
+            match entry.usable_options(Policy::OpenSsh) {
                 Ok(found) if found == wanted => return Ok(false),
                 Ok(found) if !(found.is_conditional() || found.authority || wanted.authority) => {
                     return Err(EditError::Shadowed(self.location(line)));
@@ -100,7 +100,7 @@ impl AuthorizedKeys {
     /// Adds an `@revoked` line for the key, and turns every line that admits it into a comment.
     ///
     /// sshd does not know `@revoked` here, so only the second step keeps the key out of it.
-    pub fn revoke(&mut self, key: &KeyLine) -> Revoking {
+    pub fn revoke(&mut self, key: &KeyLine) -> RevokeReport {
         let key = KeyLine::new(key.credential.key().clone(), key.comment.clone());
         let disabled = self.rewrite(key.credential.key(), |text, line| {
             text.extend([b"# revoked: ", line.content, line.ending].concat());
@@ -116,7 +116,7 @@ impl AuthorizedKeys {
         let authorities_remain = self
             .readable()
             .any(|(_, entry)| entry.kind() == Kind::Authority);
-        Revoking {
+        RevokeReport {
             added,
             disabled,
             authorities_remain,

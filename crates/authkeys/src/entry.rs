@@ -84,7 +84,7 @@ impl<'a> Entry<'a> {
     }
 
     /// The options, or why the line admits nobody under `policy`, whoever asks.
-    pub fn usable(&self, policy: Policy) -> Result<Options, Reason> {
+    pub fn usable_options(&self, policy: Policy) -> Result<Options, Reason> {
         let options = self
             .options()
             .map_err(|error| Reason::BadLine(error.into()))?;

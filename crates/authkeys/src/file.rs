@@ -67,7 +67,7 @@ impl AuthorizedKeys {
         let lines = self.entries().filter_map(move |(line, entry)| {
             let why = match entry {
                 Ok(entry) if entry.is_revocation() => return None,
-                Ok(entry) => entry.usable(policy).err()?.to_string(),
+                Ok(entry) => entry.usable_options(policy).err()?.to_string(),
                 Err(error) => error.to_string(),
             };
             Some(Warning::new(

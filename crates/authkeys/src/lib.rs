@@ -2,6 +2,7 @@
 
 mod decide;
 mod decision;
+mod deprecated;
 mod edit;
 mod entry;
 mod expiry;
@@ -11,7 +12,9 @@ mod request;
 mod source;
 
 pub use decision::{Decision, Denial, Grant, Reason, Revoked};
-pub use edit::{EditError, Revoking, edit};
+#[expect(deprecated, reason = "the old name stays public")]
+pub use deprecated::Revoking;
+pub use edit::{EditError, RevokeReport, edit};
 pub use entry::{Entry, Kind, LineError};
 pub use expiry::Zone;
 pub use file::AuthorizedKeys;

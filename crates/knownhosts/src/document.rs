@@ -37,7 +37,7 @@ pub struct Removal {
 /// What [`Document::hash`] did.
 #[derive(Clone, Debug, Default, Eq, PartialEq)]
 #[non_exhaustive]
-pub struct Hashing {
+pub struct HashReport {
     /// How many names were hashed.
     pub names: usize,
     /// How many lines keep readable names: marked, wildcard and broken ones.
@@ -126,8 +126,8 @@ impl Document {
     }
 
     /// Gives each readable name a hashed line of its own, as `ssh-keygen -H` does.
-    pub fn hash(&mut self) -> Result<Hashing, EditError> {
-        let mut outcome = Hashing::default();
+    pub fn hash(&mut self) -> Result<HashReport, EditError> {
+        let mut outcome = HashReport::default();
         let mut text = Vec::with_capacity(self.text().len());
         for line in safefs::lines(self.text()) {
             match Record::split(line.content).filter(|record| !record.is_hashed()) {
@@ -166,7 +166,7 @@ impl Document {
                 let patterns = patterns.to_string();
                 let present = self.records().any(|(_, record)| {
                     record.marker() == Ok(Some(marker))
-                        && record.openssh_trouble().is_none()
+                        && record.openssh_incompatibility().is_none()
                         && record.hosts.eq_ignore_ascii_case(patterns.as_bytes())
                         && record
                             .key()

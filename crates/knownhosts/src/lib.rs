@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod deprecated;
 mod document;
 mod file;
 mod hashed;
@@ -9,7 +10,9 @@ mod matches;
 mod query;
 mod record;
 
-pub use document::{Document, EditError, Hashing, Removal, Subject};
+#[expect(deprecated, reason = "the old name stays public")]
+pub use deprecated::Hashing;
+pub use document::{Document, EditError, HashReport, Removal, Subject};
 pub use file::{append, edit, lookup};
 pub use host::{Host, HostError, Patterns};
 pub use index::KnownHosts;

@@ -72,7 +72,7 @@ impl Matches {
     }
 
     /// Why a certificate from a recorded CA does not hold, with that CA's line.
-    pub fn certificate_trouble(
+    pub fn certificate_error(
         &self,
         presented: &Credential,
         now: SystemTime,
@@ -136,7 +136,7 @@ impl Matches {
         };
         self.warn(
             record
-                .openssh_trouble()
+                .openssh_incompatibility()
                 .map(|text| Warning::new(location.clone(), text)),
         );
         let key = match record.key() {

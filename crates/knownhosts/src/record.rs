@@ -91,7 +91,7 @@ impl<'a> Record<'a> {
     }
 
     /// Why OpenSSH would ignore this line though it counts here, and the remedy.
-    pub fn openssh_trouble(&self) -> Option<&'static str> {
+    pub fn openssh_incompatibility(&self) -> Option<&'static str> {
         let head = skip_blanks(self.head);
         if !head.is_empty() && !head.starts_with(b"@") {
             return Some("OpenSSH ignores this line because of its byte-order mark; delete that");

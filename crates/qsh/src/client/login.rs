@@ -244,7 +244,7 @@ fn check_host(
     } else {
         &plain
     };
-    if let Some((at, trouble)) = known.certificate_trouble(presented, now) {
+    if let Some((at, trouble)) = known.certificate_error(presented, now) {
         config.warn(format_args!("{at}: {trouble}"));
     }
     let name = format!("{} key {}", key.algorithm().short_name(), key.fingerprint());
