@@ -6,7 +6,7 @@ use std::os::unix::process::CommandExt;
 
 use clap::{Args, ValueEnum};
 use console::Status;
-use rack::{Attempt, Reading, Variables, shell};
+use rack::{Attempt, GetOptions, Variables, shell};
 use safefs::Printable;
 
 use crate::common::{App, BROKEN, Outcome, OwnerFlag, Place, Stop, UNMET};
@@ -22,8 +22,8 @@ struct Access {
 }
 
 impl Access {
-    fn reading(&self) -> Reading {
-        let mut reading = Reading::default();
+    fn reading(&self) -> GetOptions {
+        let mut reading = GetOptions::default();
         (reading.unlock, reading.allow_dangerous) = (self.unlock, self.allow_dangerous);
         reading
     }

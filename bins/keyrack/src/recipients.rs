@@ -181,7 +181,7 @@ impl Recipient {
                 } else {
                     "agent"
                 };
-                let holder = app.rack(&owner)?.add_holder(
+                let holder = app.rack(&owner)?.add_recipient(
                     &key.into(),
                     label.as_deref().unwrap_or(default),
                     force,
@@ -189,7 +189,7 @@ impl Recipient {
                 app.report(&holder, [format!("added {holder}")]);
             }
             Command::Get(owner) => {
-                let holders = app.rack(&owner)?.holders()?;
+                let holders = app.rack(&owner)?.recipients()?;
                 app.report(&holders, &holders);
             }
             Command::Del {
@@ -197,7 +197,7 @@ impl Recipient {
                 label,
                 force,
             } => {
-                let labels = app.rack(&owner)?.remove_holder(&label, force)?;
+                let labels = app.rack(&owner)?.remove_recipient(&label, force)?;
                 app.report(
                     &json!({ "deleted": label }),
                     labels

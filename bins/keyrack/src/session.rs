@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use clap::Args;
 use console::Status;
-use rack::{Env, Moment, Reason, Span};
+use rack::{Env, Reason, Timestamp, Ttl};
 use safefs::Printable;
 use serde_json::json;
 
@@ -24,7 +24,7 @@ pub(crate) struct Unlock {
     key: Option<String>,
     /// For how long, in h, m or s [default: 9h, and 30m for sudo]
     #[arg(long)]
-    duration: Option<Span>,
+    duration: Option<Ttl>,
 }
 
 #[derive(Args)]
@@ -53,7 +53,7 @@ impl Unlock {
         let done = app
             .rack(&self.owner)?
             .unlock(&self.place.select(self.key), self.duration)?;
-        let now = Moment::now();
+        let now = Timestamp::now();
         let unlocked = done.unlocked.iter().map(|grant| {
             format!(
                 "unlocked {} for {}",

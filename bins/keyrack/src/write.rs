@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use console::{Status, Stream};
-use rack::{Entry, Env, Rack, Refill, Secret, Selector, Setting, Slug, Span, dotenv};
+use rack::{Entry, Env, Rack, Refill, Secret, Selector, SetOptions, Slug, Ttl, dotenv};
 use safefs::Limit;
 use serde_json::json;
 use vault::Ui;
@@ -20,7 +20,7 @@ struct Storage {
     vault: String,
     /// The longest that it may stay unlocked, such as 5m
     #[arg(long, value_name = "DURATION")]
-    max_duration: Option<Span>,
+    max_duration: Option<Ttl>,
     /// Encrypt it to this recipient alone, in place of the store's
     #[arg(long, value_name = "VALUE|PATH")]
     vault_recipient: Option<String>,
@@ -30,8 +30,8 @@ struct Storage {
 }
 
 impl Storage {
-    fn setting(self, rack: &Rack) -> Result<Setting, Stop> {
-        let mut setting = Setting::default();
+    fn setting(self, rack: &Rack) -> Result<SetOptions, Stop> {
+        let mut setting = SetOptions::default();
         setting.vault = self.vault.into();
         setting.max_duration = self.max_duration;
         setting.vault_recipient = self
@@ -199,7 +199,7 @@ impl Fill {
                         format_args!("{slug} was not stored: {danger}; pass --allow-dangerous"),
                     ));
                 }
-                let mut setting = Setting::default();
+                let mut setting = SetOptions::default();
                 setting.vault = vault;
                 entries.extend(rack.set(vec![(slug, value)], &setting)?);
             }

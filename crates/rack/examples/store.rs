@@ -3,7 +3,7 @@
 #![expect(clippy::print_stdout, reason = "an example shows its result")]
 
 use keymat::{KeySpec, PrivateKey};
-use rack::{Context, KeyChoice, Rack, Selector, Setting};
+use rack::{Context, KeyChoice, Rack, Selector, SetOptions};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let home = tempfile::tempdir()?;
@@ -11,7 +11,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     safefs::create_private_dir(&home.join(".ssh"))?;
     key.save_pair(&home.join(".ssh/id_ed25519"), None)?;
 
-    let (mut rack, setting) = (Rack::new(Context::new(home, home)), Setting::default());
+    let (mut rack, setting) = (Rack::new(Context::new(home, home)), SetOptions::default());
     rack.init(&KeyChoice::default(), "laptop")?;
     let slug = rack.check_set(
         &Selector::new(Some("@all.prod.TOKEN".into()), None, None),

@@ -8,7 +8,7 @@ use vault::Header;
 
 use crate::repo::Repo;
 use crate::store::{Changes, read_sealed};
-use crate::{Error, Holder, Rack, Reason, Vault};
+use crate::{Error, NamedRecipient, Rack, Reason, Vault};
 
 /// Something that [`Rack::examine`] found. Its texts are safe to print.
 #[derive(Clone, Debug, Eq, PartialEq, Serialize)]
@@ -106,7 +106,7 @@ impl Rack {
             .manifest
             .holders
             .iter()
-            .flat_map(Holder::recipient)
+            .flat_map(NamedRecipient::recipient)
             .collect();
         // A value that lives only in the daemon or a variable is meant to come and go.
         let entries: Vec<_> = store

@@ -9,13 +9,15 @@ use serde::Serialize;
 use crate::daemon::Held;
 use crate::repo::Declared;
 use crate::store::Direct;
-use crate::{Attempt, Env, Error, Grant, Holder, Mech, Moment, Name, OrgChoice, Owner, Rack};
+use crate::{
+    Attempt, Env, Error, Grant, Mech, Name, NamedRecipient, OrgChoice, Owner, Rack, Timestamp,
+};
 use crate::{Secret, Selector, Slug, Vault};
 
 /// How keys are read.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
-pub struct Reading {
+pub struct GetOptions {
     /// Hand out values that look like long-lived tokens.
     pub allow_dangerous: bool,
     /// Unlock what is locked.
@@ -42,7 +44,7 @@ pub struct Status {
     /// The unlocked keys, oldest first.
     pub keys: Vec<Held>,
     /// The store's recipients. Empty if finding out would take a passphrase.
-    pub recipients: Vec<Holder>,
+    pub recipients: Vec<NamedRecipient>,
     /// Whose daemon it is.
     pub owner: Owner,
     /// Where it listens.
@@ -53,7 +55,7 @@ impl Rack {
     /// Asks for one key, or for all that the repository declares for an env.
     ///
     /// The daemon's exact slug comes first, then the same name in env `all`, then the variable.
-    pub fn get(&mut self, selector: &Selector, reading: Reading) -> Result<Vec<Attempt>, Error> {
+    pub fn get(&mut self, selector: &Selector, reading: GetOptions) -> Result<Vec<Attempt>, Error> {
         Ok(self
             .attempts(selector, reading)?
             .into_iter()
@@ -65,7 +67,7 @@ impl Rack {
     pub fn variables(
         &mut self,
         selectors: &[Selector],
-        reading: Reading,
+        reading: GetOptions,
     ) -> Result<Variables, Error> {
         let (mut variables, mut sources) = (Variables::default(), HashMap::new());
         for selector in selectors {
@@ -156,7 +158,7 @@ impl Rack {
     fn attempts(
         &mut self,
         selector: &Selector,
-        reading: Reading,
+        reading: GetOptions,
     ) -> Result<Vec<(Slug, Option<Declared>, Attempt)>, Error> {
         let wanted = selector.declared(self.repo_for(selector)?.as_ref())?;
         let slugs: Vec<_> = wanted.iter().map(|(slug, _)| slug.clone()).collect();
@@ -237,7 +239,7 @@ impl Rack {
             || {
                 let direct =
                     direct.get_or_insert_with(|| Direct::read(&self.layout).unwrap_or_default());
-                direct.get(&slug, Moment::now()).is_some()
+                direct.get(&slug, Timestamp::now()).is_some()
             }
     }
 
@@ -262,7 +264,7 @@ impl Rack {
     }
 }
 
-fn vet(slug: &Slug, mut grant: Grant, reading: Reading) -> Attempt {
+fn vet(slug: &Slug, mut grant: Grant, reading: GetOptions) -> Attempt {
     match grant
         .secret()
         .and_then(|secret| secret.danger())

@@ -8,7 +8,7 @@ use safefs::Printable;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use crate::{Moment, Secret, Slug};
+use crate::{Secret, Slug, Timestamp};
 
 /// Where a value is kept.
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
@@ -144,7 +144,7 @@ pub struct Grant {
     pub org: String,
     /// When it is locked again.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub expires_at: Option<Moment>,
+    pub expires_at: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
@@ -171,7 +171,7 @@ impl Grant {
         secret: Secret,
         vault: Vault,
         mech: Mech,
-        expires_at: Option<Moment>,
+        expires_at: Option<Timestamp>,
     ) -> Self {
         let protection = if matches!(vault, Vault::Direct | Vault::Variable) {
             "plaintext"

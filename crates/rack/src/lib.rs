@@ -3,6 +3,7 @@
 mod choice;
 mod context;
 pub mod daemon;
+mod deprecated;
 mod doctor;
 pub mod dotenv;
 mod error;
@@ -25,16 +26,25 @@ pub use choice::{KeyChoice, Via};
 pub use context::{Context, Rack};
 pub use doctor::Problem;
 pub use error::{Error, Fault};
-pub use get::{Reading, Status, Variables};
+pub use get::{GetOptions, Status, Variables};
 pub use grant::{Attempt, Grant, Mech, Vault};
 pub use names::{Env, Name, Org, OrgChoice, Owner, Slug};
-pub use recipients::Initialised;
+pub use recipients::InitReport;
 pub use secret::Secret;
 pub use select::Selector;
-pub use set::{Refill, Setting};
-pub use store::{Entry, Holder};
-pub use time::{Moment, Span};
-pub use unlock::{Omission, Reason, Unlocking};
+pub use set::{Refill, SetOptions};
+pub use store::{Entry, NamedRecipient};
+pub use time::{Timestamp, Ttl};
+pub use unlock::{Omission, Reason, UnlockReport};
+
+#[expect(deprecated, reason = "the first release's names stay available")]
+pub use deprecated::{Holder, Initialised, Reading, Setting, Unlocking};
+#[deprecated(note = "renamed to `Timestamp`")]
+#[doc(hidden)]
+pub use time::Timestamp as Moment;
+#[deprecated(note = "renamed to `Ttl`")]
+#[doc(hidden)]
+pub use time::Ttl as Span;
 
 /// The first `digits` hex digits of a SHA-256 hash.
 fn short_hash(bytes: impl AsRef<[u8]>, digits: usize) -> String {

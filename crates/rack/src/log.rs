@@ -8,7 +8,7 @@ use std::{fmt, fs};
 use safefs::{Input, Limit, Lock, Printable};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Moment, Rack};
+use crate::{Error, Rack, Timestamp};
 
 /// One owner's log: two files of about 512 KiB, of which the older is dropped.
 #[derive(Clone, Debug)]
@@ -19,7 +19,7 @@ pub struct Log(PathBuf);
 #[non_exhaustive]
 pub struct Event {
     /// When.
-    pub at: Moment,
+    pub at: Timestamp,
     /// What.
     pub action: Action,
     /// The slug, or a recipient's label.
@@ -68,7 +68,7 @@ pub struct Actor {
 #[derive(Deserialize, Serialize)]
 struct Line {
     v: u32,
-    at: Moment,
+    at: Timestamp,
     action: Action,
     subjects: Vec<String>,
     #[serde(flatten)]
@@ -126,7 +126,7 @@ impl Log {
                 .collect();
             let line = Line {
                 v: VERSION,
-                at: Moment::now(),
+                at: Timestamp::now(),
                 action,
                 subjects,
                 actor: actor.clone(),

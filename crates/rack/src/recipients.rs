@@ -8,25 +8,25 @@ use vault::Recipient;
 use crate::choice::Chosen;
 use crate::log::Action;
 use crate::store::{Changes, Manifest, Sidecar, Store, read_sealed};
-use crate::{Entry, Error, Holder, KeyChoice, Rack, Vault, Via};
+use crate::{Entry, Error, KeyChoice, NamedRecipient, Rack, Vault, Via};
 
 /// What [`Rack::init`] made or found.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Initialised {
+pub struct InitReport {
     /// Whether the store is new.
     pub created: bool,
     /// The manifest's path.
     pub path: PathBuf,
     /// Its recipients. There is at least one.
-    pub holders: Vec<Holder>,
+    pub holders: Vec<NamedRecipient>,
 }
 
 impl Rack {
     /// Makes the owner's store, unless there is one.
     ///
     /// A key that has a passphrase, or that only the agent holds, is enrolled for the agent too.
-    pub fn init(&mut self, choice: &KeyChoice, label: &str) -> Result<Initialised, Error> {
+    pub fn init(&mut self, choice: &KeyChoice, label: &str) -> Result<InitReport, Error> {
         check_label(label)?;
         let path = self.layout.manifest.clone();
         if self.require_store().is_err() && !safefs::exists(&path) {
@@ -39,9 +39,10 @@ impl Rack {
                     .ok(),
                 (_, false) => None,
             };
-            let mut holders = vec![Holder::new(&chosen.recipient, label)];
+            let mut holders = vec![NamedRecipient::new(&chosen.recipient, label)];
             holders.extend(enrolment.as_ref().map(|found| {
-                Holder::new(found.recipient(), &format!("{label}-agent")).enrolling(found.key())
+                NamedRecipient::new(found.recipient(), &format!("{label}-agent"))
+                    .enrolling(found.key())
             }));
 
             let (lock, _) = self.lock()?;
@@ -56,7 +57,7 @@ impl Rack {
                 };
                 store.sidecar.enrolments.extend(enrolment);
                 self.commit(&mut store, self.keep_stub(&chosen)?)?;
-                return Ok(Initialised {
+                return Ok(InitReport {
                     created: true,
                     path,
                     holders,
@@ -65,8 +66,8 @@ impl Rack {
         }
         let holders = self
             .holders_unattended()?
-            .map_or_else(|| self.holders(), Ok)?;
-        Ok(Initialised {
+            .map_or_else(|| self.recipients(), Ok)?;
+        Ok(InitReport {
             created: false,
             path,
             holders,
@@ -77,12 +78,12 @@ impl Rack {
     ///
     /// With [`Via::Agent`] it enrols the key, and adds its ordinary recipient too if that is missing.
     /// `force` goes on although some secrets cannot be opened here, and leaves those as they are.
-    pub fn add_holder(
+    pub fn add_recipient(
         &mut self,
         choice: &KeyChoice,
         label: &str,
         force: bool,
-    ) -> Result<Holder, Error> {
+    ) -> Result<NamedRecipient, Error> {
         check_label(label)?;
         let mut store = self.open()?;
         let purpose = Some(format!(
@@ -93,7 +94,7 @@ impl Rack {
             .manifest
             .holders
             .iter()
-            .flat_map(Holder::recipient)
+            .flat_map(NamedRecipient::recipient)
             .collect();
         if let Some(taken) = store
             .manifest
@@ -113,7 +114,7 @@ impl Rack {
         let chosen = self.choose(choice, |key| {
             known.iter().any(|recipient| recipient.is_key(key))
         })?;
-        let mut holder = Holder::new(&chosen.recipient, label);
+        let mut holder = NamedRecipient::new(&chosen.recipient, label);
         if choice.via == Some(Via::Agent) {
             let enrolment = self.enrol(&chosen)?;
             if !known
@@ -123,12 +124,12 @@ impl Rack {
                 let label = (1..)
                     .map(|n| format!("{label}-key{n}"))
                     .find(|free| store.manifest.holders.iter().all(|h| h.label() != free));
-                store
-                    .manifest
-                    .holders
-                    .push(Holder::new(&chosen.recipient, &label.unwrap_or_default()));
+                store.manifest.holders.push(NamedRecipient::new(
+                    &chosen.recipient,
+                    &label.unwrap_or_default(),
+                ));
             }
-            holder = Holder::new(enrolment.recipient(), label).enrolling(enrolment.key());
+            holder = NamedRecipient::new(enrolment.recipient(), label).enrolling(enrolment.key());
             store.sidecar.enrolments.push(enrolment);
         }
         store.manifest.holders.push(holder.clone());
@@ -143,7 +144,7 @@ impl Rack {
     ///
     /// The key's other forms and its enrolment go with it, or it would still open everything.
     /// Without `force`, this machine must be able to open the result.
-    pub fn remove_holder(&mut self, label: &str, force: bool) -> Result<Vec<String>, Error> {
+    pub fn remove_recipient(&mut self, label: &str, force: bool) -> Result<Vec<String>, Error> {
         let mut store = self.open()?;
         let (holders, purpose) = (&mut store.manifest.holders, Some(format!("remove {label}")));
         let mut gone: Vec<_> = holders
@@ -159,13 +160,13 @@ impl Rack {
                 Err(missing)
             };
         }
-        let removed: Vec<_> = gone.iter().flat_map(Holder::recipient).collect();
+        let removed: Vec<_> = gone.iter().flat_map(NamedRecipient::recipient).collect();
         let is_removed = |other: Recipient| removed.iter().any(|own| own.shares_key_with(&other));
         gone.extend(holders.extract_if(.., |holder| holder.recipient().is_ok_and(is_removed)));
         let ordinary = holders
             .iter()
             .filter(|holder| holder.enrolled_key(&store.sidecar).is_none());
-        let staying: Vec<_> = ordinary.flat_map(Holder::recipient).collect();
+        let staying: Vec<_> = ordinary.flat_map(NamedRecipient::recipient).collect();
         gone.extend(holders.extract_if(.., |holder| {
             holder
                 .enrolled_key(&store.sidecar)
@@ -269,7 +270,7 @@ impl Rack {
             .manifest
             .holders
             .iter()
-            .flat_map(Holder::recipient)
+            .flat_map(NamedRecipient::recipient)
             .any(|recipient| keyring.holds(&recipient))
         {
             return Err(Error::precondition(

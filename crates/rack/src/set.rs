@@ -11,13 +11,13 @@ use crate::repo::{Edit, Repo};
 use crate::store::{Changes, Direct};
 use crate::unlock::stored_as;
 use crate::{
-    Entry, Env, Error, Grant, Mech, Rack, Reason, Secret, Selector, Slug, Span, Vault, onepassword,
+    Entry, Env, Error, Grant, Mech, Rack, Reason, Secret, Selector, Slug, Ttl, Vault, onepassword,
 };
 
 /// How a key is stored.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Setting {
+pub struct SetOptions {
     /// Where. The default is `os.secure`.
     pub vault: Vault,
     /// The mech, which is inferred from the vault if it is not given.
@@ -25,7 +25,7 @@ pub struct Setting {
     /// An existing 1Password item to refer to, as `op://keyrack/ITEM/FIELD`.
     pub exid: Option<String>,
     /// The longest that it may stay unlocked.
-    pub max_duration: Option<Span>,
+    pub max_duration: Option<Ttl>,
     /// For `os.secure`: the one recipient to encrypt it to, in place of the store's.
     pub vault_recipient: Option<Recipient>,
     /// The file to declare it in, from the repository's root, in place of `.agent/keyrack.yml`.
@@ -45,7 +45,7 @@ pub enum Refill {
     All,
 }
 
-impl Default for Setting {
+impl Default for SetOptions {
     fn default() -> Self {
         Self {
             vault: Vault::Secure,
@@ -58,7 +58,7 @@ impl Default for Setting {
     }
 }
 
-impl Setting {
+impl SetOptions {
     /// Whether there is a value to store, rather than a pointer to one.
     pub fn takes_value(&self) -> bool {
         self.vault != Vault::Variable && self.exid.is_none()
@@ -87,7 +87,7 @@ impl Setting {
 
 impl Rack {
     /// The slug that [`Self::set`] would store, and any objection that can be raised before the value is typed.
-    pub fn check_set(&self, selector: &Selector, setting: &Setting) -> Result<Slug, Error> {
+    pub fn check_set(&self, selector: &Selector, setting: &SetOptions) -> Result<Slug, Error> {
         setting.mech()?;
         let repo = self.repo_to_edit(setting)?;
         let slug = selector.slug(repo.as_ref())?;
@@ -99,11 +99,11 @@ impl Rack {
 
     /// Stores keys, all or none, declares them in `keyrack.yml`, and locks their old values.
     ///
-    /// A value is ignored unless [`Setting::takes_value`].
+    /// A value is ignored unless [`SetOptions::takes_value`].
     pub fn set(
         &mut self,
         values: Vec<(Slug, Secret)>,
-        setting: &Setting,
+        setting: &SetOptions,
     ) -> Result<Vec<Entry>, Error> {
         let (mech, mut seen) = (setting.mech()?, HashSet::new());
         if values
@@ -200,7 +200,7 @@ impl Rack {
     pub fn import(
         &mut self,
         mut values: Vec<(Slug, Secret)>,
-        setting: &Setting,
+        setting: &SetOptions,
     ) -> Result<Vec<Entry>, Error> {
         let store = self.open()?;
         for (slug, _) in values.extract_if(.., |(slug, value)| {
@@ -317,7 +317,7 @@ impl Rack {
         )
     }
 
-    fn repo_to_edit(&self, setting: &Setting) -> Result<Option<Repo>, Error> {
+    fn repo_to_edit(&self, setting: &SetOptions) -> Result<Option<Repo>, Error> {
         let repo = Repo::find(&self.context.folder, None)?;
         let Some(at) = &setting.at else {
             return Ok(repo);

@@ -2,29 +2,28 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::Error;
 
 /// A length of time, written as a whole number and `h`, `m` or `s`.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
-pub struct Span(u32);
+pub struct Ttl(u32);
 
-impl Span {
+impl Ttl {
     /// How long a key stays unlocked by default: 30 minutes for sudo, otherwise 9 hours.
     pub fn default_for(sudo: bool) -> Self {
         Self(if sudo { 30 * 60 } else { 9 * 3600 })
     }
 }
 
-impl From<Span> for Duration {
-    fn from(span: Span) -> Self {
+impl From<Ttl> for Duration {
+    fn from(span: Ttl) -> Self {
         Self::from_secs(span.0.into())
     }
 }
 
-impl FromStr for Span {
+impl FromStr for Ttl {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
@@ -46,7 +45,7 @@ impl FromStr for Span {
     }
 }
 
-impl fmt::Display for Span {
+impl fmt::Display for Ttl {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0 {
             seconds if seconds.is_multiple_of(3600) => write!(f, "{}h", seconds / 3600),
@@ -58,12 +57,12 @@ impl fmt::Display for Span {
 
 /// A time on the wall clock, written in UTC with milliseconds.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
-pub struct Moment(Timestamp);
+pub struct Timestamp(jiff::Timestamp);
 
-impl Moment {
+impl Timestamp {
     /// The present.
     pub fn now() -> Self {
-        Self(Timestamp::now())
+        Self(jiff::Timestamp::now())
     }
 
     /// This much later.
@@ -72,7 +71,7 @@ impl Moment {
         Self(
             self.0
                 .checked_add(duration.into())
-                .unwrap_or(Timestamp::MAX),
+                .unwrap_or(jiff::Timestamp::MAX),
         )
     }
 
@@ -85,26 +84,26 @@ impl Moment {
     }
 }
 
-impl fmt::Display for Moment {
+impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:.3}", self.0)
     }
 }
 
-impl Serialize for Moment {
+impl Serialize for Timestamp {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
     }
 }
 
 /// Reads the written form, or milliseconds since 1970.
-impl<'de> Deserialize<'de> for Moment {
+impl<'de> Deserialize<'de> for Timestamp {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let found = match serde_json::Value::deserialize(deserializer)? {
             serde_json::Value::String(text) => text.parse().ok(),
             other => other
                 .as_i64()
-                .and_then(|count| Timestamp::from_millisecond(count).ok()),
+                .and_then(|count| jiff::Timestamp::from_millisecond(count).ok()),
         };
         found
             .map(Self)

@@ -6,13 +6,13 @@ use serde::Serialize;
 
 use crate::store::{Direct, Store, read_sealed};
 use crate::{
-    Entry, Env, Error, Grant, Moment, Org, Rack, Secret, Selector, Slug, Span, Vault, onepassword,
+    Entry, Env, Error, Grant, Org, Rack, Secret, Selector, Slug, Timestamp, Ttl, Vault, onepassword,
 };
 
 /// What [`Rack::unlock`] did. It holds no value.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
-pub struct Unlocking {
+pub struct UnlockReport {
     /// What the daemon now holds.
     pub unlocked: Vec<Grant>,
     /// What it does not.
@@ -49,15 +49,15 @@ pub enum Reason {
 }
 
 /// A value with its own expiry, or why there is none.
-pub(crate) type Fetched = Result<(Secret, Option<Moment>), (Reason, Option<String>)>;
+pub(crate) type Fetched = Result<(Secret, Option<Timestamp>), (Reason, Option<String>)>;
 
 impl Rack {
     /// Hands the selected keys to the daemon, for `duration` or the env's default.
     pub fn unlock(
         &mut self,
         selector: &Selector,
-        duration: Option<Span>,
-    ) -> Result<Unlocking, Error> {
+        duration: Option<Ttl>,
+    ) -> Result<UnlockReport, Error> {
         let repo = self.repo_for(selector)?;
         let mut wanted = Vec::new();
         let mut crossing = None;
@@ -110,15 +110,15 @@ impl Rack {
         &self,
         slug: &Slug,
         entry: &Entry,
-        asked: Option<Span>,
-    ) -> Result<Moment, Error> {
-        let mut span = asked.unwrap_or(Span::default_for(slug.env == Env::Sudo));
+        asked: Option<Ttl>,
+    ) -> Result<Timestamp, Error> {
+        let mut span = asked.unwrap_or(Ttl::default_for(slug.env == Env::Sudo));
         if let Some(cap) = entry.max_duration()?.filter(|&cap| cap < span) {
             self.context
                 .warn(format_args!("{slug} is capped at {cap} by its maxDuration"));
             span = cap;
         }
-        Ok(Moment::now().after(span))
+        Ok(Timestamp::now().after(span))
     }
 
     /// The values of `entries`, in order.
@@ -163,7 +163,7 @@ impl Rack {
                     direct
                         .as_ref()
                         .map_err(|error| failed(error.clone()))?
-                        .get(entry.slug(), Moment::now())
+                        .get(entry.slug(), Timestamp::now())
                 }
                 Vault::Daemon => {
                     let held = self
@@ -193,9 +193,9 @@ impl Rack {
         &mut self,
         store: &Store,
         wanted: Vec<Slug>,
-        duration: Option<Span>,
-    ) -> Result<Unlocking, Error> {
-        let (mut outcome, mut seen) = (Unlocking::default(), HashSet::new());
+        duration: Option<Ttl>,
+    ) -> Result<UnlockReport, Error> {
+        let (mut outcome, mut seen) = (UnlockReport::default(), HashSet::new());
         let (mut slugs, mut entries) = (Vec::new(), Vec::new());
         for slug in wanted {
             let stored = stored_as(store, &slug);
@@ -259,7 +259,7 @@ pub(crate) fn stored_as(store: &Store, slug: &Slug) -> Option<Slug> {
 }
 
 /// The original mints a token from such a value. Handing out the value would hand out the app's key.
-fn refuse_minting(found: (Secret, Option<Moment>)) -> Fetched {
+fn refuse_minting(found: (Secret, Option<Timestamp>)) -> Fetched {
     #[derive(serde::Deserialize)]
     struct Marked {
         mech: String,

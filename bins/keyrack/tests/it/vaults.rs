@@ -79,7 +79,7 @@ fn a_value_s_own_expiry_outranks_the_session() {
     let user = User::new();
     user.0.write(".env", "DEAD=x\nLIVE=x");
     user.run("import .env --env prod --vault os.direct").ok();
-    let soon = rack::Moment::now().after(std::time::Duration::from_secs(100));
+    let soon = rack::Timestamp::now().after(std::time::Duration::from_secs(100));
     let item = |end| json!({ "value": "x", "expiresAt": end });
     user.0.write(DIRECT, json!({ "acme.prod.DEAD": item("2020-01-01T00:00:00Z".into()), "acme.prod.LIVE": item(soon.to_string()) }).to_string());
     let done = user.json("unlock --env prod");

@@ -3,7 +3,7 @@ use std::io::{self, Read};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use crate::{Grant, Moment, Secret};
+use crate::{Grant, Secret, Timestamp};
 
 #[derive(Deserialize, Serialize)]
 pub(super) struct Request {
@@ -79,7 +79,7 @@ pub struct Held {
     /// Its org.
     pub org: String,
     /// When it is locked again.
-    pub expires_at: Option<Moment>,
+    pub expires_at: Option<Timestamp>,
     /// How long that is from now.
     pub ttl_left_ms: Option<u64>,
 }

@@ -5,13 +5,13 @@ use super::protocol::{
     Command, Got, Held, Listed, Payload, Relocked, Reply, Request, Unlocked, read_message,
 };
 use crate::log::Action;
-use crate::{Grant, Moment, Secret, Span};
+use crate::{Grant, Secret, Timestamp, Ttl};
 
 /// Both clocks. A key expires when either says so, whether the machine slept or its time was set back.
 #[derive(Clone, Copy, Debug)]
 pub struct Clock {
     /// The wall clock.
-    pub wall: Moment,
+    pub wall: Timestamp,
     /// The time since boot, with sleep included where the system counts it.
     pub boot: Duration,
 }
@@ -24,7 +24,7 @@ impl Clock {
         #[cfg(not(target_os = "linux"))]
         let id = rustix::time::ClockId::Monotonic;
         Self {
-            wall: Moment::now(),
+            wall: Timestamp::now(),
             boot: rustix::time::clock_gettime(id)
                 .try_into()
                 .unwrap_or_default(),
@@ -187,7 +187,7 @@ impl Table {
         }
         let end = *grant
             .expires_at
-            .get_or_insert(now.wall.after(Span::default_for(grant.env == "sudo")));
+            .get_or_insert(now.wall.after(Ttl::default_for(grant.env == "sudo")));
         let slug = grant.slug.clone();
         self.count += 1;
         self.keys.insert(

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{Changes, Layout};
-use crate::{Error, Moment, Secret};
+use crate::{Error, Secret, Timestamp};
 
 #[derive(Default)]
 pub(crate) struct Direct {
@@ -20,7 +20,7 @@ pub(crate) struct Direct {
 struct Item {
     value: Secret,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    expires_at: Option<Moment>,
+    expires_at: Option<Timestamp>,
     #[serde(flatten)]
     unknown: Map<String, Value>,
 }
@@ -40,7 +40,7 @@ impl Direct {
     }
 
     /// The value and its own expiry, unless that has passed.
-    pub(crate) fn get(&self, slug: &str, now: Moment) -> Option<(Secret, Option<Moment>)> {
+    pub(crate) fn get(&self, slug: &str, now: Timestamp) -> Option<(Secret, Option<Timestamp>)> {
         let item = self
             .items
             .get(slug)

@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 use vault::{Kind, Recipient};
 
 use super::Sidecar;
-use crate::{Error, Mech, Moment, Owner, Secret, Setting, Slug, Span, Vault};
+use crate::{Error, Mech, Owner, Secret, SetOptions, Slug, Timestamp, Ttl, Vault};
 
 #[derive(Deserialize, Serialize)]
 pub(crate) struct Manifest {
@@ -19,7 +19,7 @@ pub(crate) struct Manifest {
     #[serde(default)]
     owner: Value,
     #[serde(rename = "recipients")]
-    pub(crate) holders: Vec<Holder>,
+    pub(crate) holders: Vec<NamedRecipient>,
     #[serde(alias = "keys")]
     hosts: Map<String, Value>,
     #[serde(flatten)]
@@ -29,7 +29,7 @@ pub(crate) struct Manifest {
 /// One of the recipients that a store is encrypted to.
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Holder {
+pub struct NamedRecipient {
     mech: String,
     pubkey: String,
     label: String,
@@ -45,7 +45,7 @@ pub struct Holder {
 pub struct Entry(Map<String, Value>);
 
 impl Manifest {
-    pub(crate) fn new(uri: String, owner: &Owner, holders: Vec<Holder>) -> Self {
+    pub(crate) fn new(uri: String, owner: &Owner, holders: Vec<NamedRecipient>) -> Self {
         Self {
             uri,
             owner: json!(owner),
@@ -113,11 +113,11 @@ impl Manifest {
     pub(crate) fn set(
         &mut self,
         slug: &Slug,
-        setting: &Setting,
+        setting: &SetOptions,
         mech: &Mech,
         exid: Option<String>,
     ) -> Entry {
-        let (now, old) = (json!(Moment::now()), self.get(slug));
+        let (now, old) = (json!(Timestamp::now()), self.get(slug));
         let kept = old
             .as_ref()
             .and_then(|old| old.vault_recipient().map(str::to_owned));
@@ -193,7 +193,7 @@ impl Entry {
     }
 
     /// The longest that it may stay unlocked. A cap that cannot be read is an error, not no cap.
-    pub fn max_duration(&self) -> Result<Option<Span>, Error> {
+    pub fn max_duration(&self) -> Result<Option<Ttl>, Error> {
         let cap = Some(&self.0["maxDuration"]).filter(|cap| !cap.is_null());
         cap.map(|cap| cap.as_str().unwrap_or_default().parse())
             .transpose()
@@ -220,14 +220,14 @@ impl Entry {
     }
 }
 
-impl Holder {
+impl NamedRecipient {
     pub(crate) fn new(recipient: &Recipient, label: &str) -> Self {
         let mech = match recipient.kind() {
             Kind::Ssh(_) => "ssh",
             Kind::Plugin("yubikey") => "yubikey",
             _ => "age",
         };
-        let (pubkey, added_at) = (recipient.to_string(), Moment::now().to_string());
+        let (pubkey, added_at) = (recipient.to_string(), Timestamp::now().to_string());
         Self {
             mech: mech.into(),
             pubkey,
@@ -276,7 +276,7 @@ impl Holder {
 }
 
 /// Writes the label, the kind and the key. An SSH key appears as its fingerprint.
-impl fmt::Display for Holder {
+impl fmt::Display for NamedRecipient {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [label, mech, key] =
             [&self.label, &self.mech, &self.pubkey].map(|text| Printable::excerpt(text.as_bytes()));

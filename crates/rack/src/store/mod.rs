@@ -12,7 +12,7 @@ pub(crate) use direct::Direct;
 pub(crate) use journal::Changes;
 pub(crate) use layout::Layout;
 pub(crate) use manifest::Manifest;
-pub use manifest::{Entry, Holder};
+pub use manifest::{Entry, NamedRecipient};
 use safefs::{Input, Limit, Lock};
 pub(crate) use sidecar::Sidecar;
 use vault::{Keyring, OpenError, Sealer, Search};
@@ -37,12 +37,12 @@ impl Rack {
     }
 
     /// Whom the store is encrypted to, from the manifest itself.
-    pub fn holders(&mut self) -> Result<Vec<Holder>, Error> {
+    pub fn recipients(&mut self) -> Result<Vec<NamedRecipient>, Error> {
         Ok(self.read()?.0.holders)
     }
 
     /// The same with no prompt, from the copy beside the manifest if that is current.
-    pub(crate) fn holders_unattended(&mut self) -> Result<Option<Vec<Holder>>, Error> {
+    pub(crate) fn holders_unattended(&mut self) -> Result<Option<Vec<NamedRecipient>>, Error> {
         let (sealed, _) = self.sealed()?;
         let sidecar = Sidecar::read(&self.layout, &self.context)?;
         if let Some(holders) = sidecar.holders_of(&sealed) {
@@ -98,7 +98,7 @@ impl Rack {
         let recipients = manifest
             .holders
             .iter()
-            .map(Holder::recipient)
+            .map(NamedRecipient::recipient)
             .collect::<Result<Vec<_>, _>>()?;
         Ok(Sealer::new(&recipients, &self.context.ui)?)
     }
@@ -123,8 +123,8 @@ impl Rack {
                     .read_manifest()
                     .ok()
                     .and_then(|sealed| sidecar.holders_of(&sealed));
-                search.recipients =
-                    holders.map(|holders| holders.iter().flat_map(Holder::recipient).collect());
+                search.recipients = holders
+                    .map(|holders| holders.iter().flat_map(NamedRecipient::recipient).collect());
                 search.enrolments = sidecar.enrolments;
                 Keyring::new(search, context.ui.clone()).map_err(Error::request)?
             }

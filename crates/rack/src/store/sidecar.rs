@@ -4,7 +4,7 @@ use safefs::{Input, Limit};
 use serde::{Deserialize, Serialize};
 use vault::{EnrolError, Enrolment};
 
-use super::{Holder, Layout, Manifest};
+use super::{Layout, Manifest, NamedRecipient};
 use crate::{Context, Error, Secret, short_hash};
 
 /// What must be known before the manifest is decrypted.
@@ -14,7 +14,7 @@ use crate::{Context, Error, Secret, short_hash};
 pub(crate) struct Sidecar {
     pub(crate) enrolments: Vec<Enrolment>,
     manifest: String,
-    holders: Vec<Holder>,
+    holders: Vec<NamedRecipient>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -22,7 +22,7 @@ struct Stored {
     version: u32,
     /// A hash of the manifest that `recipients` describes.
     manifest: String,
-    recipients: Vec<Holder>,
+    recipients: Vec<NamedRecipient>,
     enrolments: Vec<String>,
 }
 
@@ -63,7 +63,7 @@ impl Sidecar {
     }
 
     /// The recipients, unless the original tool has rewritten the manifest since.
-    pub(crate) fn holders_of(&self, sealed: &[u8]) -> Option<&[Holder]> {
+    pub(crate) fn holders_of(&self, sealed: &[u8]) -> Option<&[NamedRecipient]> {
         (self.manifest == short_hash(sealed, 64)).then_some(&self.holders)
     }
 
