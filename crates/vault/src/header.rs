@@ -1,104 +1,103 @@
-use std::borrow::Cow;
-use std::cell::RefCell;
-use std::io::{BufReader, Cursor};
+//! Reads whom a file is sealed to, without any key.
+//!
+//! The header of an age file has a *stanza* for each recipient, which holds the file key encrypted
+//! to that recipient. A stanza for an SSH key carries a short hash of the key. An `X25519` stanza,
+//! which is for an `age1…` recipient, is anonymous.
 
-use age::armor::ArmoredReader;
-use age::{DecryptError, Decryptor};
+use std::cell::RefCell;
+use std::iter;
+
+use age::DecryptError;
 use age_core::format::{FileKey, Stanza};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use keymat::{Algorithm, PublicKey};
 use sha2::{Digest, Sha256};
 
-use crate::{Kind, OpenError, Recipient};
+use crate::{Kind, OpenError, Recipient, armor};
 
-/// What a sealed file shows of its recipients, without any key.
+/// What anyone can see of a sealed file's recipients.
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Header {
-    /// Each stanza's type and first argument.
-    stanzas: Vec<(String, String)>,
+    stanzas: Vec<StanzaLabel>,
 }
 
 impl Header {
     /// Reads the header of an age file, armored or not.
     pub fn read(sealed: &[u8]) -> Result<Self, OpenError> {
-        let probe = Probe::default();
-        _ = decryptor(sealed)?.decrypt(std::iter::once(&probe as _));
+        let decryptor = armor::decryptor(sealed)?;
+
+        // age shows the stanzas only to an identity. The recorder opens none of them, so
+        // decrypting always fails, and the error says nothing about the file.
+        let recorder = StanzaRecorder::default();
+        let _ = decryptor.decrypt(iter::once(&recorder as &dyn age::Identity));
+
         Ok(Self {
-            stanzas: probe.0.take(),
+            stanzas: recorder.0.into_inner(),
         })
     }
 
-    /// Whether the file is certainly not sealed to all of `recipients`.
+    /// Whether at least one of `recipients` is certainly missing from the file.
     ///
-    /// `age1…` stanzas can only be counted, and plugins' not at all, so `false` proves nothing.
+    /// `false` does not prove that all are there: the stanzas of `age1…` recipients can only be
+    /// counted, and those of plugins cannot be checked at all.
     pub fn lacks_any(&self, recipients: &[Recipient]) -> bool {
-        let native = recipients
-            .iter()
-            .filter(|found| matches!(found.inner, crate::recipient::Inner::X25519(_)));
-        native.count() > self.anonymous()
-            || recipients
-                .iter()
-                .any(|found| matches!(found.kind(), Kind::Ssh(key) if !self.names(key)))
+        let x25519_recipients = recipients.iter().filter(|recipient| recipient.is_x25519());
+        if x25519_recipients.count() > self.count_x25519_stanzas() {
+            return true;
+        }
+
+        recipients.iter().any(|recipient| match recipient.kind() {
+            Kind::Ssh(key) => !self.has_ssh_stanza_for(key),
+            _ => false,
+        })
     }
 
-    /// Whether a stanza is marked as being for this SSH key.
-    pub(crate) fn names(&self, key: &PublicKey) -> bool {
-        let tag = STANDARD_NO_PAD.encode(&Sha256::digest(key.as_bytes())[..4]);
+    /// Whether a stanza is labelled with the type and the hash of `key`.
+    pub(crate) fn has_ssh_stanza_for(&self, key: &PublicKey) -> bool {
+        let digest = Sha256::digest(key.as_bytes());
+        let key_hash = STANDARD_NO_PAD.encode(&digest[..SSH_KEY_HASH_LEN]);
+
+        self.stanzas.iter().any(|stanza| {
+            stanza.kind == key.algorithm().name() && stanza.first_argument == key_hash
+        })
+    }
+
+    /// Whether an anonymous stanza could be for `key`, converted to an `age1…` recipient.
+    pub(crate) fn may_have_x25519_stanza_for(&self, key: &PublicKey) -> bool {
+        key.algorithm() == Algorithm::Ed25519 && self.count_x25519_stanzas() > 0
+    }
+
+    fn count_x25519_stanzas(&self) -> usize {
         self.stanzas
             .iter()
-            .any(|(kind, first)| kind == key.algorithm().name() && *first == tag)
-    }
-
-    /// Whether a stanza could be for this SSH key in its converted form.
-    pub(crate) fn may_hide(&self, key: &PublicKey) -> bool {
-        key.algorithm() == Algorithm::Ed25519 && self.anonymous() > 0
-    }
-
-    pub(crate) fn anonymous(&self) -> usize {
-        self.stanzas
-            .iter()
-            .filter(|(kind, _)| kind == "X25519")
+            .filter(|stanza| stanza.kind == "X25519")
             .count()
     }
 }
 
-pub(crate) type Source<'a> = ArmoredReader<BufReader<Cursor<Cow<'a, [u8]>>>>;
-
-/// Reads armor as an editor may have saved it, and a binary file as it is.
-pub(crate) fn decryptor(sealed: &[u8]) -> Result<Decryptor<Source<'_>>, OpenError> {
-    let tidy = sealed.starts_with(b"age-")
-        || (sealed.starts_with(b"-----") && sealed.ends_with(b"-----\n"));
-    let bytes = if tidy {
-        Cow::Borrowed(sealed)
-    } else {
-        let text = safefs::Text::decode(sealed.to_vec()).map_err(|_| OpenError::Damaged)?;
-        let lines = safefs::lines(text.as_bytes()).map(|line| line.content.trim_ascii());
-        Cow::Owned(
-            lines
-                .filter(|line| !line.is_empty())
-                .flat_map(|line| [line, b"\n"])
-                .flatten()
-                .copied()
-                .collect(),
-        )
-    };
-    Decryptor::new_buffered(ArmoredReader::new(Cursor::new(bytes))).map_err(|error| match error {
-        DecryptError::UnknownFormat => OpenError::Version,
-        _ => OpenError::Damaged,
-    })
+/// The part of a stanza that hints at its recipient.
+#[derive(Clone, Debug, Eq, PartialEq)]
+struct StanzaLabel {
+    /// The type of the stanza, such as `X25519` or `ssh-ed25519`.
+    kind: String,
+    /// For an SSH key, this is the key's hash. It is empty if the stanza has no arguments.
+    first_argument: String,
 }
 
-/// An identity that opens nothing, and notes what it was offered.
+/// An identity that opens nothing, and records each stanza that it is offered.
 #[derive(Default)]
-struct Probe(RefCell<Vec<(String, String)>>);
+struct StanzaRecorder(RefCell<Vec<StanzaLabel>>);
 
-impl age::Identity for Probe {
+impl age::Identity for StanzaRecorder {
     fn unwrap_stanza(&self, stanza: &Stanza) -> Option<Result<FileKey, DecryptError>> {
-        self.0.borrow_mut().push((
-            stanza.tag.clone(),
-            stanza.args.first().cloned().unwrap_or_default(),
-        ));
+        self.0.borrow_mut().push(StanzaLabel {
+            kind: stanza.tag.clone(),
+            first_argument: stanza.args.first().cloned().unwrap_or_default(),
+        });
         None
     }
 }
+
+/// How many bytes of an SSH key's SHA-256 hash age puts in a stanza.
+const SSH_KEY_HASH_LEN: usize = 4;

@@ -1,3 +1,5 @@
+//! Encrypts secrets to a list of recipients.
+
 use std::fmt;
 use std::io::Write;
 use std::sync::Arc;
@@ -5,97 +7,92 @@ use std::sync::Arc;
 use age::armor::{ArmoredWriter, Format};
 use age::plugin::RecipientPluginV1;
 use age::{EncryptError, Encryptor};
-use safefs::Printable;
 
-use crate::recipient::Inner;
-use crate::ui::Callbacks;
-use crate::{Kind, Recipient, Ui};
+use crate::error::describe_age_error;
+use crate::plugin::PluginCallbacks;
+use crate::recipient::AgeRecipient;
+use crate::{Kind, Recipient, SealError, Ui};
 
-/// A set of recipients that secrets can be sealed to.
-pub struct Sealer(Vec<Box<dyn age::Recipient + Send + Sync>>);
-
-/// Why nothing was sealed.
-#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SealError {
-    /// The set is empty.
-    #[error("there is no recipient to encrypt to")]
-    NoRecipients,
-    /// age forbids this set.
-    #[error(
-        "post-quantum recipients cannot be mixed with others, which would undo their protection"
-    )]
-    Mixed,
-    /// The plugin of this name is not installed.
-    #[error("the program age-plugin-{0} is not in PATH")]
-    MissingPlugin(String),
-    /// A plugin, or age itself, failed. Holds a printable description.
-    #[error("cannot encrypt: {0}")]
-    Failed(String),
+/// Seals secrets so that each of a list of recipients can open them.
+pub struct Sealer {
+    recipients: Vec<BoxedRecipient>,
 }
 
+type BoxedRecipient = Box<dyn age::Recipient + Send + Sync>;
+
 impl Sealer {
-    /// Checks the set, and finds its plugins in `PATH`.
+    /// Checks that `recipients` can be used together, and finds their plugins in `PATH`.
     pub fn new(recipients: &[Recipient], ui: &Arc<dyn Ui>) -> Result<Self, SealError> {
-        let has =
-            |test: fn(Kind<'_>) -> bool| recipients.iter().any(|recipient| test(recipient.kind()));
         if recipients.is_empty() {
             return Err(SealError::NoRecipients);
         }
-        // A plugin says which side it is on only when it runs.
-        if has(|kind| kind == Kind::PostQuantum)
-            && has(|kind| matches!(kind, Kind::Classical | Kind::Ssh(_)))
-        {
+        if mixes_post_quantum_and_classical(recipients) {
             return Err(SealError::Mixed);
         }
-        let boxed = recipients.iter().map(
-            |recipient| -> Result<Box<dyn age::Recipient + Send + Sync>, _> {
-                Ok(match recipient.inner.clone() {
-                    Inner::X25519(native) => Box::new(native),
-                    Inner::Ssh(native, _) => native,
-                    Inner::PostQuantum(native) => native,
-                    Inner::Tag(native) => native,
-                    Inner::TagPostQuantum(native) => native,
-                    Inner::Plugin(foreign) => {
-                        let name = foreign.plugin().to_owned();
-                        let plugin =
-                            RecipientPluginV1::new(&name, &[foreign], &[], Callbacks(ui.clone()));
-                        Box::new(plugin.map_err(|_| SealError::MissingPlugin(name))?)
-                    }
-                })
-            },
-        );
-        boxed.collect::<Result<_, _>>().map(Self)
+
+        let recipients = recipients
+            .iter()
+            .map(|recipient| prepare(recipient, ui))
+            .collect::<Result<_, _>>()?;
+        Ok(Self { recipients })
     }
 
     /// Seals `plaintext` under a fresh file key, as an ASCII-armored age file.
     pub fn seal(&self, plaintext: &[u8]) -> Result<Vec<u8>, SealError> {
-        let seal = || {
-            let encryptor =
-                Encryptor::with_recipients(self.0.iter().map(|recipient| &**recipient as _))?;
-            let mut writer = encryptor
-                .wrap_output(ArmoredWriter::wrap_output(Vec::new(), Format::AsciiArmor)?)?;
-            writer.write_all(plaintext)?;
-            Ok(writer.finish()?.finish()?)
-        };
-        seal().map_err(|error| match error {
+        self.encrypt(plaintext).map_err(|error| match error {
             EncryptError::IncompatibleRecipients { .. } => SealError::Mixed,
-            other => SealError::Failed(describe(&other)),
+            other => SealError::Failed(describe_age_error(&other)),
         })
+    }
+
+    fn encrypt(&self, plaintext: &[u8]) -> Result<Vec<u8>, EncryptError> {
+        let recipients = self
+            .recipients
+            .iter()
+            .map(|recipient| recipient.as_ref() as &dyn age::Recipient);
+        let encryptor = Encryptor::with_recipients(recipients)?;
+
+        let armor_writer = ArmoredWriter::wrap_output(Vec::new(), Format::AsciiArmor)?;
+        let mut writer = encryptor.wrap_output(armor_writer)?;
+        writer.write_all(plaintext)?;
+
+        let armor_writer = writer.finish()?;
+        Ok(armor_writer.finish()?)
     }
 }
 
 impl fmt::Debug for Sealer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Sealer({} recipients)", self.0.len())
+        write!(f, "Sealer({} recipients)", self.recipients.len())
     }
 }
 
-/// One of age's messages as a printable line, without the direction marks of its translations.
-pub(crate) fn describe(error: &dyn fmt::Display) -> String {
-    let text = error
-        .to_string()
-        .replace(['\u{2068}', '\u{2069}'], "")
-        .replace('\n', " ");
-    Printable(text.trim().as_bytes()).to_string()
+/// Plugins count as neither, because a plugin says whether it is post-quantum only when it runs.
+/// age checks those when it seals.
+fn mixes_post_quantum_and_classical(recipients: &[Recipient]) -> bool {
+    let has_post_quantum = recipients
+        .iter()
+        .any(|recipient| recipient.kind() == Kind::PostQuantum);
+    let has_classical = recipients
+        .iter()
+        .any(|recipient| matches!(recipient.kind(), Kind::Classical | Kind::Ssh(_)));
+
+    has_post_quantum && has_classical
+}
+
+/// Gives a recipient the form that age encrypts to, which for a plugin means finding its program.
+fn prepare(recipient: &Recipient, ui: &Arc<dyn Ui>) -> Result<BoxedRecipient, SealError> {
+    match recipient.as_age().clone() {
+        AgeRecipient::X25519(recipient) => Ok(Box::new(recipient)),
+        AgeRecipient::Ssh { recipient, .. } => Ok(recipient),
+        AgeRecipient::PostQuantum(recipient) => Ok(recipient),
+        AgeRecipient::Tag(recipient) => Ok(recipient),
+        AgeRecipient::TagPostQuantum(recipient) => Ok(recipient),
+        AgeRecipient::Plugin(recipient) => {
+            let name = recipient.plugin().to_owned();
+            let plugin = RecipientPluginV1::new(&name, &[recipient], &[], PluginCallbacks::new(ui))
+                .map_err(|_| SealError::MissingPlugin(name))?;
+            Ok(Box::new(plugin))
+        }
+    }
 }

@@ -1,63 +1,31 @@
-use std::io;
-use std::sync::Arc;
+//! How this crate reaches the user. It never touches the terminal itself.
 
-use age::secrecy::SecretString;
-use safefs::Printable;
+use std::io;
 
 use crate::Plaintext;
 
-/// The user, as passphrases and plugins need them. All text is safe to print.
+/// Talks to the user when a key needs its passphrase, or a plugin needs a PIN or a touch.
+///
+/// Control characters are escaped in all the text that it is given, so that is safe to print.
 pub trait Ui: Send + Sync {
-    /// Asks for a secret.
+    /// Shows `question`, and reads an answer that must be treated as a secret.
     fn ask(&self, question: &str) -> io::Result<Plaintext>;
 
-    /// Shows a message, such as a plugin's request for a touch.
+    /// Shows a message that needs no answer, such as a plugin's request for a touch.
+    ///
+    /// The same message is emitted as a `tracing` event, so a program that prints those can do
+    /// nothing here.
     fn tell(&self, message: &str);
 }
 
-/// A user who is not there.
+/// A [`Ui`] for programs that run unattended. It fails every question and drops every message.
 #[derive(Clone, Copy, Debug)]
 pub struct Silent;
 
 impl Ui for Silent {
-    fn ask(&self, _: &str) -> io::Result<Plaintext> {
+    fn ask(&self, _question: &str) -> io::Result<Plaintext> {
         Err(io::Error::other("there is no way to ask for it"))
     }
 
-    fn tell(&self, _: &str) {}
-}
-
-/// Puts a plugin's requests to the user.
-#[derive(Clone)]
-pub(crate) struct Callbacks(pub(crate) Arc<dyn Ui>);
-
-impl Callbacks {
-    fn text(&self, question: &str) -> Option<SecretString> {
-        let answer = self
-            .0
-            .ask(&format!("{} ", Printable(question.as_bytes())))
-            .ok()?;
-        Some(str::from_utf8(&answer).ok()?.into())
-    }
-}
-
-impl age::Callbacks for Callbacks {
-    fn display_message(&self, message: &str) {
-        self.0.tell(&Printable(message.as_bytes()).to_string());
-    }
-
-    fn confirm(&self, message: &str, yes: &str, no: Option<&str>) -> Option<bool> {
-        let answer = self
-            .request_public_string(&format!("{message} [y: {yes}, n: {}]", no.unwrap_or("no")))?;
-        Some(answer.eq_ignore_ascii_case("y"))
-    }
-
-    fn request_public_string(&self, description: &str) -> Option<String> {
-        self.text(description)
-            .map(|text| age::secrecy::ExposeSecret::expose_secret(&text).to_owned())
-    }
-
-    fn request_passphrase(&self, description: &str) -> Option<SecretString> {
-        self.text(description)
-    }
+    fn tell(&self, _message: &str) {}
 }
