@@ -122,7 +122,7 @@ impl Get {
 /// Prints the bare value on stdout, or says on stderr why there is none.
 fn print_value(attempts: &[Attempt], app: &mut App) {
     if let [Attempt::Granted { grant }] = attempts {
-        // `Rack::get` keeps the value in its grants. Only those that `unlock` reports have none.
+        // A grant from `Rack::get` has its value, unless the daemon's reply was malformed.
         let value = grant.secret().unwrap_or_default();
         app.output.bytes(value.expose());
     } else {

@@ -1,3 +1,5 @@
+//! Races, kills and full disks, none of which may lose a secret.
+
 use std::time::Instant;
 
 use testkit::{Key, Run, Signal};
@@ -7,8 +9,8 @@ use crate::{PROGRAM, User, each};
 /// A store with five secrets, and the key of a second recipient in the file `backup`.
 fn stocked() -> User {
     let user = User::new();
-    user.0.write("backup", Key::new(2).private_file());
-    user.0.write(".env", "A=a\nB=b\nC=c\nD=d\nE=0");
+    user.home.write("backup", Key::new(2).private_file());
+    user.home.write(".env", "A=a\nB=b\nC=c\nD=d\nE=0");
     user.run("import .env --env prod").ok();
     user
 }
@@ -29,56 +31,60 @@ fn thirty_two_parallel_sets_keep_thirty_two_entries() {
     let user = User::new();
     std::thread::scope(|scope| {
         for n in 0..32 {
-            let (user, vault) = (&user, ["os.secure", "os.direct"][n % 2]);
+            let user = &user;
+            let vault = ["os.secure", "os.direct"][n % 2];
             scope.spawn(move || {
                 user.set(&format!("K{n} --env prod --vault {vault}"), n.to_string())
             });
         }
     });
     let exports = user.run("source --env prod --unlock").ok();
-    assert!(
-        exports.lines().count() == 32 && (0..32).all(|n| exports.contains(&format!("K{n}='{n}'")))
-    );
+    assert_eq!(exports.lines().count(), 32);
+    assert!((0..32).all(|n| exports.contains(&format!("K{n}='{n}'"))));
 }
 
 #[test]
 fn a_hundred_kills_at_random_points_lose_no_secret() {
-    let (user, mut random) = (stocked(), fastrand::Rng::with_seed(1));
+    let user = stocked();
+    let mut random = fastrand::Rng::with_seed(1);
     let started = Instant::now();
     user.run("recipient set --pubkey backup --label backup")
         .ok();
-    let (span, mut value, mut has_backup, mut cut_off) =
-        (started.elapsed(), "0".to_owned(), true, 0);
+    let run_time = started.elapsed();
+    let mut value = "0".to_owned();
+    let mut has_backup = true;
+    let mut cut_off = 0;
+
     for round in 1.. {
         let words = match (random.bool(), has_backup) {
             (true, _) => "set --key E --env prod <value",
             (false, true) => "recipient del --label backup",
             (false, false) => "recipient set --pubkey backup --label backup",
         };
-        user.0.write("value", round.to_string());
+        user.home.write("value", round.to_string());
         let mut victim = user
             .program("sh")
             .args(["-c", &format!("exec {PROGRAM} {words}")])
             .daemon();
+
         // Most of a run is spent before its first write, so half the kills wait for that.
-        let (waiting, intent) = (
-            Instant::now(),
-            user.0
-                .join(".rhachet/keyrack/meta/owner=default/intent.json"),
-        );
+        let waiting = Instant::now();
+        let intent = user
+            .home
+            .join(".rhachet/keyrack/meta/owner=default/intent.json");
         let aimed = random.bool();
-        while aimed && !intent.exists() && waiting.elapsed() < 4 * span {}
-        std::thread::sleep(span.mul_f64(random.f64() * if aimed { 0.2 } else { 1.0 }));
+        while aimed && !intent.exists() && waiting.elapsed() < 4 * run_time {}
+        std::thread::sleep(run_time.mul_f64(random.f64() * if aimed { 0.2 } else { 1.0 }));
         victim.signal(Signal::KILL);
         cut_off += usize::from(victim.wait() != 0);
 
         let copy = user.elsewhere(2);
         let now = last_value(&user);
         assert!(now == value || now == round.to_string(), "{words}");
-        (value, has_backup) = (
-            now,
-            each(&user.json("recipient get"), "label").contains(&"backup".into()),
-        );
+
+        value = now;
+        has_backup = each(&user.json("recipient get"), "label").contains(&"backup".into());
+
         // The copy was taken before any repair, and its only key is the backup.
         if has_backup {
             assert_eq!(last_value(&copy), value);
@@ -86,10 +92,11 @@ fn a_hundred_kills_at_random_points_lose_no_secret() {
             copy.run("list").exits(1);
         }
         assert_eq!(
-            user.0
+            user.home
                 .sh("find .rhachet -name '*.staged' -o -name intent.json -o -name commit.json"),
             ""
         );
+
         if cut_off == 100 {
             break;
         }
@@ -99,12 +106,13 @@ fn a_hundred_kills_at_random_points_lose_no_secret() {
 #[test]
 fn a_write_that_fails_at_any_size_changes_nothing() {
     let user = stocked();
-    user.0.write("value", "x".repeat(6000));
+    user.home.write("value", "x".repeat(6000));
     let snapshot = || {
-        user.0
+        user.home
             .sh("find .rhachet .agent -type f ! -name 'log.*' | sort | xargs cksum")
     };
     let before = snapshot();
+
     for (words, sizes) in [
         ("set --key E --env prod <value", 0..16),
         ("recipient set --pubkey backup --label backup", 0..5),

@@ -10,34 +10,40 @@ mod slips;
 mod vaults;
 
 use std::process::Command;
+use std::sync::Arc;
 
 use serde_json::Value;
 use testkit::{Home, Key, Ran, Run};
+use vault::{Keyring, Search, Silent};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_keyrack");
 const STORE: &str = ".rhachet/keyrack";
 
 /// A home that is a git repository too. Its daemons are stopped on drop.
-struct User(Home);
+struct User {
+    home: Home,
+}
 
 impl User {
+    /// With no key and no store.
     fn bare() -> Self {
         let home = Home::new();
         home.sh("mkdir -m 700 .git run");
-        Self(home)
+        Self { home }
     }
 
     /// With key 1, a store, and the org `acme`.
     fn new() -> Self {
         let user = Self::bare();
-        user.0.write(".ssh/id_ed25519", Key::new(1).private_file());
+        user.home
+            .write(".ssh/id_ed25519", Key::new(1).private_file());
         user.run("init --org acme").ok();
         user
     }
 
     /// The stand-ins for `op` and the YubiKey plugin come first in its `PATH`.
     fn program(&self, program: &str) -> Command {
-        let mut command = self.0.command(program);
+        let mut command = self.home.command(program);
         let path = format!(
             "{}:{}",
             testkit::data("bin").display(),
@@ -45,7 +51,7 @@ impl User {
         );
         command
             .env("PATH", path)
-            .env("XDG_RUNTIME_DIR", self.0.join("run"));
+            .env("XDG_RUNTIME_DIR", self.home.join("run"));
         command
     }
 
@@ -81,11 +87,11 @@ impl User {
     fn elsewhere(&self, number: u32) -> Self {
         let other = Self::bare();
         other
-            .0
+            .home
             .write(".ssh/id_ed25519", Key::new(number).private_file());
-        other.0.sh(&format!(
+        other.home.sh(&format!(
             "cp -Rp {0}/.rhachet {0}/.agent .",
-            self.0.path().display()
+            self.home.path().display()
         ));
         other
     }
@@ -95,6 +101,11 @@ impl Drop for User {
     fn drop(&mut self) {
         self.run("daemon prune --owner @all");
     }
+}
+
+/// A keyring with the user's SSH keys, to open the store's files without the program.
+fn keyring(user: &User) -> Keyring {
+    Keyring::new(Search::new(user.home.path()), Arc::new(Silent)).unwrap()
 }
 
 /// One field of each object in an array.
@@ -116,9 +127,8 @@ fn it_describes_itself() {
 #[ignore = "needs bash"]
 fn the_quick_start_works_as_written() {
     let user = User::bare();
-    user.0.write(".ssh/id_ed25519", Key::new(1).private_file());
-    assert!(
-        testkit::quick_start("keyrack", PROGRAM, &mut user.program("bash"))
-            .ends_with("\nan-example\n")
-    );
+    user.home
+        .write(".ssh/id_ed25519", Key::new(1).private_file());
+    let output = testkit::quick_start("keyrack", PROGRAM, &mut user.program("bash"));
+    assert!(output.ends_with("\nan-example\n"));
 }

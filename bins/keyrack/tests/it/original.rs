@@ -3,49 +3,85 @@
 use serde_json::Value;
 use testkit::{Key, Run, Terminal, vectors};
 
-use crate::User;
+use crate::{User, keyring};
 
 fn read(name: &str) -> String {
     std::fs::read_to_string(vectors("keyrack-original").join(name)).unwrap()
 }
 
 fn copy_of(home: &str) -> User {
-    let (user, folder) = (User::bare(), vectors("keyrack-original"));
-    user.0.sh(&format!(
+    let user = User::bare();
+    let folder = vectors("keyrack-original");
+    user.home.sh(&format!(
         "cp -R {0}/{home}/. {0}/repo/. .; chmod -R u+w .; chmod 600 .ssh/*",
         folder.display()
     ));
     user
 }
 
-/// Home, owner, slug and value.
-fn expected() -> Vec<[String; 4]> {
-    let row = |line: &str| {
+/// A value that one of the original's stores holds.
+struct Expected {
+    home: String,
+    owner: String,
+    slug: String,
+    value: String,
+}
+
+impl Expected {
+    fn parse(line: &str) -> Self {
         let [home, owner, slug, _, value] = line.split('\t').collect::<Vec<_>>()[..] else {
             panic!("{line}")
         };
-        [
-            home.into(),
-            owner.into(),
-            slug.into(),
-            serde_json::from_str(value).unwrap(),
-        ]
-    };
+        Self {
+            home: home.into(),
+            owner: owner.into(),
+            slug: slug.into(),
+            value: serde_json::from_str(value).unwrap(),
+        }
+    }
+}
+
+fn expected() -> Vec<Expected> {
     read("expected.txt")
         .lines()
         .filter(|line| !line.starts_with('#'))
-        .map(row)
+        .map(Expected::parse)
         .collect()
+}
+
+/// The value to feed to a command of the transcript. Any will do for a key that is not kept.
+fn value_for(words: &str) -> String {
+    let owner = if words.contains("mechanic") {
+        "mechanic"
+    } else {
+        "default"
+    };
+
+    for row in expected() {
+        let name = row.slug.rsplit('.').next().unwrap();
+        if row.owner == owner && words.contains(&format!("--key {name} ")) {
+            return row.value;
+        }
+    }
+
+    "x".into()
 }
 
 #[test]
 #[ignore = "needs KEYMAT_VECTORS"]
 fn every_value_of_the_original_s_stores_reads_back() {
     assert_eq!(expected().len(), 12);
-    for [home, owner, slug, value] in expected() {
+
+    for Expected {
+        home,
+        owner,
+        slug,
+        value,
+    } in expected()
+    {
         let user = copy_of(&home);
         let snapshot = || {
-            user.0
+            user.home
                 .sh("find .rhachet -type f ! -path '*/meta/*' | sort | xargs cksum")
         };
         let before = snapshot();
@@ -85,29 +121,21 @@ fn shape(value: &Value, field: &str) -> Value {
 #[test]
 #[ignore = "needs KEYMAT_VECTORS"]
 fn the_transcript_replays_apart_from_the_faults() {
-    let (user, transcript, mut replayed) = (copy_of("home"), read("transcript.txt"), 0);
-    user.0.sh("rm -r .rhachet .agent");
+    let user = copy_of("home");
+    let transcript = read("transcript.txt");
+    let mut replayed = 0;
+    user.home.sh("rm -r .rhachet .agent");
     user.run("init --org acme").ok();
+
     for step in transcript.split("$ keyrack ").skip(1) {
         let (words, rest) = step.split_once('\n').unwrap();
         let (output, code) = rest.rsplit_once("\n[exit ").unwrap();
-        let owner = if words.contains("mechanic") {
-            "mechanic"
-        } else {
-            "default"
-        };
-        let named = |row: &[String; 4]| {
-            row[1] == owner
-                && words.contains(&format!("--key {} ", row[2].rsplit('.').next().unwrap()))
-        };
-        let value = expected()
-            .into_iter()
-            .find(named)
-            .map_or("x".into(), |[.., value]| value);
+        let value = value_for(words);
         let ran = user
             .command(&words.replace("$HOME/", ""))
             .feed(format!("{value}\n"));
         replayed += 1;
+
         // The mech is inferred here; the entry is deleted again to stay in step.
         if words.contains("NOMECH") {
             ran.ok();
@@ -124,13 +152,10 @@ fn the_transcript_replays_apart_from_the_faults() {
             }
             _ if words.ends_with("--json") => {
                 let mut theirs: Value = serde_json::from_str(output).unwrap();
-                for grant in theirs
-                    .get_mut("unlocked")
-                    .and_then(Value::as_array_mut)
-                    .into_iter()
-                    .flatten()
-                {
-                    grant["key"].as_object_mut().unwrap().remove("secret");
+                if let Some(Value::Array(grants)) = theirs.get_mut("unlocked") {
+                    for grant in grants {
+                        grant["key"].as_object_mut().unwrap().remove("secret");
+                    }
                 }
                 assert_eq!(shape(&ran.json(), ""), shape(&theirs, ""), "{words}");
             }
@@ -143,25 +168,16 @@ fn the_transcript_replays_apart_from_the_faults() {
     assert_eq!(replayed, transcript.matches("\n[exit ").count());
 
     // What was written has the original's files, and the original's manifest.
-    let files = |user: &User| user.0.sh("find .rhachet -type f ! -path '*/meta/*' | sort");
+    let files = |user: &User| {
+        user.home
+            .sh("find .rhachet -type f ! -path '*/meta/*' | sort")
+    };
     assert_eq!(files(&user), files(&copy_of("home")));
-    let mut keyring = vault::Keyring::new(
-        vault::Search::new(user.0.path()),
-        std::sync::Arc::new(vault::Silent),
-    )
-    .unwrap();
-    let ours = serde_json::from_slice(
-        &keyring
-            .open(user.0.read(".rhachet/keyrack/keyrack.host.age").as_bytes())
-            .unwrap(),
-    );
-    assert_eq!(
-        shape(&ours.unwrap(), ""),
-        shape(
-            &serde_json::from_str(&read("manifest.default.decrypted.json")).unwrap(),
-            ""
-        )
-    );
+
+    let sealed = user.home.read(".rhachet/keyrack/keyrack.host.age");
+    let ours = serde_json::from_slice(&keyring(&user).open(sealed.as_bytes()).unwrap()).unwrap();
+    let theirs = serde_json::from_str(&read("manifest.default.decrypted.json")).unwrap();
+    assert_eq!(shape(&ours, ""), shape(&theirs, ""));
 }
 
 #[test]
@@ -169,23 +185,29 @@ fn the_transcript_replays_apart_from_the_faults() {
 fn age_opens_the_store_and_keyrack_opens_what_age_writes() {
     let user = User::new();
     user.set("A --env prod", "ours");
-    user.0.sh("age-keygen -o identity 2>&1");
-    user.0.write("key", Key::new(2).private_file());
+    user.home.sh("age-keygen -o identity 2>&1");
+    user.home.write("key", Key::new(2).private_file());
     user.run("recipient set --label native --pubkey identity")
         .ok();
     user.run("recipient set --label ssh --pubkey key --stanza ssh")
         .ok();
-    let secret = user.0.sh("ls .rhachet/keyrack/vault/os.secure/*/*");
+    let secret = user.home.sh("ls .rhachet/keyrack/vault/os.secure/*/*");
+
     for identity in ["identity", "key"] {
-        assert_eq!(user.0.sh(&format!("age -d -i {identity} {secret}")), "ours");
+        assert_eq!(
+            user.home.sh(&format!("age -d -i {identity} {secret}")),
+            "ours"
+        );
+
         testkit::assert_has(
-            user.0.sh(&format!(
+            user.home.sh(&format!(
                 "age -d -i {identity} .rhachet/keyrack/keyrack.host.age"
             )),
             "\"acme.prod.A\"",
         );
     }
-    user.0.sh(&format!(
+
+    user.home.sh(&format!(
         "printf theirs | age -a -r '{}' >{secret}",
         Key::new(1)
     ));

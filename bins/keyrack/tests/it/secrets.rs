@@ -1,4 +1,6 @@
-use serde_json::json;
+//! Storing, unlocking and handing out keys, from one end to the other.
+
+use serde_json::{Value, json};
 use testkit::{Run, Terminal, assert_has, savings};
 
 use crate::{PROGRAM, User, each};
@@ -6,47 +8,57 @@ use crate::{PROGRAM, User, each};
 #[test]
 fn a_key_goes_from_absent_to_locked_to_granted_and_back() {
     let user = User::new();
-    let status =
-        |code| user.run("get --key A --env prod --json").exits(code).json()["status"].clone();
-    assert_eq!(
-        (status(2), user.json("status")),
-        (json!("absent"), json!(null))
-    );
+
+    assert_eq!(status_of_a(&user, 2), "absent");
+    assert_eq!(user.json("status"), json!(null));
+
     user.set("A --env prod", "one\n");
+    assert_eq!(status_of_a(&user, 2), "locked");
     assert_eq!(
-        (status(2), user.0.read(".agent/keyrack.yml")),
-        (json!("locked"), "org: acme\nenv.prod:\n  - A\n".into())
+        user.home.read(".agent/keyrack.yml"),
+        "org: acme\nenv.prod:\n  - A\n"
     );
+
     user.run("unlock --env prod").ok();
-    assert_eq!(
-        (status(0), user.run("get --key A --value").ok()),
-        (json!("granted"), "one".into())
-    );
+    assert_eq!(status_of_a(&user, 0), "granted");
+    assert_eq!(user.run("get --key A --value").ok(), "one");
+
     user.set("acme.prod.A", "two");
-    assert_eq!(
-        (status(2), user.stored("A")),
-        (json!("locked"), "two".into())
-    );
+    assert_eq!(status_of_a(&user, 2), "locked");
+    assert_eq!(user.stored("A"), "two");
     assert_eq!(
         user.json("relock --key A"),
         json!({ "relocked": ["acme.prod.A"] })
     );
+
     user.run("unlock --env prod --key A").ok();
     assert_eq!(
         user.json("del --key A --env prod"),
         json!({ "slug": "acme.prod.A", "effect": "deleted" })
     );
+    assert_eq!(status_of_a(&user, 2), "absent");
     assert_eq!(
-        (status(2), user.0.read(".agent/keyrack.yml")),
-        (json!("absent"), "org: acme\nenv.prod:\n".into())
+        user.home.read(".agent/keyrack.yml"),
+        "org: acme\nenv.prod:\n"
     );
     assert_eq!(user.json("del --key A --env prod")["effect"], "not_found");
+}
+
+/// What `get` says of the key `A`. It must exit with `exit_status`.
+#[track_caller]
+fn status_of_a(user: &User, exit_status: i32) -> Value {
+    let attempt = user
+        .run("get --key A --env prod --json")
+        .exits(exit_status)
+        .json();
+    attempt["status"].clone()
 }
 
 #[test]
 fn values_come_back_byte_for_byte() {
     let user = User::new();
     let binary: Vec<u8> = (0..=255).cycle().take(1 << 20).collect();
+
     for (flags, input, expected) in [
         ("", &b" a\r\n\n"[..], &b" a\r\n"[..]),
         ("--keep-newline", b"a\n", b"a\n"),
@@ -55,6 +67,7 @@ fn values_come_back_byte_for_byte() {
         user.set(&format!("A --env prod {flags}"), input);
         assert!(user.run("get --key A --unlock --value").exits(0).bytes == expected);
     }
+
     for (input, code, cause) in [
         (Vec::new(), 2, "is empty"),
         (vec![b'a'; (1 << 20) + 1], 1, "1 MiB"),
@@ -72,6 +85,7 @@ fn values_come_back_byte_for_byte() {
 #[test]
 fn a_typed_value_is_hidden_and_ctrl_c_stores_nothing() {
     let user = User::new();
+
     for (keys, status) in [("hunter2\r", 0), ("other\x03", 130)] {
         let mut terminal = Terminal::start(&user.command("set --key A --env prod"));
         assert_eq!(
@@ -93,8 +107,9 @@ fn sudo_is_undeclared_named_short_lived_and_capped() {
     user.set("ROOT --env sudo", "root");
     user.set("ROOT --env sudo --org @all --max-duration 1h", "cross");
     user.set("ROOT --env sudo --org @all --max-duration 5m", "cross");
-    assert!(!user.0.read(".agent/keyrack.yml").contains("ROOT"));
-    user.0.write(
+    assert!(!user.home.read(".agent/keyrack.yml").contains("ROOT"));
+
+    user.home.write(
         ".agent/keyrack.yml",
         "org: acme\nenv.prod: [A]\nenv.sudo: [ROOT]",
     );
@@ -102,6 +117,7 @@ fn sudo_is_undeclared_named_short_lived_and_capped() {
         each(&user.json("unlock --env all")["unlocked"], "slug"),
         ["acme.prod.A"]
     );
+
     for command in [
         "unlock --env sudo",
         "source --env sudo",
@@ -112,6 +128,7 @@ fn sudo_is_undeclared_named_short_lived_and_capped() {
     }
     user.run("unlock --env sudo --key ROOT")
         .fails(0, "capped at 5m");
+
     let status = user.json("status");
     let minutes = status["keys"]
         .as_array()
@@ -138,9 +155,11 @@ fn owners_are_apart_wherever_the_flag_stands() {
     user.set("A --env prod --for robot", "theirs");
     user.run("unlock --env prod").ok();
     user.run("--owner robot get --key A").exits(2);
+
     user.run("unlock --env prod --owner robot").ok();
     assert_eq!(user.run("--for robot get --key A --value").ok(), "theirs");
     assert_eq!(user.run("get --key A --owner default --value").ok(), "mine");
+
     for bad in [
         "get --key A --for robot",
         "init --owner ../x",
@@ -180,6 +199,7 @@ fn lookups_fall_back_to_all_and_then_the_variable() {
         "variable"
     );
     user.run("get --key CROSS --env prod").exits(2);
+
     for (bad, cause) in [
         ("get --key TWICE", "--env is required"),
         ("unlock", "--env is required"),
@@ -192,7 +212,8 @@ fn lookups_fall_back_to_all_and_then_the_variable() {
     ] {
         user.run(bad).fails(1, cause);
     }
-    user.0.sh("rm -r .git");
+
+    user.home.sh("rm -r .git");
     assert_eq!(
         each(&user.json("unlock --env prod")["unlocked"], "slug"),
         ["@all.prod.CROSS"]
@@ -205,24 +226,25 @@ fn lookups_fall_back_to_all_and_then_the_variable() {
 #[test]
 fn extends_allows_diamonds_but_not_cycles() {
     let user = User::new();
-    user.0.write(
+    user.home.write(
         "base.yml",
         "org: other\nenv.all: [BASE]\nenv.prod:\n  - key: OPTIONAL\n    is-optional-if-has: EXCUSE",
     );
-    user.0.write(
+    user.home.write(
         "left.yml",
         "org: other\nextends: [base.yml]\nenv.prod: [LEFT]",
     );
-    user.0.write(
+    user.home.write(
         "right.yml",
         "org: other\nextends: [base.yml]\nenv.test: [RIGHT]",
     );
     let padding: String = (0..500).map(|n| format!("  - KEY_{n}\n")).collect();
+
     for (saving, bytes) in savings(&format!(
         "org: acme\nextends: [left.yml, right.yml]\nenv.camp:\n{padding}"
     )) {
         if saving != "indented" {
-            user.0.write(".agent/keyrack.yml", bytes);
+            user.home.write(".agent/keyrack.yml", bytes);
             let attempts = user.run("get --for repo --env prod --json").exits(2).json();
             assert_eq!(
                 each(&attempts, "slug"),
@@ -235,20 +257,23 @@ fn extends_allows_diamonds_but_not_cycles() {
             );
         }
     }
+
     let source = |excuse| {
         user.command("source --env prod")
             .envs([("BASE", "b"), ("LEFT", "l"), ("EXCUSE", excuse)])
             .run()
     };
-    assert_eq!(
-        (source("").exits(2).stdout, source("yes").ok()),
-        (String::new(), "export LEFT='l'\nexport BASE='b'\n".into())
-    );
+    assert_eq!(source("").exits(2).stdout, "");
+    assert_eq!(source("yes").ok(), "export LEFT='l'\nexport BASE='b'\n");
+
     user.set("ROLE --env test --at right.yml", "r");
     assert_eq!(user.stored("ROLE"), "r");
-    user.0.write("base.yml", "org: other\nextends: [left.yml]");
+
+    user.home
+        .write("base.yml", "org: other\nextends: [left.yml]");
     user.run("get --for repo --env prod").fails(1, "cycle");
-    user.0.sh("rm base.yml");
+
+    user.home.sh("rm base.yml");
     user.run("get --for repo --env prod")
         .fails(1, "right.yml:2: cannot extend base.yml");
 }
@@ -262,7 +287,8 @@ fn run_becomes_the_command_or_runs_nothing() {
         .fails(2, "acme.prod.A is locked");
     user.run("run --env prod --unlock -- touch ran")
         .fails(2, "blocked");
-    assert!(!user.0.join("ran").exists());
+    assert!(!user.home.join("ran").exists());
+
     let script = format!(
         "echo $$; exec {PROGRAM} run --env prod --key A -- sh -c 'echo $$ \"$A$TOKEN\"; exit 9'"
     );
@@ -284,10 +310,11 @@ fn run_becomes_the_command_or_runs_nothing() {
 #[test]
 fn import_stores_all_or_none_and_fill_asks_for_the_rest() {
     let user = User::new();
-    user.0.write(".env", "A=$HOME\nbroken\n");
+    user.home.write(".env", "A=$HOME\nbroken\n");
     user.run("import .env --env test").fails(1, ".env:2");
     assert_eq!(user.json("list"), json!({}));
-    user.0
+
+    user.home
         .write(".env", "A=$HOME\nexport B=\"two\nlines\"\nEMPTY=\n");
     user.run("import .env --env test").ok();
     assert_eq!(
@@ -295,13 +322,14 @@ fn import_stores_all_or_none_and_fill_asks_for_the_rest() {
         ["$HOME", "two\nlines", ""]
     );
 
-    user.0.write(
+    user.home.write(
         ".agent/keyrack.yml",
         "org: acme\nenv.all: [SHARED]\nenv.test: [A, C]",
     );
     user.command("fill --env test")
         .feed("s\nghp_long\n")
         .fails(2, "--allow-dangerous");
+
     let mut terminal = Terminal::start(&user.command("fill --env test"));
     assert_eq!(
         terminal
@@ -310,6 +338,7 @@ fn import_stores_all_or_none_and_fill_asks_for_the_rest() {
             .wait(),
         0
     );
+
     user.command("fill --env test --key A --refresh")
         .feed("new")
         .ok();
@@ -322,7 +351,8 @@ fn import_stores_all_or_none_and_fill_asks_for_the_rest() {
 #[test]
 fn no_other_output_or_file_holds_a_secret() {
     let user = User::new();
-    let mut said = String::new();
+    let mut output = String::new();
+
     for flags in ["", "--json"] {
         for command in [
             "set --key A --env prod",
@@ -339,34 +369,31 @@ fn no_other_output_or_file_holds_a_secret() {
             "recipient set --label x --pubkey AGE-SECRET-KEY-1hunter2",
             "get --for repo --env prod --output vibes",
         ] {
-            let ran = user
-                .command(&format!(
-                    "{command} {}",
-                    if command.starts_with("get") {
-                        ""
-                    } else {
-                        flags
-                    }
-                ))
-                .feed("hunter2");
-            said += &(ran.stdout + &ran.stderr);
+            // The JSON of `get` is meant to hold the value.
+            let flags = if command.starts_with("get") {
+                ""
+            } else {
+                flags
+            };
+            let ran = user.command(&format!("{command} {flags}")).feed("hunter2");
+            output += &(ran.stdout + &ran.stderr);
         }
     }
-    said += &user
+    output += &user
         .elsewhere(2)
         .run("list")
         .fails(1, "encrypted to:\n  default (age) age1")
         .stderr;
     assert!(
-        !said.contains("hunter2") && !said.contains("SECRET-KEY"),
-        "{said}"
+        !output.contains("hunter2") && !output.contains("SECRET-KEY"),
+        "{output}"
     );
     assert_eq!(
-        user.0
+        user.home
             .sh("grep -rl -e hunter2 -e SECRET-KEY .rhachet .agent || :"),
         ""
     );
-    assert_eq!(user.0.sh("find .rhachet run -perm /077"), "");
+    assert_eq!(user.home.sh("find .rhachet run -perm /077"), "");
 }
 
 #[test]
@@ -379,15 +406,14 @@ fn the_log_says_who_did_what_and_stays_small() {
         .ok();
     let events = user.json("log --key A");
     assert_eq!(each(&events, "action"), ["set", "unlock", "read"]);
-    assert_eq!(
-        (&events[2]["program"], &events[2]["parent"]),
-        (&json!("keyrack"), &json!("sh"))
-    );
+    assert_eq!(events[2]["program"], json!("keyrack"));
+    assert_eq!(events[2]["parent"], json!("sh"));
     assert_has(user.run("log -n 1").ok(), "read   acme.prod.A by keyrack");
 
     let log = ".rhachet/keyrack/meta/owner=default/log.jsonl";
+
     for _ in 0..2 {
-        user.0.write(log, "\n".repeat(512 << 10));
+        user.home.write(log, "\n".repeat(512 << 10));
         user.run("get --key A").ok();
     }
     assert_eq!(each(&user.json("log"), "action"), ["read"]);

@@ -6,7 +6,7 @@ use crate::{STORE, User, each};
 
 fn with_second_key() -> User {
     let user = User::new();
-    user.0.write("second", Key::new(2).private_file());
+    user.home.write("second", Key::new(2).private_file());
     user.run("recipient set --pubkey second --label second")
         .ok();
     user
@@ -14,20 +14,25 @@ fn with_second_key() -> User {
 
 #[test]
 fn no_error_quotes_a_key_or_a_value() {
-    let (user, key) = (User::new(), Key::new(2).private_file());
-    let marks = [key.lines().nth(1).unwrap(), "AGE-SECRET-KEY-1X", "hunter2"];
+    let user = User::new();
+    let key = Key::new(2).private_file();
+    let secrets = [key.lines().nth(1).unwrap(), "AGE-SECRET-KEY-1X", "hunter2"];
+
     for (words, last) in [
         ("list --prikey", &*key),
         ("list", &format!("--prikey={key}")),
-        ("list --prikey", marks[1]),
+        ("list --prikey", secrets[1]),
         ("recipient set --label z --pubkey", &key),
         ("get --key A", "--value=hunter2"),
         ("set --key A", "hunter2"),
         ("set --key A --env", "hunter2"),
         ("", "hunter2"),
     ] {
-        let said = user.command(words).arg(last).run().exits(1).stderr;
-        assert!(marks.iter().all(|mark| !said.contains(mark)), "{said}");
+        let stderr = user.command(words).arg(last).run().exits(1).stderr;
+        assert!(
+            secrets.iter().all(|secret| !stderr.contains(secret)),
+            "{stderr}"
+        );
     }
     user.run("list --jsno").fails(1, "--jsno");
 }
@@ -39,10 +44,12 @@ fn a_new_value_never_goes_to_a_removed_key() {
     user.command("set --key A --env prod")
         .feed("kept")
         .fails(0, "keeps its --vault-recipient");
+
     user.run("recipient del --label second --force").ok();
     user.command("set --key A --env prod")
         .feed("new")
         .fails(2, "removed recipient");
+
     user.set("A --env prod --vault-recipient .ssh/id_ed25519", "new");
     assert_eq!(user.stored("A --env prod"), "new");
 }
@@ -54,11 +61,12 @@ fn a_key_goes_in_all_its_forms_even_without_the_sidecar() {
         .ok();
     user.run("recipient set --pubkey second --label agent --via agent")
         .ok();
-    user.0.sh(&format!("rm -r {STORE}/meta"));
+    user.home.sh(&format!("rm -r {STORE}/meta"));
     assert_has(
         user.run("doctor").stdout,
         "the salt of this enrolment is lost",
     );
+
     user.run("recipient del --label second").ok();
     assert_eq!(each(&user.json("recipient get"), "label"), ["default"]);
 }
@@ -68,15 +76,17 @@ fn only_the_command_that_was_cut_off_may_be_repeated() {
     let user = with_second_key();
     let crash = |purpose: &str| {
         let plan = format!(r#"{{"version": 1, "steps": [], "purpose": "{purpose}"}}"#);
-        user.0
+        user.home
             .write(&format!("{STORE}/meta/owner=default/commit.json"), plan);
     };
     crash("remove other");
     user.run("recipient del --label secnod")
         .fails(1, "no recipient");
+
     crash("remove other");
     user.run("recipient set --label second --pubkey .ssh/id_ed25519")
         .fails(1, "already");
+
     crash("remove other");
     user.run("recipient del --label other").ok();
 }
@@ -86,7 +96,7 @@ fn an_early_file_that_may_be_another_owner_s_stays() {
     let user = User::new();
     user.run("init --owner robot").ok();
     user.set("A --env prod --owner robot", "robot's");
-    user.0.sh(&format!(
+    user.home.sh(&format!(
         "cd {STORE}/vault/os.secure; mv owner=robot/*.age ."
     ));
     user.command("set --key A --env prod")
@@ -102,25 +112,23 @@ fn an_early_file_that_may_be_another_owner_s_stays() {
 #[test]
 fn nothing_stands_in_for_a_stored_key_in_run() {
     let user = User::new();
-    ["all", "prod", "sudo"]
-        .iter()
-        .for_each(|env| user.set(&format!("TOKEN --env {env}"), env));
+
+    for env in ["all", "prod", "sudo"] {
+        user.set(&format!("TOKEN --env {env}"), env);
+    }
+
     let run = |flags: &str| {
         user.command(&format!("run {flags} --key TOKEN -- printenv TOKEN"))
             .env("TOKEN", "shell")
             .run()
     };
     run("--env prod").fails(2, "is locked");
+
     user.run("unlock --env all --key TOKEN").ok();
     run("--env prod").fails(2, "is locked");
     assert_eq!(run("--env test").ok(), "all\n");
-    assert_eq!(
-        [
-            run("--env prod --unlock").ok(),
-            run("--env sudo --unlock").ok()
-        ],
-        ["prod\n", "sudo\n"]
-    );
+    assert_eq!(run("--env prod --unlock").ok(), "prod\n");
+    assert_eq!(run("--env sudo --unlock").ok(), "sudo\n");
     user.run("source --env prod --org @all")
         .fails(1, "name each with --key");
 
@@ -137,26 +145,21 @@ fn import_takes_no_blank_and_no_piece_of_a_value() {
     user.set("A --env prod", "good");
     let import = |text: &str| user.command("import - --env prod").feed(text);
     import("A=\nspring.test.url=x\n").fails(0, "keeps its value");
-    assert_eq!(
-        [
-            user.stored("A --env prod"),
-            user.stored("acme.prod.spring.test.url")
-        ],
-        ["good", "x"]
-    );
+    assert_eq!(user.stored("A --env prod"), "good");
+    assert_eq!(user.stored("acme.prod.spring.test.url"), "x");
     import("B=c2VjcmV0\nU0VDUkVUZg==\n").fails(1, "spans lines");
     import("B=c2VjcmV0\nU0VDUkVUZmk=\n").fails(1, "spans lines");
     user.command("import - --env prod")
         .feed(b"# caf\xe9\nC=caf\xe9\n")
         .fails(1, ":2: the value is not UTF-8");
-    assert!(!user.0.read(".agent/keyrack.yml").contains("U0VD"));
+    assert!(!user.home.read(".agent/keyrack.yml").contains("U0VD"));
 }
 
 #[test]
 fn doctor_finds_a_value_without_an_entry() {
     let user = User::new();
     user.set("A --env prod", "value");
-    user.0.sh(&format!("rm {STORE}/keyrack.host.age"));
+    user.home.sh(&format!("rm {STORE}/keyrack.host.age"));
     user.run("init").ok();
     assert_has(user.run("doctor").stdout, "no entry for this value");
 }

@@ -1,29 +1,29 @@
+//! Each vault that a value can be stored in, and `doctor`.
+
 use std::sync::Arc;
 
 use serde_json::{Value, json};
 use testkit::{Key, Run, assert_has};
-use vault::{Form, Keyring, Recipient, Sealer, Search, Silent, Ui};
+use vault::{Form, Recipient, Sealer, Silent, Ui};
 
-use crate::{STORE, User, each};
+use crate::{STORE, User, each, keyring};
 
 const DIRECT: &str = ".rhachet/keyrack/vault/os.direct/owner=default/keyrack.direct.json";
 
 /// Changes the manifest as another tool would, and returns it.
 fn manifest(user: &User, change: impl FnOnce(&mut Value)) -> Value {
-    let (name, ui): (_, Arc<dyn Ui>) = (format!("{STORE}/keyrack.host.age"), Arc::new(Silent));
-    let plain = Keyring::new(Search::new(user.0.path()), ui.clone())
-        .unwrap()
-        .open(user.0.read(&name).as_bytes());
-    let mut value = serde_json::from_slice(&plain.unwrap()).unwrap();
+    let name = format!("{STORE}/keyrack.host.age");
+    let plaintext = keyring(user)
+        .open(user.home.read(&name).as_bytes())
+        .unwrap();
+    let mut value = serde_json::from_slice(&plaintext).unwrap();
+
     change(&mut value);
     let own = Recipient::from_ssh(&Key::new(1).to_string().parse().unwrap(), Form::Age).unwrap();
-    user.0.write(
-        &name,
-        Sealer::new(&[own], &ui)
-            .unwrap()
-            .seal(value.to_string().as_bytes())
-            .unwrap(),
-    );
+    let ui: Arc<dyn Ui> = Arc::new(Silent);
+    let sealer = Sealer::new(&[own], &ui).unwrap();
+    user.home
+        .write(&name, sealer.seal(value.to_string().as_bytes()).unwrap());
     value
 }
 
@@ -31,26 +31,24 @@ fn manifest(user: &User, change: impl FnOnce(&mut Value)) -> Value {
 fn moving_a_key_to_another_vault_leaves_no_copy() {
     let user = User::new();
     user.set("A --env prod --vault os.direct", "plain");
-    assert_eq!(
-        (user.stored("A"), user.0.mode(DIRECT)),
-        ("plain".into(), 0o600)
-    );
+    assert_eq!(user.stored("A"), "plain");
+    assert_eq!(user.home.mode(DIRECT), 0o600);
+
     user.set("A --env prod", "sealed");
-    assert_eq!(
-        (user.stored("A"), user.0.read(DIRECT)),
-        ("sealed".into(), "{}".into())
-    );
+    assert_eq!(user.stored("A"), "sealed");
+    assert_eq!(user.home.read(DIRECT), "{}");
+
     user.set("A --env prod --vault os.daemon", "brief");
     assert_eq!(
-        user.0
+        user.home
             .sh("find .rhachet -name '*.stocked' -o -path '*secure*.age'"),
         ""
     );
+
     let grant = &user.json("get --key A")["grant"];
-    assert_eq!(
-        (&grant["key"]["secret"], &grant["source"]["mech"]),
-        (&json!("brief"), &json!("EPHEMERAL_VIA_SESSION"))
-    );
+    assert_eq!(grant["key"]["secret"], json!("brief"));
+    assert_eq!(grant["source"]["mech"], json!("EPHEMERAL_VIA_SESSION"));
+
     user.run("relock").ok();
     assert_eq!(
         user.json("unlock --env prod")["omitted"],
@@ -63,6 +61,7 @@ fn moving_a_key_to_another_vault_leaves_no_copy() {
         .run()
         .ok();
     assert_eq!(user.run("get --key A --value").ok(), "from outside");
+
     for bad in [
         "--vault aws.params",
         "--mech EPHEMERAL_VIA_GITHUB_APP",
@@ -77,26 +76,27 @@ fn moving_a_key_to_another_vault_leaves_no_copy() {
 #[test]
 fn a_value_s_own_expiry_outranks_the_session() {
     let user = User::new();
-    user.0.write(".env", "DEAD=x\nLIVE=x");
+    user.home.write(".env", "DEAD=x\nLIVE=x");
     user.run("import .env --env prod --vault os.direct").ok();
     let soon = rack::Timestamp::now().after(std::time::Duration::from_secs(100));
-    let item = |end| json!({ "value": "x", "expiresAt": end });
-    user.0.write(DIRECT, json!({ "acme.prod.DEAD": item("2020-01-01T00:00:00Z".into()), "acme.prod.LIVE": item(soon.to_string()) }).to_string());
-    let done = user.json("unlock --env prod");
+    let values = json!({
+        "acme.prod.DEAD": { "value": "x", "expiresAt": "2020-01-01T00:00:00Z" },
+        "acme.prod.LIVE": { "value": "x", "expiresAt": soon.to_string() },
+    });
+    user.home.write(DIRECT, values.to_string());
+    let report = user.json("unlock --env prod");
     assert_eq!(
-        (
-            each(&done["unlocked"], "expiresAt"),
-            each(&done["omitted"], "reason")
-        ),
-        (vec![soon.to_string()], vec!["lost".into()])
+        each(&report["unlocked"], "expiresAt"),
+        vec![soon.to_string()]
     );
+    assert_eq!(each(&report["omitted"], "reason"), ["lost"]);
 }
 
 #[test]
 fn one_password_goes_through_op_with_no_value_in_its_arguments() {
     let user = User::new();
-    user.0.write("op/npm", " token ");
-    user.0.write(
+    user.home.write("op/npm", " token ");
+    user.home.write(
         "op/account",
         r#"{"url": "work.1password.com", "email": "me@example.org"}"#,
     );
@@ -106,15 +106,19 @@ fn one_password_goes_through_op_with_no_value_in_its_arguments() {
         ))
     };
     refer("keyrack/npm").fails(2, "account must have");
-    user.0
+
+    user.home
         .write("op/account", r#"{"url": "keyrack.1password.com"}"#);
     refer("private/npm").fails(2, "vault named keyrack");
     refer("keyrack/missing").fails(1, "op read failed");
+
     refer("keyrack/npm").ok();
     user.set("B --env prod --vault 1password", "hunter2");
-    assert_eq!([user.stored("A"), user.stored("B")], ["token", "hunter2"]);
-    assert!(!user.0.read("op/calls").contains("hunter2"));
-    user.0.sh("rm op/npm");
+    assert_eq!(user.stored("A"), "token");
+    assert_eq!(user.stored("B"), "hunter2");
+    assert!(!user.home.read("op/calls").contains("hunter2"));
+
+    user.home.sh("rm op/npm");
     assert_eq!(
         each(
             &user.run("unlock --env prod --json").exits(1).json()["omitted"],
@@ -129,7 +133,13 @@ fn what_is_not_understood_survives_and_is_reported() {
     let user = User::new();
     user.set("A --env prod", "a");
     user.set("AWS --env prod", "a");
-    let foreign = json!({ "slug": "acme.prod.AWS", "vault": "aws.config", "mech": "EPHEMERAL_VIA_AWS_SSO", "meta": { "awsSsoUsername": "u" }, "future": [1] });
+    let foreign = json!({
+        "slug": "acme.prod.AWS",
+        "vault": "aws.config",
+        "mech": "EPHEMERAL_VIA_AWS_SSO",
+        "meta": { "awsSsoUsername": "u" },
+        "future": [1],
+    });
     manifest(&user, |value| {
         value["future"] = json!(true);
         value["recipients"][0]["future"] = json!(2);
@@ -137,7 +147,7 @@ fn what_is_not_understood_survives_and_is_reported() {
         value["hosts"]["acme.prod.A"]["future"] = json!(3);
         value["hosts"]["acme.prod.A"]["mech"] = json!("REPLICA");
     });
-    user.0
+    user.home
         .sh(&format!("cd {STORE}/vault/os.secure; mv owner=default/* ."));
     assert_eq!(user.stored("A"), "a");
     assert_has(user.run("list").ok(), "unsupported");
@@ -152,29 +162,23 @@ fn what_is_not_understood_survives_and_is_reported() {
         .run()
         .ok();
     let after = manifest(&user, |_| {});
-    assert_eq!(
-        [
-            &after["future"],
-            &after["recipients"][0]["future"],
-            &after["hosts"]["acme.prod.A"]["future"]
-        ],
-        [&json!(true), &json!(2), &json!(3)]
-    );
-    assert_eq!(
-        (&after["hosts"]["acme.prod.AWS"], &after["uri"]),
-        (&foreign, &json!("~/.rhachet/keyrack/keyrack.host.age"))
-    );
+    assert_eq!(after["future"], json!(true));
+    assert_eq!(after["recipients"][0]["future"], json!(2));
+    assert_eq!(after["hosts"]["acme.prod.A"]["future"], json!(3));
+    assert_eq!(after["hosts"]["acme.prod.AWS"], foreign);
+    assert_eq!(after["uri"], json!("~/.rhachet/keyrack/keyrack.host.age"));
 }
 
 #[test]
 fn a_vault_recipient_alone_opens_its_secret() {
     let user = User::new();
-    user.0.write("other", Key::new(2).private_file());
+    user.home.write("other", Key::new(2).private_file());
     user.set("A --env prod --vault-recipient other", "a");
     user.set("A --env prod", "b");
     user.run("unlock --env prod")
         .fails(1, "no key on this machine");
     assert_eq!(user.stored("A --prikey other"), "b");
+
     user.run("recipient set --label other --pubkey other").ok();
     user.run("recipient del --label other")
         .fails(2, "encrypted to that key alone");
@@ -187,12 +191,12 @@ fn doctor_finds_loose_modes_damage_and_secrets_that_a_recipient_lacks() {
     user.set("A --env prod", "a");
     user.run("doctor").ok();
     let secrets = format!("{STORE}/vault/os.secure/owner=default");
-    user.0.sh(&format!("cp -R {secrets} before"));
+    user.home.sh(&format!("cp -R {secrets} before"));
     user.command("recipient set --label other --pubkey")
         .arg(Key::new(2).to_string())
         .run()
         .ok();
-    user.0
+    user.home
         .sh(&format!("cp before/* {secrets}; chmod 755 {secrets}"));
     let problems = each(
         &user.run("doctor --json").exits(2).json()["problems"],
@@ -205,15 +209,17 @@ fn doctor_finds_loose_modes_damage_and_secrets_that_a_recipient_lacks() {
             "some of the store's recipients cannot open it"
         ]
     );
+
     user.run("doctor --fix").ok();
     assert_eq!(user.elsewhere(2).stored("A"), "a");
 
-    user.0.sh(&format!(
+    user.home.sh(&format!(
         "for file in {secrets}/*; do echo junk >$file; done"
     ));
     assert_has(user.run("doctor").exits(2).stdout, "damaged");
     user.run("recipient del --label other")
         .fails(1, "cannot re-encrypt acme.prod.A");
+
     user.command("fill --env prod --repair").feed("mended").ok();
     assert_eq!(user.stored("A"), "mended");
 }
