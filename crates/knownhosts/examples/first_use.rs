@@ -1,4 +1,4 @@
-//! Trusts a host on first use, in a scratch file.
+//! Visits a host twice: the first visit saves its key in a scratch file, and the second finds it.
 
 #![expect(clippy::print_stdout, reason = "an example shows its result")]
 
@@ -8,13 +8,13 @@ use knownhosts::{Credential, Host, Verdict};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
-    let (file, host) = (
-        folder.path().join("known_hosts"),
-        "git.example.org".parse::<Host>()?,
-    );
+    let file = folder.path().join("known_hosts");
+    let host: Host = "git.example.org".parse()?;
     let presented: Credential = KEY.parse()?;
+
     for visit in ["first", "second"] {
-        match knownhosts::lookup([&file], &host)?.verdict(&presented, SystemTime::now()) {
+        let matches = knownhosts::lookup([&file], &host)?;
+        match matches.verdict(&presented, SystemTime::now()) {
             Verdict::Known(line) => println!("{visit} visit: trusted by {line}"),
             Verdict::Changed(line) | Verdict::Revoked(line) => {
                 return Err(format!("see {line}").into());

@@ -1,8 +1,9 @@
-//! Hashed names: `|1|base64(salt)|base64(HMAC-SHA1(salt, name))`.
+//! Hashed host names, which are written `|1|base64(salt)|base64(HMAC-SHA1(salt, name))`.
 //!
-//! A lookup does this for every line. So the digest is never decoded, and the names are
-//! padded once and fed straight to SHA-1's compression function: going through the
-//! `hmac` crate's buffers, as new hashes and the tests do, takes twice as long.
+//! Each line has its own salt, so a lookup must compute an HMAC for every hashed line. To make
+//! that fast, matching builds HMAC (RFC 2104) directly on SHA-1's compression function, from
+//! names that were padded in advance. Going through the `hmac` crate takes twice as long, so that
+//! crate only makes new hashes and checks this code in the tests.
 
 use std::fmt;
 
@@ -12,87 +13,129 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha1::Sha1;
 use sha1::block_api::compress;
 
+/// The hosts field of a hashed line.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Hashed {
-    salt: [u8; 20],
-    /// In base64, as written.
-    digest: [u8; 28],
+pub(crate) struct HashedName {
+    salt: [u8; DIGEST_LEN],
+    /// The digest stays in base64, which saves decoding it on every line.
+    digest: [u8; ENCODED_LEN],
 }
 
-/// A name as the blocks that follow HMAC's key block.
-#[derive(Clone, Debug)]
-pub(crate) struct Padded(Vec<[u8; 64]>);
-
-impl Padded {
-    pub(crate) fn new(name: &[u8]) -> Self {
-        let mut bytes = [name, &[0x80]].concat();
-        bytes.resize((bytes.len() + 8).next_multiple_of(64) - 8, 0);
-        bytes.extend((8 * (64 + name.len() as u64)).to_be_bytes());
-        Self(bytes.as_chunks().0.to_vec())
-    }
-}
-
-impl Hashed {
+impl HashedName {
     /// Hashes `name` under a fresh salt.
     pub(crate) fn new(name: &[u8]) -> Result<Self, getrandom::Error> {
-        let mut salt = [0; 20];
+        let mut salt = [0; DIGEST_LEN];
         getrandom::fill(&mut salt)?;
-        Ok(Self {
-            salt,
-            digest: encode(&hmac(&salt, name)),
-        })
+
+        let digest = encode(&hmac(&salt, name));
+        Ok(Self { salt, digest })
     }
 
+    /// Parses a hosts field. Of the digest, only the length is checked.
     pub(crate) fn parse(field: &[u8]) -> Option<Self> {
         let (salt, rest) = field.strip_prefix(b"|1|")?.split_first_chunk()?;
         Some(Self {
             salt: decode(salt)?,
-            digest: rest.strip_prefix(b"|")?.try_into().ok()?,
+            digest: *rest.strip_prefix(b"|")?.as_array()?,
         })
     }
 
-    /// Whether any name could match: [`Self::parse`] does not look at the digest.
-    pub(crate) fn is_sound(&self) -> bool {
+    /// Whether the digest is valid base64. If it is not, no name can match.
+    pub(crate) fn has_valid_digest(&self) -> bool {
         decode(&self.digest).is_some()
     }
 
-    /// Which of two names this is the hash of. They share the work on the salt.
-    pub(crate) fn matches(&self, names: &[Padded; 2]) -> [bool; 2] {
-        let [inner, outer] = [0x36, 0x5c].map(|pad| {
-            let mut block = [pad; 64];
-            block
-                .iter_mut()
-                .zip(self.salt)
-                .for_each(|(byte, salt)| *byte ^= salt);
-            after(SHA1_START, &[block])
-        });
-        let blocks = names.each_ref().map(|name| {
-            let mut block = AFTER_DIGEST;
-            block[..20].copy_from_slice(&to_bytes(after(inner, &name.0)));
+    /// For each of two names, whether this is its hash.
+    ///
+    /// The names are tried together so that they share the work on the salt.
+    pub(crate) fn matches(&self, names: &[PaddedName; 2]) -> [bool; 2] {
+        let inner = self.keyed_state(INNER_PAD);
+        let outer = self.keyed_state(OUTER_PAD);
+
+        let outer_blocks = names.each_ref().map(|name| {
+            let inner_digest = inner.update(&name.0).to_digest();
+            let mut block = LAST_OUTER_BLOCK;
+            block[..DIGEST_LEN].copy_from_slice(&inner_digest);
             block
         });
-        blocks.map(|block| {
-            let found = to_bytes(after(outer, &[block]));
-            found[0] >> 2 == SEXTETS[usize::from(self.digest[0])] && encode(&found) == self.digest
-        })
+
+        outer_blocks.map(|block| self.has_digest(&outer.update(&[block]).to_digest()))
+    }
+
+    /// SHA-1's state after HMAC's first block, which is the salt XORed with `pad`.
+    fn keyed_state(&self, pad: u8) -> Sha1State {
+        let mut block = [pad; BLOCK_LEN];
+        for (byte, salt) in block.iter_mut().zip(self.salt) {
+            *byte ^= salt;
+        }
+        Sha1State::INITIAL.update(&[block])
+    }
+
+    fn has_digest(&self, digest: &[u8; DIGEST_LEN]) -> bool {
+        // The first six bits rule out 63 lines in 64, without the cost of encoding.
+        let first_bits = BASE64_VALUES[usize::from(self.digest[0])];
+        digest[0] >> 2 == first_bits && encode(digest) == self.digest
     }
 }
 
-impl fmt::Display for Hashed {
+impl fmt::Display for HashedName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "|1|{}|{}",
-            STANDARD.encode(self.salt),
-            self.digest.escape_ascii()
-        )
+        let salt = STANDARD.encode(self.salt);
+        write!(f, "|1|{salt}|{}", self.digest.escape_ascii())
     }
 }
 
-fn hmac(salt: &[u8; 20], name: &[u8]) -> [u8; 20] {
-    // HMAC pads a short key with zeros, and a whole block cannot be of the wrong length.
-    let mut key = [0; 64];
+/// A name with SHA-1's padding (RFC 3174, section 4), ready to follow HMAC's first block.
+#[derive(Clone, Debug)]
+pub(crate) struct PaddedName(Vec<[u8; BLOCK_LEN]>);
+
+impl PaddedName {
+    pub(crate) fn new(name: &[u8]) -> Self {
+        // The length that ends the padding counts HMAC's first block too.
+        let bit_length = (8 * (BLOCK_LEN + name.len()) as u64).to_be_bytes();
+
+        let mut bytes = [name, &[PADDING_START]].concat();
+        let padded_len = (bytes.len() + bit_length.len()).next_multiple_of(BLOCK_LEN);
+        bytes.resize(padded_len - bit_length.len(), 0);
+        bytes.extend(bit_length);
+
+        let (blocks, _) = bytes.as_chunks();
+        Self(blocks.to_vec())
+    }
+}
+
+/// The five words that SHA-1 carries from one block to the next.
+#[derive(Clone, Copy)]
+struct Sha1State([u32; 5]);
+
+impl Sha1State {
+    /// From RFC 3174, section 6.1.
+    const INITIAL: Self = Self([
+        0x6745_2301,
+        0xefcd_ab89,
+        0x98ba_dcfe,
+        0x1032_5476,
+        0xc3d2_e1f0,
+    ]);
+
+    fn update(mut self, blocks: &[[u8; BLOCK_LEN]]) -> Self {
+        compress(&mut self.0, blocks);
+        self
+    }
+
+    /// The digest, provided that the last block ended with the padding.
+    fn to_digest(self) -> [u8; DIGEST_LEN] {
+        let mut digest = [0; DIGEST_LEN];
+        digest.copy_from_slice(self.0.map(u32::to_be_bytes).as_flattened());
+        digest
+    }
+}
+
+fn hmac(salt: &[u8; DIGEST_LEN], name: &[u8]) -> [u8; DIGEST_LEN] {
+    // HMAC pads a short key with zeros. Doing that here lets us use the infallible constructor.
+    let mut key = [0; BLOCK_LEN];
     key[..salt.len()].copy_from_slice(salt);
+
     Hmac::<Sha1>::new(&key.into())
         .chain_update(name)
         .finalize()
@@ -100,59 +143,72 @@ fn hmac(salt: &[u8; 20], name: &[u8]) -> [u8; 20] {
         .into()
 }
 
-fn after(mut state: [u32; 5], blocks: &[[u8; 64]]) -> [u32; 5] {
-    compress(&mut state, blocks);
-    state
-}
-
-fn to_bytes(state: [u32; 5]) -> [u8; 20] {
-    let mut bytes = [0; 20];
-    bytes.copy_from_slice(state.map(u32::to_be_bytes).as_flattened());
-    bytes
-}
-
-fn encode(bytes: &[u8; 20]) -> [u8; 28] {
-    let mut text = [0; 28];
-    // Twenty bytes always fit.
-    _ = STANDARD.encode_slice(bytes, &mut text);
+fn encode(bytes: &[u8; DIGEST_LEN]) -> [u8; ENCODED_LEN] {
+    let mut text = [0; ENCODED_LEN];
+    // This fails only if the buffer is too short, and twenty bytes always fit.
+    let _ = STANDARD.encode_slice(bytes, &mut text);
     text
 }
 
-fn decode(text: &[u8; 28]) -> Option<[u8; 20]> {
-    let (mut bytes, mut seen) = ([0; 21], 0);
-    for (group, out) in text[..27].chunks(4).zip(bytes.as_chunks_mut::<3>().0) {
+/// Decodes exactly twenty bytes of base64, which a lookup does for the salt of every line.
+fn decode(text: &[u8; ENCODED_LEN]) -> Option<[u8; DIGEST_LEN]> {
+    let [letters @ .., padding] = text;
+
+    // Four letters give three bytes, so the output has one spare byte at its end.
+    let mut bytes = [0; DIGEST_LEN + 1];
+    let (triples, _) = bytes.as_chunks_mut::<3>();
+
+    // All the values are ORed together, so that one test at the end finds any invalid letter.
+    let mut all_values = 0;
+    for (group, triple) in letters.chunks(4).zip(triples) {
         let mut bits = 0_u32;
         for (&letter, shift) in group.iter().zip([18, 12, 6, 0]) {
-            let sextet = SEXTETS[usize::from(letter)];
-            seen |= sextet;
-            bits |= u32::from(sextet) << shift;
+            let value = BASE64_VALUES[usize::from(letter)];
+            all_values |= value;
+            bits |= u32::from(value) << shift;
         }
-        out.copy_from_slice(&bits.to_be_bytes()[1..]);
+        triple.copy_from_slice(&bits.to_be_bytes()[1..]);
     }
+
+    // In canonical base64 the bits that are left over are zero (RFC 4648, section 3.5).
     let [bytes @ .., spare] = bytes;
-    (seen < 64 && spare == 0 && text[27] == b'=').then_some(bytes)
+    if all_values < 64 && spare == 0 && *padding == b'=' {
+        Some(bytes)
+    } else {
+        None
+    }
 }
 
-const SHA1_START: [u32; 5] = [
-    0x6745_2301,
-    0xefcd_ab89,
-    0x98ba_dcfe,
-    0x1032_5476,
-    0xc3d2_e1f0,
-];
+/// The length of a SHA-1 digest, and of a salt.
+const DIGEST_LEN: usize = 20;
+/// The length of a digest or a salt in base64, with its one `=`.
+const ENCODED_LEN: usize = 28;
+const BLOCK_LEN: usize = 64;
 
-/// The outer hash's last block: room for a digest, then the padding for 84 bytes.
-const AFTER_DIGEST: [u8; 64] = {
-    let mut block = [0; 64];
-    block[20] = 0x80;
-    [block[62], block[63]] = (84_u16 * 8).to_be_bytes();
+/// `ipad` and `opad` of RFC 2104, section 2.
+const INNER_PAD: u8 = 0x36;
+const OUTER_PAD: u8 = 0x5c;
+
+/// The one bit, then zeros, with which SHA-1's padding starts.
+const PADDING_START: u8 = 0x80;
+
+/// The last block of HMAC's outer hash: room for the inner digest, then SHA-1's padding.
+const LAST_OUTER_BLOCK: [u8; BLOCK_LEN] = {
+    let bit_length = (8 * (BLOCK_LEN + DIGEST_LEN) as u64).to_be_bytes();
+
+    let mut block = [0; BLOCK_LEN];
+    block[DIGEST_LEN] = PADDING_START;
+    let (_, length_field) = block.split_at_mut(BLOCK_LEN - bit_length.len());
+    length_field.copy_from_slice(&bit_length);
     block
 };
 
-/// Each base64 letter's value, and 255 for other bytes.
-const SEXTETS: [u8; 256] = {
+/// The value of each base64 letter. Every other byte has the value 255.
+const BASE64_VALUES: [u8; 256] = {
     let letters = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    let (mut table, mut value) = ([255; 256], 0);
+
+    let mut table = [255; 256];
+    let mut value = 0;
     while value < 64 {
         table[letters[value as usize] as usize] = value;
         value += 1;
@@ -171,8 +227,8 @@ mod tests {
 
         #[test]
         fn matching_agrees_with_the_hmac_crate(salt: [u8; 20], name in ".{0,140}") {
-            let hashed = Hashed { salt, digest: encode(&hmac(&salt, name.as_bytes())) };
-            let names = [&name, &format!("{name}x")].map(|name| Padded::new(name.as_bytes()));
+            let hashed = HashedName { salt, digest: encode(&hmac(&salt, name.as_bytes())) };
+            let names = [&name, &format!("{name}x")].map(|name| PaddedName::new(name.as_bytes()));
             prop_assert_eq!(hashed.matches(&names), [true, false]);
         }
 
@@ -180,8 +236,10 @@ mod tests {
         fn decoding_agrees_with_the_base64_crate(bytes: [u8; 20], at in 0..28_usize, letter: u8) {
             let mut text = encode(&bytes);
             prop_assert_eq!(decode(&text), Some(bytes));
+
             text[at] = letter;
-            prop_assert_eq!(decode(&text), STANDARD.decode(text).ok().and_then(|b| b.try_into().ok()));
+            let expected = STANDARD.decode(text).ok().and_then(|bytes| bytes.try_into().ok());
+            prop_assert_eq!(decode(&text), expected);
         }
     }
 }

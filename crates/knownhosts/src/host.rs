@@ -1,3 +1,5 @@
+//! Host names and host patterns, checked so that they are safe to write into a known_hosts file.
+
 use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
 use std::str::FromStr;
@@ -7,48 +9,34 @@ use safefs::Printable;
 
 /// A server as the user named it: a lowercase name or a canonical address, and a port.
 ///
-/// It can hold nothing that a known_hosts file would read as a pattern or a new line.
+/// The name holds nothing that a known_hosts file would read as a pattern or as a new line.
 #[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Host {
     name: String,
     port: u16,
 }
 
-/// Why text does not name a host.
-#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum HostError {
-    /// The name is empty, or longer than DNS allows.
-    #[error("a host name has 1 to 255 bytes")]
-    Length,
-    /// The name holds this character.
-    #[error("a host name cannot contain {0:?}")]
-    Character(char),
-    /// The name would be dialled as an address, but found under no line for that address.
-    #[error("write an IPv4 address as four decimal numbers")]
-    Address,
-    /// The port is not a number from 1 to 65535. Holds a printable excerpt.
-    #[error("\"{0}\" is not a port from 1 to 65535")]
-    Port(String),
-}
-
 impl Host {
-    /// The port that known_hosts leaves unwritten.
+    /// SSH's usual port, which known_hosts files leave unwritten.
     pub const DEFAULT_PORT: u16 = 22;
 
-    /// Names a host on a port. An IPv6 address goes without brackets.
+    /// Names a host on a port. Give an IPv6 address without brackets.
     pub fn new(name: &str, port: u16) -> Result<Self, HostError> {
-        if !(1..=255).contains(&name.len()) {
+        if !(1..=MAX_NAME_LEN).contains(&name.len()) {
             return Err(HostError::Length);
         }
         if port == 0 {
             return Err(HostError::Port("0".into()));
         }
-        let is_ipv6 = name
-            .split('%')
-            .next()
-            .is_some_and(|ip| ip.parse::<Ipv6Addr>().is_ok());
-        check_characters(name, if is_ipv6 { ",*?![]" } else { ",*?![]:" })?;
+
+        let allows_colons = is_ipv6(name);
+        let forbidden = name.chars().find(|&c| {
+            !is_pattern_character(c) || PATTERN_SYNTAX.contains(c) || (c == ':' && !allows_colons)
+        });
+        if let Some(character) = forbidden {
+            return Err(HostError::Character(character));
+        }
+
         let name = match name.parse::<IpAddr>() {
             Ok(address) => address.to_string(),
             Err(_) if is_loose_address(name.as_bytes()) => return Err(HostError::Address),
@@ -59,24 +47,14 @@ impl Host {
 
     /// Parses `host`, `host:port`, `[host]:port` or a bare IPv6 address.
     ///
-    /// `default_port` applies if the text gives none.
+    /// `default_port` applies if the text gives no port.
     pub fn parse(text: &str, default_port: u16) -> Result<Self, HostError> {
-        let (name, port) = match text.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
-            Some((name, "")) => (name, None),
-            Some((name, rest)) => (
-                name,
-                Some(rest.strip_prefix(':').ok_or(HostError::Character(']'))?),
-            ),
-            None => match text.split_once(':') {
-                Some((name, port)) if !port.contains(':') => (name, Some(port)),
-                _ => (text, None),
-            },
+        let (name, port) = split_port(text)?;
+        let port = match port {
+            Some(port) => parse_port(port)?,
+            None => default_port,
         };
-        let number = |port: &str| {
-            port.parse()
-                .map_err(|_| HostError::Port(Printable::excerpt(port.as_bytes())))
-        };
-        Self::new(name, port.map_or(Ok(default_port), number)?)
+        Self::new(name, port)
     }
 
     /// The name or address, without brackets or port.
@@ -89,6 +67,7 @@ impl Host {
         self.port
     }
 
+    /// The host as `[name]:port`, even if the port is 22.
     pub(crate) fn bracketed(&self) -> String {
         format!("[{}]:{}", self.name, self.port)
     }
@@ -103,7 +82,7 @@ impl FromStr for Host {
     }
 }
 
-/// Writes the name as known_hosts does: bare on port 22, otherwise `[host]:port`.
+/// Writes the host as known_hosts does: the bare name on port 22, and otherwise `[name]:port`.
 impl fmt::Display for Host {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.port {
@@ -121,13 +100,15 @@ impl FromStr for Patterns {
     type Err = HostError;
 
     fn from_str(text: &str) -> Result<Self, HostError> {
-        if text
-            .split(',')
-            .any(|pattern| !(1..=300).contains(&pattern.len()))
-        {
-            return Err(HostError::Length);
+        for pattern in text.split(',') {
+            if !(1..=MAX_PATTERN_LEN).contains(&pattern.len()) {
+                return Err(HostError::Length);
+            }
         }
-        check_characters(text, "")?;
+        if let Some(character) = text.chars().find(|&c| !is_pattern_character(c)) {
+            return Err(HostError::Character(character));
+        }
+
         Ok(Self(text.to_ascii_lowercase()))
     }
 }
@@ -144,12 +125,69 @@ impl fmt::Display for Patterns {
     }
 }
 
-fn check_characters(text: &str, also_refused: &str) -> Result<(), HostError> {
-    let refused = |c: char| {
-        let printable = c.is_ascii_graphic() || c.is_alphanumeric();
-        !printable || "|#@\"'\\".contains(c) || also_refused.contains(c)
-    };
-    text.chars()
-        .find(|&c| refused(c))
-        .map_or(Ok(()), |c| Err(HostError::Character(c)))
+/// Why text is not a valid [`Host`] or list of [`Patterns`].
+#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum HostError {
+    /// The name is empty, or longer than DNS allows.
+    #[error("a host name has 1 to 255 bytes")]
+    Length,
+    /// The name holds this character, which is not allowed.
+    #[error("a host name cannot contain {0:?}")]
+    Character(char),
+    /// The name is an unusual spelling of an IPv4 address, such as `127.1`.
+    ///
+    /// A connection would reach that address, but a lookup would miss the lines about it.
+    #[error("write an IPv4 address as four decimal numbers")]
+    Address,
+    /// The port is not a number from 1 to 65535. Holds a printable excerpt of it.
+    #[error("\"{0}\" is not a port from 1 to 65535")]
+    Port(String),
 }
+
+/// Splits text into a name without brackets, and the port if there is one.
+fn split_port(text: &str) -> Result<(&str, Option<&str>), HostError> {
+    if let Some(after_bracket) = text.strip_prefix('[')
+        && let Some((name, rest)) = after_bracket.split_once(']')
+    {
+        if rest.is_empty() {
+            return Ok((name, None));
+        }
+        let port = rest.strip_prefix(':').ok_or(HostError::Character(']'))?;
+        return Ok((name, Some(port)));
+    }
+
+    // Text with several colons can only be an IPv6 address.
+    match text.split_once(':') {
+        Some((name, port)) if !port.contains(':') => Ok((name, Some(port))),
+        _ => Ok((text, None)),
+    }
+}
+
+fn parse_port(text: &str) -> Result<u16, HostError> {
+    text.parse()
+        .map_err(|_| HostError::Port(Printable::excerpt(text.as_bytes())))
+}
+
+/// Whether `name` is an IPv6 address, with or without a zone such as `%eth0`.
+fn is_ipv6(name: &str) -> bool {
+    let address = name.split_once('%').map_or(name, |(address, _)| address);
+    address.parse::<Ipv6Addr>().is_ok()
+}
+
+/// Whether a character can stand in a hosts field without changing how the line is read.
+fn is_pattern_character(character: char) -> bool {
+    let is_visible = character.is_ascii_graphic() || character.is_alphanumeric();
+    is_visible && !LINE_SYNTAX.contains(character)
+}
+
+/// The characters that start a hash, a comment or a marker, and those that quote.
+const LINE_SYNTAX: &str = "|#@\"'\\";
+
+/// The characters that have a meaning in a list of patterns.
+const PATTERN_SYNTAX: &str = ",*?![]";
+
+const MAX_NAME_LEN: usize = 255;
+
+/// Long enough for the longest name with a negation, brackets and a port.
+const MAX_PATTERN_LEN: usize = 300;

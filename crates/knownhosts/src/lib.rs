@@ -2,6 +2,7 @@
 
 mod deprecated;
 mod document;
+mod edit;
 mod file;
 mod hashed;
 mod host;
@@ -12,7 +13,8 @@ mod record;
 
 #[expect(deprecated, reason = "the old name stays public")]
 pub use deprecated::Hashing;
-pub use document::{Document, EditError, HashReport, Removal, Subject};
+pub use document::Document;
+pub use edit::{EditError, HashReport, Removal, Subject};
 pub use file::{append, edit, lookup};
 pub use host::{Host, HostError, Patterns};
 pub use index::KnownHosts;

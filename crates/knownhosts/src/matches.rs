@@ -1,20 +1,23 @@
+//! The lines that a lookup matched, and the verdict that they give on a server's key.
+
 use std::collections::HashSet;
+use std::path::Path;
 use std::time::SystemTime;
 
 use keymat::cert::CertificateError;
 use keymat::{Algorithm, Credential, KeyError, KeyLine, PublicKey};
-use safefs::{Location, Warning};
+use safefs::{Encoding, Location, Warning};
 
-use crate::query::Via;
+use crate::query::NameForm;
 use crate::{Host, LineError, Marker, Record};
 
-/// What the recorded entries say about a server's key, with the line that decided it.
+/// What the files say about a server's key, with the line that decided it.
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[must_use]
 pub enum Verdict {
-    /// The key is recorded for this host, or a CA recorded for it vouches for the key.
+    /// The key is recorded for this host, or is certified by a CA that is.
     Known(Location),
-    /// Nothing is recorded for this host.
+    /// No key is recorded for this host.
     Unknown,
     /// The host is recorded, but only with other keys.
     Changed(Location),
@@ -22,7 +25,7 @@ pub enum Verdict {
     Revoked(Location),
 }
 
-/// Every line about one host, pooled from all the files.
+/// Every line about one host, from all the files that were searched.
 #[derive(Clone, Debug)]
 pub struct Matches {
     host: Host,
@@ -30,70 +33,58 @@ pub struct Matches {
     warnings: Vec<Warning>,
 }
 
-/// A line whose hosts field matches.
-#[derive(Clone, Debug)]
-pub struct Entry {
-    location: Location,
-    line: Box<[u8]>,
-    via: Via,
-    marker: Option<Marker>,
-    key: Option<KeyLine>,
-}
-
 impl Matches {
     /// Judges the key or certificate that the server presented.
     ///
-    /// A certificate that does not hold at `now` is judged by its plain key. To
+    /// A certificate that is not valid for this host at `now` is judged by its plain key. To
     /// ignore CAs altogether, pass that plain key.
     pub fn verdict(&self, presented: &Credential, now: SystemTime) -> Verdict {
-        let mut revocations = self.keys(Some(Marker::Revoked));
-        if let Some((entry, _)) = revocations.find(|(_, key)| presented.depends_on(key.key())) {
-            return Verdict::Revoked(entry.location.clone());
-        }
-        if let Some((at, Ok(()))) = self.voucher(presented, now) {
-            return Verdict::Known(at.clone());
-        }
-        for via in [Via::Canonical, Via::ExplicitPort, Via::Fallback] {
-            let recorded = || self.keys(None).filter(|(entry, _)| entry.via == via);
-            if let Some((entry, _)) = recorded().find(|(_, key)| key.is_key(presented.key())) {
-                return Verdict::Known(entry.location.clone());
-            }
-            // Blame a key of the same type if there is one: that is the line to fix.
-            let other_type =
-                |key: &Credential| key.key().algorithm() != presented.key().algorithm();
-            match recorded().min_by_key(|(_, key)| other_type(key)) {
-                Some((entry, _)) if via != Via::Fallback => {
-                    return Verdict::Changed(entry.location.clone());
-                }
-                _ => {}
+        // A revocation wins, whichever file it is in and however it names the host.
+        for revoked in self.revoked_keys() {
+            if presented.depends_on(revoked.key()) {
+                return Verdict::Revoked(revoked.location().clone());
             }
         }
-        Verdict::Unknown
+
+        if let Some(check) = self.check_certificate(presented, now)
+            && check.result.is_ok()
+        {
+            return Verdict::Known(check.authority.clone());
+        }
+
+        self.verdict_on_plain_key(presented.key())
     }
 
-    /// Why a certificate from a recorded CA does not hold, with that CA's line.
+    /// Why a certificate from a recorded CA is not valid, with the line of that CA.
+    ///
+    /// Returns `None` for a valid certificate, for one from an unknown CA, and for a plain key.
     pub fn certificate_error(
         &self,
         presented: &Credential,
         now: SystemTime,
     ) -> Option<(&Location, CertificateError)> {
-        self.voucher(presented, now)
-            .and_then(|(at, result)| Some((at, result.err()?)))
+        let check = self.check_certificate(presented, now)?;
+        match check.result {
+            Ok(()) => None,
+            Err(error) => Some((check.authority, error)),
+        }
     }
 
-    /// The algorithms of the host's usable keys: the ones to ask the server for, in order.
+    /// The algorithms of the host's usable keys, best first.
+    ///
+    /// Ask the server for these, or it may present a key of another type that is not on file.
     pub fn algorithms(&self) -> Vec<Algorithm> {
-        let revoked: HashSet<&PublicKey> = self
-            .keys(Some(Marker::Revoked))
-            .map(|(_, key)| key.key())
+        let revoked: HashSet<&PublicKey> = self.revoked_keys().map(ListedKey::key).collect();
+
+        let mut usable: Vec<_> = self
+            .host_keys()
+            .filter(|listed| !listed.key().is_weak() && !revoked.contains(listed.key()))
             .collect();
-        let mut ranked: Vec<_> = (self.keys(None))
-            .filter(|(_, key)| !key.key().is_weak() && !revoked.contains(key.key()))
-            .map(|(entry, key)| (entry.via, key.key().algorithm()))
-            .collect();
-        ranked.sort_unstable();
+        usable.sort_unstable_by_key(|listed| (listed.entry.form, listed.key().algorithm()));
+
         let mut algorithms = Vec::new();
-        for (_, algorithm) in ranked {
+        for listed in usable {
+            let algorithm = listed.key().algorithm();
             if !algorithms.contains(&algorithm) {
                 algorithms.push(algorithm);
             }
@@ -103,8 +94,7 @@ impl Matches {
 
     /// The `@cert-authority` lines for this host.
     pub fn authorities(&self) -> impl Iterator<Item = &Entry> {
-        self.keys(Some(Marker::CertAuthority))
-            .map(|(entry, _)| entry)
+        self.authority_keys().map(|listed| listed.entry)
     }
 
     /// The matching lines, in file order.
@@ -112,7 +102,7 @@ impl Matches {
         &self.entries
     }
 
-    /// Matching lines that count for nothing, and things that OpenSSH would trip on.
+    /// Warnings about matching lines that are ignored, and about what OpenSSH could not read.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
@@ -125,71 +115,141 @@ impl Matches {
         }
     }
 
-    pub(crate) fn warn(&mut self, warning: Option<Warning>) {
-        self.warnings.extend(warning);
-    }
-
-    /// Decodes a line that matched.
-    pub(crate) fn push(&mut self, location: Location, line: Box<[u8]>, via: Via) {
-        let Some(record) = Record::split(&line) else {
-            return;
-        };
-        self.warn(
-            record
-                .openssh_incompatibility()
-                .map(|text| Warning::new(location.clone(), text)),
-        );
-        let key = match record.key() {
-            Ok(key) => Some(key),
-            Err(error) => {
-                self.warn(Some(Warning::new(
-                    location.clone(),
-                    format!("line ignored: {error}"),
-                )));
-                match error {
-                    LineError::Key(KeyError::Incomplete | KeyError::UnknownType(_)) => return,
-                    // `ssh-keygen -F` lists a line of a known type without decoding it.
-                    _ => None,
-                }
-            }
-        };
-        if let Ok(marker) = record.marker() {
-            self.entries.push(Entry {
-                location,
-                line,
-                via,
-                marker,
-                key,
-            });
+    /// Adds a warning if OpenSSH cannot read a file in this encoding.
+    pub(crate) fn warn_about_encoding(&mut self, path: &Path, encoding: Encoding) {
+        if let Some(warning) = Warning::about_encoding(path, encoding) {
+            self.warnings.push(warning);
         }
     }
 
-    fn keys(&self, marker: Option<Marker>) -> impl Iterator<Item = (&Entry, &Credential)> {
-        let marked = self
-            .entries
-            .iter()
-            .filter(move |entry| entry.marker == marker);
-        marked.filter_map(|entry| Some((entry, &entry.key.as_ref()?.credential)))
+    /// Decodes a line that matched, and adds its entry and its warnings.
+    pub(crate) fn push(&mut self, location: Location, line: Box<[u8]>, form: NameForm) {
+        let Some(record) = Record::split(&line) else {
+            return;
+        };
+
+        if let Some(problem) = record.openssh_incompatibility() {
+            self.warnings.push(Warning::new(location.clone(), problem));
+        }
+
+        let key = match record.key() {
+            Ok(key) => Some(key),
+            Err(error) => {
+                let text = format!("line ignored: {error}");
+                self.warnings.push(Warning::new(location.clone(), text));
+
+                // `ssh-keygen -F` lists a line without decoding its key, provided that the key
+                // is there and of a known type. We keep the same lines as entries.
+                if let LineError::Key(KeyError::Incomplete | KeyError::UnknownType(_)) = error {
+                    return;
+                }
+                None
+            }
+        };
+
+        // An unknown marker makes `key` fail too, so it has had its warning.
+        let Ok(marker) = record.marker() else {
+            return;
+        };
+        self.entries.push(Entry {
+            location,
+            line,
+            form,
+            marker,
+            key,
+        });
     }
 
-    /// The line of the CA that signed `presented`, and whether the certificate holds.
-    fn voucher(
+    /// Verifies `presented`, if it is a certificate and its CA is recorded for this host.
+    fn check_certificate(
         &self,
         presented: &Credential,
         now: SystemTime,
-    ) -> Option<(&Location, Result<(), CertificateError>)> {
+    ) -> Option<CertificateCheck<'_>> {
         let certificate = presented.certificate()?;
-        let mut authorities = self.keys(Some(Marker::CertAuthority));
-        let (entry, key) = authorities.find(|(_, key)| key.is_key(certificate.authority()))?;
-        Some((
-            &entry.location,
-            certificate.verify_host(key.key(), self.host.name(), now),
-        ))
+        let authority = self
+            .authority_keys()
+            .find(|listed| listed.credential.is_key(certificate.authority()))?;
+
+        Some(CertificateCheck {
+            authority: authority.location(),
+            result: certificate.verify_host(authority.key(), self.host.name(), now),
+        })
+    }
+
+    /// The first form of the name under which the host has any key decides.
+    fn verdict_on_plain_key(&self, key: &PublicKey) -> Verdict {
+        for form in [NameForm::Canonical, NameForm::ExplicitPort] {
+            if let Some(location) = self.find_key(form, key) {
+                return Verdict::Known(location.clone());
+            }
+            if let Some(location) = self.find_other_key(form, key.algorithm()) {
+                return Verdict::Changed(location.clone());
+            }
+        }
+
+        // A line without the port may be about another server on the same machine. It can vouch
+        // for a key, but a different key there does not show that this server's has changed.
+        match self.find_key(NameForm::Fallback, key) {
+            Some(location) => Verdict::Known(location.clone()),
+            None => Verdict::Unknown,
+        }
+    }
+
+    /// The first line that gives the host `key` under this form of its name.
+    fn find_key(&self, form: NameForm, key: &PublicKey) -> Option<&Location> {
+        self.host_keys_under(form)
+            .find(|listed| listed.credential.is_key(key))
+            .map(ListedKey::location)
+    }
+
+    /// The line to blame for a changed key.
+    ///
+    /// A key of the same algorithm is preferred, since that is the line that the user must fix.
+    fn find_other_key(&self, form: NameForm, algorithm: Algorithm) -> Option<&Location> {
+        self.host_keys_under(form)
+            .find(|listed| listed.key().algorithm() == algorithm)
+            .or_else(|| self.host_keys_under(form).next())
+            .map(ListedKey::location)
+    }
+
+    fn host_keys_under(&self, form: NameForm) -> impl Iterator<Item = ListedKey<'_>> {
+        self.host_keys()
+            .filter(move |listed| listed.entry.form == form)
+    }
+
+    fn host_keys(&self) -> impl Iterator<Item = ListedKey<'_>> {
+        self.keys_with_marker(None)
+    }
+
+    fn authority_keys(&self) -> impl Iterator<Item = ListedKey<'_>> {
+        self.keys_with_marker(Some(Marker::CertAuthority))
+    }
+
+    fn revoked_keys(&self) -> impl Iterator<Item = ListedKey<'_>> {
+        self.keys_with_marker(Some(Marker::Revoked))
+    }
+
+    fn keys_with_marker(&self, marker: Option<Marker>) -> impl Iterator<Item = ListedKey<'_>> {
+        self.entries
+            .iter()
+            .filter(move |entry| entry.marker == marker)
+            .filter_map(ListedKey::new)
     }
 }
 
+/// A line that is about the host that was looked up.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    location: Location,
+    line: Box<[u8]>,
+    form: NameForm,
+    marker: Option<Marker>,
+    key: Option<KeyLine>,
+}
+
 impl Entry {
-    /// The file and line.
+    /// The file and the line's number.
     pub fn location(&self) -> &Location {
         &self.location
     }
@@ -204,13 +264,42 @@ impl Entry {
         self.marker
     }
 
-    /// The key and its comment, unless the key is damaged or obsolete.
+    /// The key and its comment, or `None` if the key is damaged or obsolete.
     pub fn key(&self) -> Option<&KeyLine> {
         self.key.as_ref()
     }
 
-    /// Whether the line names the host without a port, though the port is not 22.
+    /// Whether the line names the host without a port, although the port is not 22.
     pub fn is_fallback(&self) -> bool {
-        self.via == Via::Fallback
+        self.form == NameForm::Fallback
     }
+}
+
+/// An entry whose key could be decoded. Only these count towards a verdict.
+#[derive(Clone, Copy)]
+struct ListedKey<'a> {
+    entry: &'a Entry,
+    credential: &'a Credential,
+}
+
+impl<'a> ListedKey<'a> {
+    fn new(entry: &'a Entry) -> Option<Self> {
+        let credential = &entry.key()?.credential;
+        Some(Self { entry, credential })
+    }
+
+    fn key(self) -> &'a PublicKey {
+        self.credential.key()
+    }
+
+    fn location(self) -> &'a Location {
+        &self.entry.location
+    }
+}
+
+/// The outcome of verifying a certificate against a recorded CA.
+struct CertificateCheck<'a> {
+    /// The CA's line.
+    authority: &'a Location,
+    result: Result<(), CertificateError>,
 }

@@ -1,85 +1,139 @@
-//! Whether a line's hosts field is about a given host.
+//! Decides whether a line's hosts field is about a given host.
 
 use keymat::pattern::glob_ignoring_case;
 
-use crate::hashed::{Hashed, Padded};
+use crate::hashed::{HashedName, PaddedName};
 use crate::{Host, Marker, Record};
 
-/// The two names under which a host may be recorded.
+/// A host that is being looked up, with the two names under which it may be recorded.
 #[derive(Clone, Debug)]
 pub(crate) struct Query {
+    /// `host`.
     bare: String,
+    /// `[host]:port`.
     bracketed: String,
-    /// Both, ready for hashing.
-    pub(crate) padded: [Padded; 2],
-    default_port: bool,
+    /// The bare name and the bracketed one, ready for hashing.
+    padded: [PaddedName; 2],
+    is_default_port: bool,
 }
 
-/// The name by which a line matched. They are consulted in this order.
+/// The form of the name by which a line matched. A verdict consults them in this order.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
-pub(crate) enum Via {
-    /// `host` on port 22, otherwise `[host]:port`.
+pub(crate) enum NameForm {
+    /// The name that ssh writes: `host` on port 22, and otherwise `[host]:port`.
     Canonical,
     /// `[host]:22`.
     ExplicitPort,
-    /// `host`, though the port is not 22. It may be another server, so it never means Changed.
+    /// `host`, although the port is not 22. The line may be about another server on that machine.
     Fallback,
+}
+
+/// Which of a query's two names something matches.
+#[derive(Clone, Copy, Default)]
+struct NamesMatched {
+    bare: bool,
+    bracketed: bool,
 }
 
 impl Query {
     pub(crate) fn new(host: &Host) -> Self {
-        let (bare, bracketed) = (host.name().to_owned(), host.bracketed());
-        let padded = [&bare, &bracketed].map(|name| Padded::new(name.as_bytes()));
+        let bare = host.name().to_owned();
+        let bracketed = host.bracketed();
+        let padded = [&bare, &bracketed].map(|name| PaddedName::new(name.as_bytes()));
+
         Self {
             bare,
             bracketed,
             padded,
-            default_port: host.port() == Host::DEFAULT_PORT,
+            is_default_port: host.port() == Host::DEFAULT_PORT,
         }
     }
 
+    /// The form in which `record` names the host, or `None` if it is about other hosts.
+    pub(crate) fn matches(&self, record: &Record<'_>) -> Option<NameForm> {
+        if record.is_hashed() {
+            self.matches_hash(&HashedName::parse(record.hosts)?)
+        } else {
+            self.matches_patterns(record)
+        }
+    }
+
+    /// Like [`Self::matches`], for a hashed name that is already parsed.
+    pub(crate) fn matches_hash(&self, name: &HashedName) -> Option<NameForm> {
+        let [bare, bracketed] = name.matches(&self.padded);
+        self.best_form(NamesMatched { bare, bracketed })
+    }
+
+    /// The bare name and the bracketed one.
     pub(crate) fn names(&self) -> [&[u8]; 2] {
         [self.bare.as_bytes(), self.bracketed.as_bytes()]
     }
 
-    /// Whether `name` is a literal spelling of this very host and port.
-    pub(crate) fn is_spelled(&self, name: &[u8]) -> bool {
+    /// Whether `name` is this very host and port, written without wildcards.
+    pub(crate) fn is_exact_name(&self, name: &[u8]) -> bool {
         name.eq_ignore_ascii_case(self.bracketed.as_bytes())
-            || (self.default_port && name.eq_ignore_ascii_case(self.bare.as_bytes()))
+            || (self.is_default_port && name.eq_ignore_ascii_case(self.bare.as_bytes()))
     }
 
-    pub(crate) fn via(&self, record: &Record<'_>) -> Option<Via> {
-        let [bare, bracketed] = if record.is_hashed() {
-            Hashed::parse(record.hosts)?.matches(&self.padded)
-        } else {
-            self.match_patterns(record)
-        };
-        match (self.default_port, bare, bracketed) {
-            (true, true, _) | (false, _, true) => Some(Via::Canonical),
-            (true, false, true) => Some(Via::ExplicitPort),
-            (false, true, false) => Some(Via::Fallback),
-            (_, false, false) => None,
-        }
-    }
+    /// A name matches if some pattern matches it, and no negated pattern does.
+    fn matches_patterns(&self, record: &Record<'_>) -> Option<NameForm> {
+        let mut included = NamesMatched::default();
+        let mut excluded = NamesMatched::default();
 
-    fn match_patterns(&self, record: &Record<'_>) -> [bool; 2] {
-        let revoking = || record.marker() == Ok(Some(Marker::Revoked));
-        let (mut matched, mut negated) = ([false; 2], [false; 2]);
         for pattern in record.patterns() {
-            let (found, pattern) = match pattern {
-                [b'!', rest @ ..] => (&mut negated, rest),
-                _ => (&mut matched, pattern),
-            };
-            found[0] |= glob_ignoring_case(pattern, self.bare.as_bytes());
-            // ssh would not trust `[host]:*` on port 22, so there the port must be spelled out.
-            found[1] |= glob_ignoring_case(pattern, self.bracketed.as_bytes())
-                && (!self.default_port || pattern.ends_with(b"]:22") || revoking());
+            match pattern.strip_prefix(b"!") {
+                Some(negated) => self.apply_pattern(negated, record, &mut excluded),
+                None => self.apply_pattern(pattern, record, &mut included),
+            }
         }
-        // `!host` excludes the host on every port, which OpenSSH overlooks. But where
-        // OpenSSH would honour a revocation, so do we.
-        if negated[0] && (self.default_port || !revoking()) {
-            return [false; 2];
+
+        // We take `!host` to exclude the host on every port, although OpenSSH applies it only to
+        // port 22. Revocations are the exception, so that we honour every one that OpenSSH does.
+        if excluded.bare && (self.is_default_port || !is_revocation(record)) {
+            return None;
         }
-        [matched[0] && !negated[0], matched[1] && !negated[1]]
+
+        self.best_form(NamesMatched {
+            bare: included.bare && !excluded.bare,
+            bracketed: included.bracketed && !excluded.bracketed,
+        })
     }
+
+    /// Marks in `names` those that `pattern`, one of the record's patterns, matches.
+    fn apply_pattern(&self, pattern: &[u8], record: &Record<'_>, names: &mut NamesMatched) {
+        if glob_ignoring_case(pattern, self.bare.as_bytes()) {
+            names.bare = true;
+        }
+
+        // On port 22 ssh looks only for the bare name, so it would not trust `[host]:*`. There
+        // a pattern must spell out the port, unless the line is a revocation.
+        if glob_ignoring_case(pattern, self.bracketed.as_bytes())
+            && (!self.is_default_port || pattern.ends_with(b"]:22") || is_revocation(record))
+        {
+            names.bracketed = true;
+        }
+    }
+
+    fn best_form(&self, matched: NamesMatched) -> Option<NameForm> {
+        let NamesMatched { bare, bracketed } = matched;
+        let is_canonical = if self.is_default_port {
+            bare
+        } else {
+            bracketed
+        };
+
+        if is_canonical {
+            Some(NameForm::Canonical)
+        } else if bracketed {
+            Some(NameForm::ExplicitPort)
+        } else if bare {
+            Some(NameForm::Fallback)
+        } else {
+            None
+        }
+    }
+}
+
+fn is_revocation(record: &Record<'_>) -> bool {
+    record.marker() == Ok(Some(Marker::Revoked))
 }

@@ -1,67 +1,48 @@
+//! Splits one line into its fields, as "SSH_KNOWN_HOSTS FILE FORMAT" in sshd(8) describes them.
+
 use std::fmt;
 
 use keymat::{KeyError, KeyLine};
 use safefs::{Printable, skip_blanks, skip_to_marker};
 
-use crate::hashed::Hashed;
+use crate::hashed::HashedName;
 
-/// One line split into `[marker] hosts key`, borrowed from the text. Its key is not decoded yet.
+/// One line, split into `[marker] hosts key` and borrowed from the text.
+///
+/// Splitting is cheap, because nothing is checked or decoded until [`Record::key`] is called.
 #[derive(Clone, Copy, Debug)]
 pub struct Record<'a> {
-    /// Everything before the hosts. The three parts add up to the line.
+    /// Everything before the hosts field: the marker, if there is one, and blanks.
     pub(crate) head: &'a [u8],
     pub(crate) hosts: &'a [u8],
+    /// Everything after the hosts field: blanks, the key and its comment.
     pub(crate) tail: &'a [u8],
-}
-
-/// The word that may lead a line.
-#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
-#[non_exhaustive]
-pub enum Marker {
-    /// `@cert-authority`: the key signs certificates for these hosts.
-    CertAuthority,
-    /// `@revoked`: the key is never accepted for these hosts.
-    Revoked,
-}
-
-/// Why a line counts for nothing.
-#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum LineError {
-    /// The marker is not one of the two. Holds a printable excerpt.
-    #[error("unknown marker \"{0}\"; only @cert-authority and @revoked exist, in lower case")]
-    Marker(String),
-    /// The hosts field starts as a hash, but is not one.
-    #[error("the hashed host name is damaged")]
-    Hash,
-    /// The key is missing or unusable.
-    #[error(transparent)]
-    Key(#[from] KeyError),
 }
 
 impl<'a> Record<'a> {
     /// Splits a line. A blank line or a comment gives `None`.
     pub fn split(line: &'a [u8]) -> Option<Self> {
-        let mut rest = skip_to_marker(line);
-        match rest {
-            [] | [b'#' | 0, ..] | [b'\r'] => return None,
-            [b'@', ..] => rest = skip_blanks(split_field(rest).1),
-            _ => {}
-        }
-        let (hosts, tail) = split_field(rest);
-        Some(Self {
-            head: &line[..line.len() - rest.len()],
-            hosts,
-            tail,
-        })
+        let content = skip_to_marker(line);
+        let from_hosts = match content {
+            [] | [b'#' | b'\0', ..] | [b'\r'] => return None,
+            [b'@', ..] => {
+                let (_marker, rest) = split_field(content);
+                skip_blanks(rest)
+            }
+            _ => content,
+        };
+
+        let head = &line[..line.len() - from_hosts.len()];
+        let (hosts, tail) = split_field(from_hosts);
+        Some(Self { head, hosts, tail })
     }
 
-    /// The line again, byte for byte.
+    /// The original line, byte for byte.
     pub fn to_line(&self) -> Vec<u8> {
         [self.head, self.hosts, self.tail].concat()
     }
 
-    /// The hosts field as written: patterns, or one hash.
+    /// The hosts field as written: a list of patterns, or one hashed name.
     pub fn hosts(&self) -> &'a [u8] {
         self.hosts
     }
@@ -73,42 +54,73 @@ impl<'a> Record<'a> {
 
     /// The marker, if there is one.
     pub fn marker(&self) -> Result<Option<Marker>, LineError> {
-        match split_field(skip_to_marker(self.head)).0 {
+        let (word, _) = split_field(skip_to_marker(self.head));
+        match word {
             b"" => Ok(None),
             b"@cert-authority" => Ok(Some(Marker::CertAuthority)),
             b"@revoked" => Ok(Some(Marker::Revoked)),
-            other => Err(LineError::Marker(Printable::excerpt(other))),
+            _ => Err(LineError::Marker(Printable::excerpt(word))),
         }
     }
 
     /// Checks the whole line, and decodes its key.
     pub fn key(&self) -> Result<KeyLine, LineError> {
         self.marker()?;
-        if self.is_hashed() && !Hashed::parse(self.hosts).is_some_and(|hash| hash.is_sound()) {
-            return Err(LineError::Hash);
+
+        if self.is_hashed() {
+            let name = HashedName::parse(self.hosts).ok_or(LineError::Hash)?;
+            if !name.has_valid_digest() {
+                return Err(LineError::Hash);
+            }
         }
+
         Ok(KeyLine::parse(self.tail)?)
     }
 
-    /// Why OpenSSH would ignore this line though it counts here, and the remedy.
+    /// Why OpenSSH would ignore this line, although this crate reads it.
+    ///
+    /// The text gives the problem, then a semicolon, then the remedy.
     pub fn openssh_incompatibility(&self) -> Option<&'static str> {
+        // Apart from blanks, only a byte-order mark can come before a marker.
         let head = skip_blanks(self.head);
         if !head.is_empty() && !head.starts_with(b"@") {
             return Some("OpenSSH ignores this line because of its byte-order mark; delete that");
         }
-        let after_marker = split_field(head).1;
-        (after_marker.starts_with(b"\t") && [head, self.tail].iter().any(|p| p.contains(&b' ')))
-            .then_some("OpenSSH ignores this line because a tab follows the marker; use a space")
+
+        // OpenSSH ends a marker at the line's first space, and at a tab only if the line has no
+        // space at all (`check_markers` in hostfile.c).
+        let (_marker, after_marker) = split_field(head);
+        if after_marker.starts_with(b"\t") && (head.contains(&b' ') || self.tail.contains(&b' ')) {
+            return Some("OpenSSH ignores this line because a tab follows the marker; use a space");
+        }
+
+        None
     }
 
-    pub(crate) fn patterns(&self) -> impl Iterator<Item = &'a [u8]> + Clone {
+    /// The comma-separated items of the hosts field.
+    pub(crate) fn patterns(&self) -> impl Iterator<Item = &'a [u8]> {
         self.hosts.split(|&byte| byte == b',')
     }
 
-    /// Whether the hosts are all literal names: no hash, wildcard or negation.
+    /// Whether the hosts are all literal names, with no hash, wildcard or negation.
     pub(crate) fn is_literal(&self) -> bool {
         !self.is_hashed() && memchr::memchr3(b'*', b'?', b'!', self.hosts).is_none()
     }
+
+    /// Whether the line has no marker, not even an unknown one.
+    pub(crate) fn is_unmarked(&self) -> bool {
+        self.marker() == Ok(None)
+    }
+}
+
+/// A word at the start of a line that gives its key a special role.
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
+#[non_exhaustive]
+pub enum Marker {
+    /// `@cert-authority`: the key signs certificates for these hosts.
+    CertAuthority,
+    /// `@revoked`: the key is never accepted for these hosts.
+    Revoked,
 }
 
 impl fmt::Display for Marker {
@@ -120,7 +132,24 @@ impl fmt::Display for Marker {
     }
 }
 
+/// Why a line is ignored.
+#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum LineError {
+    /// The marker is unknown. Holds a printable excerpt of it.
+    #[error("unknown marker \"{0}\"; only @cert-authority and @revoked exist, in lower case")]
+    Marker(String),
+    /// The hosts field starts with `|`, but is not a valid hashed name.
+    #[error("the hashed host name is damaged")]
+    Hash,
+    /// The key is missing or unusable.
+    #[error(transparent)]
+    Key(#[from] KeyError),
+}
+
+/// Splits `text` into its first field and the rest, which starts with the separator.
 fn split_field(text: &[u8]) -> (&[u8], &[u8]) {
-    // OpenSSH reads C strings, so a NUL ends the field, and leaves no key after it.
-    text.split_at(memchr::memchr3(b' ', b'\t', 0, text).unwrap_or(text.len()))
+    // OpenSSH reads a line as a C string, so a NUL ends the field too.
+    let end = memchr::memchr3(b' ', b'\t', b'\0', text).unwrap_or(text.len());
+    text.split_at(end)
 }

@@ -1,0 +1,98 @@
+//! Builds a new line, unless the file already has it or revokes its key.
+
+use keymat::{Credential, KeyLine};
+
+use super::hashed_field;
+use crate::query::{NameForm, Query};
+use crate::{Document, EditError, Host, Marker, Patterns};
+
+/// Which hosts a new line is for, and how their names are written.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Subject<'a> {
+    /// One host, under a hashed name.
+    Hashed(&'a Host),
+    /// One host, under its readable name.
+    Plain(&'a Host),
+    /// The hosts that match the patterns, on a `@revoked` or `@cert-authority` line.
+    Marked(Marker, &'a Patterns),
+}
+
+/// The line to add, without an ending, or `None` if `document` already has such a line.
+pub(crate) fn line_to_add(
+    document: &Document,
+    subject: Subject<'_>,
+    key: &KeyLine,
+) -> Result<Option<Vec<u8>>, EditError> {
+    // A certificate can only be revoked, and that is done by listing the key that it certifies.
+    let is_revocation = matches!(subject, Subject::Marked(Marker::Revoked, _));
+    if key.credential.certificate().is_some() && !is_revocation {
+        return Err(EditError::Certificate);
+    }
+    let key = KeyLine::new(key.credential.key().clone(), key.comment.clone());
+
+    let is_present = match subject {
+        Subject::Hashed(host) | Subject::Plain(host) => {
+            has_host_line(document, host, &key.credential)?
+        }
+        Subject::Marked(marker, patterns) => {
+            has_marked_line(document, marker, patterns, &key.credential)
+        }
+    };
+    if is_present {
+        return Ok(None);
+    }
+
+    let prefix = match subject {
+        Subject::Hashed(host) => hashed_field(host.to_string().as_bytes())?,
+        Subject::Plain(host) => host.to_string(),
+        Subject::Marked(marker, patterns) => format!("{marker} {patterns}"),
+    };
+    Ok(Some([prefix.as_bytes(), b" ", &key.to_bytes()].concat()))
+}
+
+/// Whether a line gives `key` to `host`, under the name that ssh looks for first.
+///
+/// Fails if any line revokes the key for the host.
+fn has_host_line(document: &Document, host: &Host, key: &Credential) -> Result<bool, EditError> {
+    let query = Query::new(host);
+    let mut is_listed = false;
+
+    for (number, record) in document.records() {
+        let Some(form) = query.matches(&record) else {
+            continue;
+        };
+        // A bad line neither lists nor revokes anything.
+        let Ok(listed) = record.key() else {
+            continue;
+        };
+
+        match record.marker() {
+            Ok(Some(Marker::Revoked)) if key.depends_on(listed.credential.key()) => {
+                return Err(EditError::Revoked(number));
+            }
+            Ok(None) if form == NameForm::Canonical && listed.credential == *key => {
+                is_listed = true;
+            }
+            _ => {}
+        }
+    }
+    Ok(is_listed)
+}
+
+/// Whether a line has the same marker, patterns and key, in a form that OpenSSH reads too.
+fn has_marked_line(
+    document: &Document,
+    marker: Marker,
+    patterns: &Patterns,
+    key: &Credential,
+) -> bool {
+    let patterns = patterns.to_string();
+
+    document.records().any(|(_, record)| {
+        record.marker() == Ok(Some(marker))
+            && record.openssh_incompatibility().is_none()
+            && record.hosts.eq_ignore_ascii_case(patterns.as_bytes())
+            && record.key().is_ok_and(|listed| listed.credential == *key)
+    })
+}
