@@ -1,4 +1,4 @@
-//! Decides on one key that arrives from two addresses.
+//! Presents one key from two addresses, of which its line admits only the first.
 
 #![expect(clippy::print_stdout, reason = "an example shows its result")]
 
@@ -9,12 +9,13 @@ use authkeys::{AuthorizedKeys, Credential, Decision, Policy, Request};
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let keys = AuthorizedKeys::parse(format!(r#"from="10.0.0.0/8" {KEY}"#), "authorized_keys")?;
     let presented: Credential = KEY.parse()?;
+
     for address in ["10.1.2.3", "192.0.2.1"] {
         let request = Request::new(&presented, Policy::OpenSsh, SystemTime::now());
         match keys.decide(&request.from(address.parse()?)) {
             Decision::Allowed(_) => println!("{address}: allowed"),
-            Decision::Denied(why) => println!("{address}: {why}"),
-            Decision::Revoked(why) => println!("{address}: {why}"),
+            Decision::Denied(denial) => println!("{address}: {denial}"),
+            Decision::Revoked(revoked) => println!("{address}: {revoked}"),
         }
     }
     Ok(())

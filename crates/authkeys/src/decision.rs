@@ -1,3 +1,5 @@
+//! The answer to a request: a grant, a denial or a revocation.
+
 use std::fmt;
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -12,19 +14,19 @@ use crate::{LineError, Options};
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[must_use]
 pub enum Decision {
-    /// Yes, on these terms.
+    /// A line admits them, on the terms of this grant.
     Allowed(Box<Grant>),
     /// No line admits them.
     Denied(Denial),
-    /// They are revoked, which outranks any line that would admit them.
+    /// Their key, certificate or CA is revoked, which outranks any line that would admit them.
     Revoked(Revoked),
 }
 
-/// Admission, by the first line that names the key and whose conditions hold.
+/// Permission to log in, given by the first line that names the key and whose conditions hold.
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Grant {
-    /// The line.
+    /// The line that admits the key.
     pub location: Location,
     /// What the server must enforce: the line's terms, narrowed by the certificate's.
     pub terms: Terms,
@@ -32,17 +34,17 @@ pub struct Grant {
     pub options: Options,
 }
 
-/// Why nobody was admitted.
+/// Why a request was denied, and by which line.
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Denial {
-    /// What failed.
+    /// Why the line did not admit the request, or that there was no line.
     pub reason: Reason,
-    /// The first line that names the key or its CA, if any does.
+    /// The first line that names the key, or the certificate's CA, if any does.
     pub location: Option<Location>,
 }
 
-/// What failed.
+/// Why a line does not admit a request, or why no line applies to it.
 #[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Reason {
@@ -55,10 +57,10 @@ pub enum Reason {
     /// The key is listed only as a CA.
     #[error("the key is a certificate authority, and cannot log in itself")]
     OnlyAuthority,
-    /// The line is void.
+    /// The line's key or options are not valid.
     #[error(transparent)]
     BadLine(LineError),
-    /// The RSA key has this many bits.
+    /// The RSA key is too short. Holds its length in bits.
     #[error("the RSA key has {0} bits, but at least 2048 are needed")]
     WeakKey(usize),
     /// The line has options, under [`Policy::Strict`](crate::Policy::Strict).
@@ -67,7 +69,7 @@ pub enum Reason {
     /// A certificate or a CA line is involved, under [`Policy::Strict`](crate::Policy::Strict).
     #[error("certificates and cert-authority lines do not count under the strict policy")]
     StrictCertificate,
-    /// The line's `expiry-time` has passed.
+    /// The line's `expiry-time`, given here, has passed.
     #[error("the line expired at {0}")]
     Expired(Timestamp),
     /// `from=` does not admit this address.
@@ -76,10 +78,10 @@ pub enum Reason {
     /// The line has `from=`, and the client's address was not given.
     #[error("the line has from=, and the client's address is not known")]
     UnknownSource,
-    /// The line has `principals=`, but is no CA.
+    /// The line has `principals=`, but is not a `cert-authority` line.
     #[error("principals= has no meaning without cert-authority")]
     PrincipalsWithoutAuthority,
-    /// The certificate does not hold.
+    /// The certificate is not valid for this request.
     #[error(transparent)]
     Certificate(#[from] CertificateError),
     /// The line and the certificate force different commands.
@@ -87,15 +89,15 @@ pub enum Reason {
     CommandConflict,
 }
 
-/// A revocation that applies.
+/// A revocation that applies to a request.
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Revoked {
-    /// What is revoked.
+    /// Whether the key, the certificate or its CA is revoked.
     pub subject: Subject,
     /// The authorized_keys file or the revocation list.
     pub path: PathBuf,
-    /// The line, except in a binary list.
+    /// The line's number, or `None` for a binary list, which has no lines.
     pub line: Option<usize>,
 }
 

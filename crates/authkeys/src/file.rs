@@ -1,12 +1,16 @@
+//! Loads an authorized_keys file, and walks over its lines.
+
 use std::borrow::Cow;
 use std::path::Path;
 use std::sync::Arc;
 
 use safefs::{Encoding, ErrorKind, Input, Limit, Location, Owner, Text, Warning};
 
-use crate::{Entry, LineError, Policy};
+use crate::{Entry, LineError, Policy, Reason};
 
-/// The text of one authorized_keys file. Edits keep every byte that they are not about.
+/// The text of one authorized_keys file.
+///
+/// An edit changes only the lines that it concerns, and keeps every other byte.
 #[derive(Clone, Debug)]
 pub struct AuthorizedKeys {
     path: Arc<Path>,
@@ -14,39 +18,37 @@ pub struct AuthorizedKeys {
 }
 
 impl AuthorizedKeys {
-    /// Reads a file that a server is to rely on, under sshd's `StrictModes`.
+    /// Reads a file that a server will rely on, with the checks of sshd's `StrictModes`.
     ///
-    /// It is refused if anyone but `owner` or root could have changed it.
+    /// The file is refused if anyone but `owner` or root could have changed it.
     pub fn load_trusted(path: &Path, owner: &Owner) -> Result<Self, safefs::Error> {
         let input = Input::open(path, Limit::TRUST_FILE)?;
         owner.check(&input)?;
         Ok(Self::new(path, input.read_text()?))
     }
 
-    /// Reads a file, whoever can write to it.
+    /// Reads a file without checking who can write to it.
     pub fn load(path: &Path) -> Result<Self, safefs::Error> {
-        Ok(Self::new(
-            path,
-            Input::open(path, Limit::TRUST_FILE)?.read_text()?,
-        ))
+        let input = Input::open(path, Limit::TRUST_FILE)?;
+        Ok(Self::new(path, input.read_text()?))
     }
 
-    /// Reads a file's bytes, calling it `name`. Only an unreadable encoding can make this fail.
+    /// Reads a file's bytes. Decisions and warnings give `name` as its path.
+    ///
+    /// This fails only if the encoding is unreadable. Bad lines are kept as they are.
     pub fn parse(bytes: impl Into<Vec<u8>>, name: impl AsRef<Path>) -> Result<Self, safefs::Error> {
         let name = name.as_ref();
-        let text = Text::decode(bytes.into());
-        Ok(Self::new(
-            name,
-            text.map_err(|error| safefs::Error::new(name, ErrorKind::Text(error)))?,
-        ))
+        let text = Text::decode(bytes.into())
+            .map_err(|error| safefs::Error::new(name, ErrorKind::Text(error)))?;
+        Ok(Self::new(name, text))
     }
 
-    /// Where the text came from.
+    /// The path that the file was loaded from, or the name that it was parsed under.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// How the file was saved.
+    /// The encoding in which the file was saved.
     pub fn encoding(&self) -> Encoding {
         self.text.encoding()
     }
@@ -58,26 +60,25 @@ impl AuthorizedKeys {
 
     /// Every line that is not blank or a comment, with its number.
     pub fn entries(&self) -> impl Iterator<Item = (usize, Result<Entry<'_>, LineError>)> {
-        let lines = safefs::lines(self.text.as_bytes());
-        lines.filter_map(|line| Some((line.number, Entry::parse(line.content)?)))
+        safefs::lines(self.text.as_bytes()).filter_map(|line| {
+            let entry = Entry::parse(line.content)?;
+            Some((line.number, entry))
+        })
     }
 
-    /// The lines that admit nobody under `policy`, and an encoding that OpenSSH would trip on.
+    /// A warning for each line that admits nobody under `policy`.
+    ///
+    /// If OpenSSH cannot read the file's encoding, a warning about that comes first.
     pub fn warnings(&self, policy: Policy) -> impl Iterator<Item = Warning> {
-        let lines = self.entries().filter_map(move |(line, entry)| {
-            let why = match entry {
-                Ok(entry) if entry.is_revocation() => return None,
-                Ok(entry) => entry.usable_options(policy).err()?.to_string(),
-                Err(error) => error.to_string(),
-            };
-            Some(Warning::new(
-                self.location(line),
-                format!("line ignored: {why}"),
-            ))
+        let about_encoding = Warning::about_encoding(&self.path, self.encoding());
+
+        let about_lines = self.entries().filter_map(move |(line, entry)| {
+            let reason = reason_to_ignore(entry, policy)?;
+            let text = format!("line ignored: {reason}");
+            Some(Warning::new(self.location(line), text))
         });
-        Warning::about_encoding(&self.path, self.text.encoding())
-            .into_iter()
-            .chain(lines)
+
+        about_encoding.into_iter().chain(about_lines)
     }
 
     pub(crate) fn new(path: &Path, text: Text) -> Self {
@@ -87,12 +88,24 @@ impl AuthorizedKeys {
         }
     }
 
-    pub(crate) fn readable(&self) -> impl Iterator<Item = (usize, Entry<'_>)> {
+    /// The lines whose key can be read, with their numbers.
+    ///
+    /// The other lines name no key, so they are skipped. [`Self::warnings`] reports them.
+    pub(crate) fn readable_entries(&self) -> impl Iterator<Item = (usize, Entry<'_>)> {
         self.entries()
             .filter_map(|(line, entry)| Some((line, entry.ok()?)))
     }
 
     pub(crate) fn location(&self, line: usize) -> Location {
         Location::new(self.path.clone(), line)
+    }
+}
+
+/// Why a line has no effect under `policy`, or `None` if it has one.
+fn reason_to_ignore(entry: Result<Entry<'_>, LineError>, policy: Policy) -> Option<Reason> {
+    match entry {
+        Ok(entry) if entry.is_revocation() => None,
+        Ok(entry) => entry.usable_options(policy).err(),
+        Err(error) => Some(Reason::BadLine(error)),
     }
 }

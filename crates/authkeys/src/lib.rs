@@ -5,21 +5,18 @@ mod decision;
 mod deprecated;
 mod edit;
 mod entry;
-mod expiry;
 mod file;
 mod options;
 mod request;
-mod source;
 
 pub use decision::{Decision, Denial, Grant, Reason, Revoked};
 #[expect(deprecated, reason = "the old name stays public")]
 pub use deprecated::Revoking;
 pub use edit::{EditError, RevokeReport, edit};
 pub use entry::{Entry, Kind, LineError};
-pub use expiry::Zone;
 pub use file::AuthorizedKeys;
 pub use keymat::cert::{Permissions, Terms};
 pub use keymat::{Credential, KeyLine, PublicKey, RevocationList};
-pub use options::{Endpoint, OptionError, Options, Tunnel};
+pub use options::{Endpoint, OptionError, Options, Tunnel, Zone};
 pub use request::{Policy, Request};
 pub use safefs::{Error, Location, Owner, Warning};

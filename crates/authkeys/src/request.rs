@@ -1,3 +1,5 @@
+//! The question that a server asks: who wants to log in, from where, and under which rules.
+
 use std::net::IpAddr;
 use std::path::Path;
 use std::time::SystemTime;
@@ -6,7 +8,7 @@ use keymat::{Credential, RevocationList};
 
 use crate::Zone;
 
-/// Which lines can admit anyone. `@revoked` holds under both.
+/// Which lines can admit anyone. A revocation applies under every policy.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
 #[non_exhaustive]
 pub enum Policy {
@@ -17,7 +19,10 @@ pub enum Policy {
     OpenSsh,
 }
 
-/// Someone who asks to get in. A condition on anything left unsaid fails.
+/// An attempt to log in.
+///
+/// A condition fails if the request lacks what it tests. For example, a line with `from=` admits
+/// nobody unless [`Request::from`] was called.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Request<'a> {
@@ -27,33 +32,36 @@ pub struct Request<'a> {
     pub(crate) zone: Zone,
     pub(crate) source: Option<IpAddr>,
     pub(crate) user: Option<&'a str>,
-    pub(crate) revocations: Option<(&'a RevocationList, &'a Path)>,
+    pub(crate) revocations: Option<NamedList<'a>>,
 }
 
 impl<'a> Request<'a> {
-    /// `credential` is presented at `now`. Proving that the peer holds it is the caller's job.
+    /// A request by a client that presents `credential` at `now`.
+    ///
+    /// The caller must check that the client holds the private key.
     pub fn new(credential: &'a Credential, policy: Policy, now: SystemTime) -> Self {
-        let zone = Zone::UTC;
         Self {
             credential,
             policy,
             now,
-            zone,
+            zone: Zone::UTC,
             source: None,
             user: None,
             revocations: None,
         }
     }
 
-    /// The client's address, for `from=` and a certificate's `source-address`.
+    /// Sets the client's address, for `from=` and a certificate's `source-address`.
     pub fn from(self, source: IpAddr) -> Self {
+        // A dual-stack socket reports an IPv4 client as `::ffff:a.b.c.d`, which no IPv4 pattern
+        // would match.
         Self {
             source: Some(source.to_canonical()),
             ..self
         }
     }
 
-    /// The login name, which a certificate must list unless its line has `principals=`.
+    /// Sets the login name, which a certificate must list unless its line has `principals=`.
     pub fn user(self, name: &'a str) -> Self {
         Self {
             user: Some(name),
@@ -61,16 +69,25 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// The zone of an `expiry-time` without `Z`. The default is UTC; sshd uses [`Zone::system`].
+    /// Sets the time zone of an `expiry-time` without `Z`.
+    ///
+    /// The default is UTC, whereas sshd uses [`Zone::system`].
     pub fn zone(self, zone: Zone) -> Self {
         Self { zone, ..self }
     }
 
-    /// A list like sshd's `RevokedKeys`. Decisions call it `name`.
+    /// Sets a revocation list, like sshd's `RevokedKeys`. A decision gives `name` as its path.
     pub fn revocations(self, list: &'a RevocationList, name: &'a Path) -> Self {
         Self {
-            revocations: Some((list, name)),
+            revocations: Some(NamedList { list, name }),
             ..self
         }
     }
+}
+
+/// A revocation list, with the path by which a decision refers to it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NamedList<'a> {
+    pub(crate) list: &'a RevocationList,
+    pub(crate) name: &'a Path,
 }

@@ -1,0 +1,302 @@
+//! Parses the options before a key.
+//!
+//! The grammar is that of "AUTHORIZED_KEYS FILE FORMAT" in sshd(8), which OpenSSH implements in
+//! `sshauthopt_parse` in auth-options.c.
+
+mod expiry;
+mod forwarding;
+mod source;
+
+use keymat::cert::{Permissions, Terms, Timestamp};
+use safefs::Printable;
+
+use expiry::Expiry;
+pub use expiry::Zone;
+pub use forwarding::{Endpoint, Tunnel};
+use source::Sources;
+
+/// The options before a key, such as `restrict,command="backup"`.
+#[derive(Clone, Debug, Eq, PartialEq)]
+pub struct Options {
+    pub(crate) terms: Terms,
+    /// Whether the line has `cert-authority`.
+    pub(crate) is_authority: bool,
+    /// The value of `from=`.
+    pub(crate) sources: Option<Sources>,
+    /// The value of `principals=`, as a comma-separated list.
+    pub(crate) principals: Option<Vec<u8>>,
+    /// Every `expiry-time=`. Which is the earliest depends on the time zone, so all are kept.
+    expiries: Vec<Expiry>,
+    environment: Vec<Variable>,
+    permit_open: Vec<Endpoint>,
+    permit_listen: Vec<Endpoint>,
+    tunnel: Option<Tunnel>,
+}
+
+impl Options {
+    /// The options of a line that has none.
+    const NONE: Self = Self {
+        terms: Terms::UNRESTRICTED,
+        is_authority: false,
+        sources: None,
+        principals: None,
+        expiries: Vec::new(),
+        environment: Vec::new(),
+        permit_open: Vec::new(),
+        permit_listen: Vec::new(),
+        tunnel: None,
+    };
+
+    /// Parses a comma-separated list of options.
+    ///
+    /// They apply from left to right, so `restrict,pty` allows a terminal and `pty,restrict` does
+    /// not.
+    pub fn parse(mut text: &[u8]) -> Result<Self, OptionError> {
+        let mut options = Self::NONE;
+
+        while !text.is_empty() {
+            let (name, mut rest) = split_name(text);
+
+            if let Some(quoted) = rest.strip_prefix(b"=") {
+                let Some((value, after_value)) = split_quoted(quoted) else {
+                    return Err(OptionError::Quoting(name));
+                };
+                options.set_value(&name, value)?;
+                rest = after_value;
+            } else {
+                options.set_flag(&name)?;
+            }
+
+            text = rest.strip_prefix(b",").unwrap_or(rest);
+        }
+        Ok(options)
+    }
+
+    /// The line's forced command, its permissions, and what it demands of a security key.
+    pub fn terms(&self) -> &Terms {
+        &self.terms
+    }
+
+    /// The last second at which the line admits anyone, if it has an `expiry-time`.
+    pub fn expiry(&self, zone: &Zone) -> Option<Timestamp> {
+        self.expiries
+            .iter()
+            .map(|expiry| expiry.resolve(zone))
+            .min()
+    }
+
+    /// The names and values that `environment=` sets.
+    ///
+    /// sshd applies them only under `PermitUserEnvironment`.
+    pub fn environment(&self) -> impl Iterator<Item = (&str, &[u8])> {
+        self.environment
+            .iter()
+            .map(|variable| (variable.name.as_str(), variable.value.as_slice()))
+    }
+
+    /// Where local forwarding may connect. An empty list means anywhere.
+    pub fn permit_open(&self) -> &[Endpoint] {
+        &self.permit_open
+    }
+
+    /// Where remote forwarding may listen. An empty list means anywhere.
+    pub fn permit_listen(&self) -> &[Endpoint] {
+        &self.permit_listen
+    }
+
+    /// The tunnel device that the client must use.
+    pub fn tunnel(&self) -> Option<Tunnel> {
+        self.tunnel
+    }
+
+    /// Whether the line has `from=`, `principals=` or `expiry-time=`.
+    ///
+    /// Such a line can refuse a key that it names, and a later line then decides.
+    pub fn is_conditional(&self) -> bool {
+        self.sources.is_some() || self.principals.is_some() || !self.expiries.is_empty()
+    }
+
+    /// Applies an option that has no value.
+    fn set_flag(&mut self, name: &str) -> Result<(), OptionError> {
+        match name {
+            // sshd allows an empty option, as between two commas.
+            "" => {}
+            "restrict" => self.terms.permissions = Permissions::NONE,
+            "cert-authority" => self.is_authority = true,
+            _ => self.set_negatable_flag(name)?,
+        }
+        Ok(())
+    }
+
+    /// Applies an option that `no-` can turn off.
+    fn set_negatable_flag(&mut self, name: &str) -> Result<(), OptionError> {
+        let negated = name.strip_prefix("no-");
+
+        let flag = match negated.unwrap_or(name) {
+            "pty" => &mut self.terms.permissions.pty,
+            "port-forwarding" => &mut self.terms.permissions.port_forwarding,
+            "agent-forwarding" => &mut self.terms.permissions.agent_forwarding,
+            "x11-forwarding" => &mut self.terms.permissions.x11_forwarding,
+            "user-rc" => &mut self.terms.permissions.user_rc,
+            "touch-required" => &mut self.terms.presence.touch,
+            "verify-required" => &mut self.terms.presence.verification,
+            _ => return Err(OptionError::Unknown(name.to_owned())),
+        };
+
+        *flag = negated.is_none();
+        Ok(())
+    }
+
+    /// Applies an option of the form `name="value"`.
+    fn set_value(&mut self, name: &str, value: Vec<u8>) -> Result<(), OptionError> {
+        let invalid = || OptionError::Value(name.to_owned());
+
+        match name {
+            "command" => set_once(&mut self.terms.forced_command, value, name)?,
+            "principals" => set_once(&mut self.principals, value, name)?,
+            "from" => set_once(&mut self.sources, Sources::parse(&value)?, name)?,
+            "expiry-time" => {
+                let expiry = Expiry::parse(&value).ok_or_else(invalid)?;
+                self.expiries.push(expiry);
+            }
+            "environment" => {
+                let variable = Variable::parse(&value).ok_or_else(invalid)?;
+
+                // As in sshd, the first value of a variable wins.
+                if !self.environment.iter().any(|set| set.name == variable.name) {
+                    push_limited(&mut self.environment, variable, MAX_VARIABLES, name)?;
+                }
+            }
+            "permitopen" => {
+                let endpoint = Endpoint::parse(&value).ok_or_else(invalid)?;
+                push_limited(&mut self.permit_open, endpoint, MAX_ENDPOINTS, name)?;
+            }
+            "permitlisten" => {
+                let endpoint = Endpoint::parse_listener(&value).ok_or_else(invalid)?;
+                push_limited(&mut self.permit_listen, endpoint, MAX_ENDPOINTS, name)?;
+            }
+            "tunnel" => self.tunnel = Some(Tunnel::parse(&value).ok_or_else(invalid)?),
+            _ => return Err(OptionError::Unknown(format!("{name}="))),
+        }
+        Ok(())
+    }
+}
+
+/// Why a line's options are not valid. Each variant holds a printable excerpt of what is at fault.
+#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum OptionError {
+    /// sshd has no such option. This includes a flag with a value, and an option that lacks one.
+    #[error("unknown option \"{0}\"")]
+    Unknown(String),
+    /// The value is not in double quotes, or something other than a comma follows it.
+    #[error("the value of {0}= must be in double quotes, followed by a comma or the key")]
+    Quoting(String),
+    /// The option appears more often than sshd allows, which for some options is once.
+    #[error("{0}= is repeated more often than sshd allows")]
+    Repeated(String),
+    /// The value is not of the form that the option needs.
+    #[error("the value of {0}= is not valid")]
+    Value(String),
+    /// An item of `from=` is not a wildcard pattern, a full address or a CIDR block.
+    #[error(
+        "from= has the bad item \"{0}\"; use a wildcard, a full address or an exact CIDR block"
+    )]
+    Source(String),
+}
+
+/// The value of `environment=`.
+#[derive(Clone, Debug, Eq, PartialEq)]
+struct Variable {
+    name: String,
+    value: Vec<u8>,
+}
+
+impl Variable {
+    /// Parses `NAME=value`.
+    fn parse(text: &[u8]) -> Option<Self> {
+        let equals = text.iter().position(|&byte| byte == b'=')?;
+        let name = &text[..equals];
+
+        let is_word = name
+            .iter()
+            .all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        if name.is_empty() || !is_word {
+            return None;
+        }
+
+        Some(Self {
+            name: String::from_utf8_lossy(name).into_owned(),
+            value: text[equals + 1..].to_vec(),
+        })
+    }
+}
+
+/// Splits off an option's name, in lower case. The rest is empty, or starts with `=` or a comma.
+fn split_name(text: &[u8]) -> (String, &[u8]) {
+    let end = text
+        .iter()
+        .position(|byte| matches!(byte, b',' | b'='))
+        .unwrap_or(text.len());
+    let (name, rest) = text.split_at(end);
+
+    // An unknown name goes into an error message. A known one is the same as its excerpt.
+    (Printable::excerpt(name).to_ascii_lowercase(), rest)
+}
+
+/// Splits off a value in double quotes, which must be followed by a comma or by nothing.
+///
+/// The only escape is `\"`. Any other backslash stands for itself.
+fn split_quoted(text: &[u8]) -> Option<(Vec<u8>, &[u8])> {
+    let mut text = text.strip_prefix(b"\"")?;
+    let mut value = Vec::new();
+
+    let after_value = loop {
+        match text {
+            [] => return None,
+            [b'"', rest @ ..] => break rest,
+            [b'\\', b'"', rest @ ..] => {
+                value.push(b'"');
+                text = rest;
+            }
+            [byte, rest @ ..] => {
+                value.push(*byte);
+                text = rest;
+            }
+        }
+    };
+
+    match after_value {
+        [] | [b',', ..] => Some((value, after_value)),
+        _ => None,
+    }
+}
+
+/// Stores the value of the option `name`, which may appear only once.
+fn set_once<T>(slot: &mut Option<T>, value: T, name: &str) -> Result<(), OptionError> {
+    if slot.is_some() {
+        return Err(OptionError::Repeated(name.to_owned()));
+    }
+    *slot = Some(value);
+    Ok(())
+}
+
+/// Stores a value of the option `name`, which may have up to `limit` of them.
+fn push_limited<T>(
+    values: &mut Vec<T>,
+    value: T,
+    limit: usize,
+    name: &str,
+) -> Result<(), OptionError> {
+    if values.len() >= limit {
+        return Err(OptionError::Repeated(name.to_owned()));
+    }
+    values.push(value);
+    Ok(())
+}
+
+/// `SSH_AUTHOPT_ENV_MAX` in OpenSSH's auth-options.h.
+const MAX_VARIABLES: usize = 1024;
+
+/// `SSH_AUTHOPT_PERMIT_MAX` in OpenSSH's auth-options.h.
+const MAX_ENDPOINTS: usize = 4096;
