@@ -1,24 +1,20 @@
-//! Audits a scratch SSH folder that has a faulty line.
+//! Audits a scratch SSH folder whose authorized_keys file has a bad line.
 
 #![expect(clippy::print_stdout, reason = "an example shows its result")]
 
 use std::time::SystemTime;
 
+use audit::Audit;
 use authkeys::{Owner, Zone};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let home = tempfile::tempdir()?;
-    safefs::create(
-        &home.path().join("authorized_keys"),
-        b"ssh-ed25519 cut-short\n",
-        safefs::PRIVATE,
-    )?;
-    let audit = audit::Audit::new(
-        Owner::current(home.path()),
-        SystemTime::now(),
-        Zone::system(),
-    );
-    for finding in audit.folder(home.path())? {
+    let folder = tempfile::tempdir()?;
+    let file = folder.path().join("authorized_keys");
+    safefs::create(&file, b"ssh-ed25519 cut-short\n", safefs::PRIVATE)?;
+
+    let owner = Owner::current(folder.path());
+    let audit = Audit::new(owner, SystemTime::now(), Zone::system());
+    for finding in audit.folder(folder.path())? {
         println!("{finding}");
     }
     Ok(())
