@@ -1,11 +1,14 @@
+//! `qsh-auth audit`: prints what is wrong in an SSH folder.
+
 use std::path::PathBuf;
 use std::time::SystemTime;
 
+use audit::Finding;
 use authkeys::{Owner, Zone};
 use clap::Args;
 use console::{Failure, Output, Status};
 use safefs::Printable;
-use serde_json::json;
+use serde_json::{Value, json};
 
 /// Report what is unsafe, ignored or inconsistent in an SSH folder, with remedies
 #[derive(Args)]
@@ -22,29 +25,38 @@ pub(crate) struct Audit {
 
 impl Audit {
     pub(crate) fn run(self) -> Result<Status, Failure> {
-        let folder = self
-            .dir
-            .map_or_else(|| console::home().map(|home| home.join(".ssh")), Ok)?;
-        let owner = Owner::current(console::home().unwrap_or_else(|_| folder.clone()));
-        let findings =
-            audit::Audit::new(owner, SystemTime::now(), Zone::system()).folder(&folder)?;
+        let folder = match self.dir {
+            Some(folder) => folder,
+            None => console::home()?.join(".ssh"),
+        };
+
+        // A named folder can be audited without HOME. The checks of ownership then stop at it.
+        let home = console::home().unwrap_or_else(|_| folder.clone());
+        let audit = audit::Audit::new(Owner::current(home), SystemTime::now(), Zone::system());
+        let findings = audit.folder(&folder)?;
+
         let mut output = Output::new();
         if self.json {
-            let values = findings.iter().map(|finding| {
-                json!({
-                    "file": finding.path.to_string_lossy(),
-                    "line": finding.line,
-                    "kind": finding.kind.name(),
-                    "problem": finding.problem,
-                    "remedy": finding.remedy,
-                })
-            });
-            output.json(&values.collect());
+            output.json(&findings.iter().map(finding_to_json).collect());
         } else if findings.is_empty() {
             console::say(format_args!("{}: no findings", Printable::path(&folder)));
         } else {
-            findings.iter().for_each(|finding| output.line(finding));
+            for finding in &findings {
+                output.line(finding);
+            }
         }
-        output.finish().map(|()| Status::of(findings.is_empty()))
+        output.finish()?;
+
+        Ok(Status::of(findings.is_empty()))
     }
+}
+
+fn finding_to_json(finding: &Finding) -> Value {
+    json!({
+        "file": finding.path.to_string_lossy(),
+        "line": finding.line,
+        "kind": finding.kind.name(),
+        "problem": finding.problem,
+        "remedy": finding.remedy,
+    })
 }

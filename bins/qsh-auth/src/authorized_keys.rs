@@ -1,16 +1,18 @@
+//! `qsh-auth authorized-keys`: checks and edits which keys may log in.
+
 use std::ffi::OsString;
 use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use authkeys::{AuthorizedKeys, Decision, EditError, Owner, Request, RevocationList, Terms, Zone};
 use clap::{Args, Subcommand};
 use console::{Failure, Output, Status};
-use keymat::{KeyLine, read_public_key};
+use keymat::{Credential, KeyLine, read_public_key};
 use qsh::server::{Account, Config};
 use safefs::Printable;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::common::{
     Answer, Policy, as_fingerprint, describe, existing, line_list, one_file, warn_of,
@@ -74,6 +76,7 @@ pub(crate) struct Add {
     options: Option<OsString>,
 }
 
+// The arguments that `remove` and `revoke` share.
 #[derive(Args)]
 pub(crate) struct Selection {
     /// The key's file, or the fingerprint of a key that is listed
@@ -98,106 +101,149 @@ impl Command {
 impl Check {
     fn run(self) -> Result<Status, Failure> {
         let path = one_file(self.file.as_deref(), Config::default_authorized_keys)?;
-        let (presented, keys) = (
-            read_public_key(&self.key)?.credential,
-            AuthorizedKeys::load(&path)?,
-        );
+        let presented = read_public_key(&self.key)?.credential;
+        let keys = AuthorizedKeys::load(&path)?;
+
         warn_of(keys.warnings(self.policy.into()));
+        // A file that the user named may belong to another account, or be only a draft.
         if self.file.is_none() {
-            let violations = Owner::current(console::home()?)
-                .violations(&path)
-                .into_iter();
-            warn_of(violations.map(|error| format!("a server would admit nobody: {error}")));
-        }
-        let revocations = self
-            .revoked_keys
-            .as_deref()
-            .map(RevocationList::load)
-            .transpose()?;
-        let user = self.user.unwrap_or_else(|| Account::current("/").name);
-        let mut request = Request::new(&presented, self.policy.into(), SystemTime::now());
-        request = request.user(&user).zone(Zone::system());
-        if let Some(address) = self.from {
-            request = request.from(address);
-        }
-        if let Some((list, name)) = revocations.as_ref().zip(self.revoked_keys.as_ref()) {
-            request = request.revocations(list, name);
+            warn_if_untrusted(&path)?;
         }
 
-        let decision = keys.decide(&request);
-        let (word, reason, file, line) = match &decision {
-            Decision::Allowed(grant) => (
-                "allowed",
-                summarise(&grant.terms),
-                &path,
-                Some(grant.location.line()),
-            ),
-            Decision::Denied(denial) => (
-                "denied",
-                denial.reason.to_string(),
-                &path,
-                denial.location.as_ref().map(|at| at.line()),
-            ),
-            Decision::Revoked(by) => (
-                "revoked",
-                format!("{} is revoked", by.subject),
-                &by.path,
-                by.line,
-            ),
-        };
-        let (answer, mut output) = (
-            Answer {
-                word,
-                reason,
-                file: Some(file),
-                line,
-            },
-            Output::new(),
-        );
+        let decision = self.decide(&keys, &presented)?;
+        let answer = answer_for(&decision, &path);
+
+        let mut output = Output::new();
         if self.json {
             let mut value = answer.to_json(presented.key());
             if let Decision::Allowed(grant) = &decision {
-                value["command"] = json!(
-                    grant
-                        .terms
-                        .forced_command
-                        .as_deref()
-                        .map(String::from_utf8_lossy)
-                );
-                value["permissions"] = permissions(&grant.terms).into_iter().collect();
+                add_terms_to_json(&mut value, &grant.terms);
             }
             output.json(&value);
         } else {
             output.line(answer);
         }
-        output
-            .finish()
-            .map(|()| Status::of(matches!(decision, Decision::Allowed(_))))
+        output.finish()?;
+
+        Ok(Status::of(matches!(decision, Decision::Allowed(_))))
     }
+
+    /// Decides on the request that the arguments describe.
+    fn decide(&self, keys: &AuthorizedKeys, presented: &Credential) -> Result<Decision, Failure> {
+        let user = match &self.user {
+            Some(user) => user.clone(),
+            None => Account::current("/").name,
+        };
+        let mut request = Request::new(presented, self.policy.into(), SystemTime::now())
+            .user(&user)
+            .zone(Zone::system());
+
+        if let Some(address) = self.from {
+            request = request.from(address);
+        }
+
+        let revocations;
+        if let Some(path) = &self.revoked_keys {
+            revocations = RevocationList::load(path)?;
+            request = request.revocations(&revocations, path);
+        }
+
+        Ok(keys.decide(&request))
+    }
+}
+
+/// Warns if a server would refuse the file because of who can write to it.
+fn warn_if_untrusted(path: &Path) -> Result<(), Failure> {
+    let owner = Owner::current(console::home()?);
+    let warnings = owner
+        .violations(path)
+        .into_iter()
+        .map(|violation| format!("a server would admit nobody: {violation}"));
+
+    warn_of(warnings);
+    Ok(())
+}
+
+/// Words a decision on the authorized_keys file at `path`.
+fn answer_for<'a>(decision: &'a Decision, path: &'a Path) -> Answer<'a> {
+    match decision {
+        Decision::Allowed(grant) => Answer {
+            word: "allowed",
+            reason: describe_terms(&grant.terms),
+            file: Some(path),
+            line: Some(grant.location.line()),
+        },
+        Decision::Denied(denial) => Answer {
+            word: "denied",
+            reason: denial.reason.to_string(),
+            file: Some(path),
+            line: denial.location.as_ref().map(|location| location.line()),
+        },
+        Decision::Revoked(revoked) => Answer {
+            word: "revoked",
+            reason: format!("{} is revoked", revoked.subject),
+            file: Some(&revoked.path),
+            line: revoked.line,
+        },
+    }
+}
+
+/// Words the terms as the options that would impose them, as in `with command="date",no-pty`.
+fn describe_terms(terms: &Terms) -> String {
+    let mut restrictions = Vec::new();
+    if let Some(command) = &terms.forced_command {
+        restrictions.push(format!("command=\"{}\"", Printable(command)));
+    }
+    for (name, is_allowed) in named_permissions(terms) {
+        if !is_allowed {
+            restrictions.push(format!("no-{name}"));
+        }
+    }
+
+    if restrictions.is_empty() {
+        "with no restrictions".into()
+    } else {
+        format!("with {}", restrictions.join(","))
+    }
+}
+
+fn add_terms_to_json(answer: &mut Value, terms: &Terms) {
+    let command = terms.forced_command.as_deref().map(String::from_utf8_lossy);
+    answer["command"] = json!(command);
+    answer["permissions"] = named_permissions(terms).into_iter().collect();
+}
+
+/// Each permission under the name of its option, with whether it is granted.
+fn named_permissions(terms: &Terms) -> [(&'static str, bool); 5] {
+    let permissions = terms.permissions;
+    [
+        ("pty", permissions.pty),
+        ("port-forwarding", permissions.port_forwarding),
+        ("agent-forwarding", permissions.agent_forwarding),
+        ("x11-forwarding", permissions.x11_forwarding),
+        ("user-rc", permissions.user_rc),
+    ]
 }
 
 impl Add {
     fn run(self) -> Result<Status, Failure> {
         let path = one_file(self.file.as_deref(), Config::default_authorized_keys)?;
-        let (key, options) = (
-            read_public_key(&self.key)?,
-            self.options.unwrap_or_default(),
-        );
-        let added =
-            authkeys::edit(&path, |keys| keys.add(options.as_bytes(), &key)).map_err(|error| {
-                match error {
-                    EditError::Revoked(_) | EditError::Shadowed(_) => {
-                        Failure::new(error).status(Status::NO)
-                    }
-                    _ => error.into(),
-                }
-            })?;
+        let key = read_public_key(&self.key)?;
+        let options = self.options.unwrap_or_default();
+
+        let added = match authkeys::edit(&path, |keys| keys.add(options.as_bytes(), &key)) {
+            Ok(added) => added,
+            // The call was right, but a line of the file stands in the way.
+            Err(error @ (EditError::Revoked(_) | EditError::Shadowed(_))) => {
+                return Err(Failure::new(error).status(Status::NO));
+            }
+            Err(error) => return Err(error.into()),
+        };
+
+        let name = Printable::path(&path);
         let verb = if added { "added" } else { "already has" };
-        console::say(format_args!(
-            "{}: {verb} the {}",
-            Printable::path(&path),
-            describe(key.credential.key())
-        ));
+        let description = describe(key.credential.key());
+        console::say(format_args!("{name}: {verb} the {description}"));
         Ok(Status::YES)
     }
 }
@@ -205,101 +251,81 @@ impl Add {
 impl Selection {
     fn remove(self) -> Result<Status, Failure> {
         let paths = existing(&self.file, Config::default_authorized_keys)?;
-        let (line, mut removed) = (self.key_among(&paths)?, false);
-        let key = line.credential.key();
+        let key_line = self.resolve_key(&paths)?;
+        let key = key_line.credential.key();
+
+        let mut removed_any = false;
         for path in &paths {
-            let lines = authkeys::edit(path, |keys| Ok(keys.remove(key)))?;
-            if !lines.is_empty() {
-                removed = true;
-                console::say(format_args!(
-                    "{}: removed {}",
-                    Printable::path(path),
-                    line_list(&lines)
-                ));
+            let removed = authkeys::edit(path, |keys| Ok(keys.remove(key)))?;
+            if !removed.is_empty() {
+                removed_any = true;
+                let name = Printable::path(path);
+                console::say(format_args!("{name}: removed {}", line_list(&removed)));
             }
         }
-        if !removed {
+
+        if !removed_any {
             console::say(format_args!("no line admits the {}", describe(key)));
         }
-        Ok(Status::of(removed))
+        Ok(Status::of(removed_any))
     }
 
     fn revoke(self) -> Result<Status, Failure> {
+        // A revocation is worth recording even if no file exists yet.
         let mut paths = existing(&self.file, Config::default_authorized_keys)?;
         if paths.is_empty() {
             paths.push(one_file(None, Config::default_authorized_keys)?);
         }
-        let key = self.key_among(&paths)?;
+
+        let key = self.resolve_key(&paths)?;
         for path in &paths {
-            let (done, name) = (
-                authkeys::edit(path, |keys| Ok(keys.revoke(&key)))?,
-                Printable::path(path),
-            );
-            let verb = if done.added {
-                "revoked"
-            } else {
-                "already revokes"
-            };
-            console::say(format_args!(
-                "{name}: {verb} the {}",
-                describe(key.credential.key())
-            ));
-            if !done.disabled.is_empty() {
-                console::say(format_args!(
-                    "{name}: commented out {}",
-                    line_list(&done.disabled)
-                ));
-            }
-            if done.authorities_remain {
-                console::warn(
-                    "sshd would still admit a certificate for this key; add it to RevokedKeys too",
-                );
-            }
+            revoke_in_file(path, &key)?;
         }
         Ok(Status::YES)
     }
 
-    fn key_among(&self, paths: &[PathBuf]) -> Result<KeyLine, Failure> {
-        let Some(wanted) = as_fingerprint(&self.key) else {
+    /// The key that `--key` means: the one in that file, or the listed key with that fingerprint.
+    fn resolve_key(&self, paths: &[PathBuf]) -> Result<KeyLine, Failure> {
+        let Some(fingerprint) = as_fingerprint(&self.key) else {
             return Ok(read_public_key(&self.key)?);
         };
+
         for path in paths {
             let keys = AuthorizedKeys::load(path)?;
-            let mut entries = keys.entries().filter_map(|(_, entry)| entry.ok());
-            if let Some(entry) =
-                entries.find(|entry| entry.key().fingerprint_with(wanted.hash()) == wanted)
-            {
-                return Ok(entry.key_line().clone());
+            for (_, entry) in keys.entries() {
+                // A line whose key cannot be read has no fingerprint.
+                if let Ok(entry) = entry
+                    && entry.key().fingerprint_with(fingerprint.hash()) == fingerprint
+                {
+                    return Ok(entry.key_line().clone());
+                }
             }
         }
-        Err(Failure::new(format_args!("no line has the key {wanted}")).status(Status::NO))
+
+        let failure = Failure::new(format_args!("no line has the key {fingerprint}"));
+        Err(failure.status(Status::NO))
     }
 }
 
-fn permissions(terms: &Terms) -> [(&'static str, bool); 5] {
-    let allowed = terms.permissions;
-    [
-        ("pty", allowed.pty),
-        ("port-forwarding", allowed.port_forwarding),
-        ("agent-forwarding", allowed.agent_forwarding),
-        ("x11-forwarding", allowed.x11_forwarding),
-        ("user-rc", allowed.user_rc),
-    ]
-}
+fn revoke_in_file(path: &Path, key: &KeyLine) -> Result<(), Failure> {
+    let report = authkeys::edit(path, |keys| Ok(keys.revoke(key)))?;
 
-fn summarise(terms: &Terms) -> String {
-    let command = terms
-        .forced_command
-        .iter()
-        .map(|text| format!("command=\"{}\"", Printable(text)));
-    let denied = permissions(terms)
-        .into_iter()
-        .filter(|(_, on)| !on)
-        .map(|(name, _)| format!("no-{name}"));
-    let limits: Vec<_> = command.chain(denied).collect();
-    if limits.is_empty() {
-        "with no restrictions".into()
+    let name = Printable::path(path);
+    let description = describe(key.credential.key());
+    if report.added {
+        console::say(format_args!("{name}: revoked the {description}"));
     } else {
-        format!("with {}", limits.join(","))
+        console::say(format_args!("{name}: already revokes the {description}"));
     }
+
+    if !report.disabled.is_empty() {
+        let lines = line_list(&report.disabled);
+        console::say(format_args!("{name}: commented out {lines}"));
+    }
+    if report.authorities_remain {
+        console::warn(
+            "sshd would still admit a certificate for this key; add it to RevokedKeys too",
+        );
+    }
+    Ok(())
 }

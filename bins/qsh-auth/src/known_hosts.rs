@@ -1,13 +1,17 @@
+//! `qsh-auth known-hosts`: finds, checks and edits the keys of servers.
+
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use clap::{Args, Subcommand};
 use console::{Failure, Output, Status};
-use keymat::{KeyLine, read_public_key};
-use knownhosts::{EditError, Host, Marker, Matches, Subject, Verdict};
+use keymat::{KeyLine, PublicKey, read_public_key};
+use knownhosts::{
+    Document, EditError, Entry, Host, Location, Marker, Matches, Patterns, Subject, Verdict,
+};
 use qsh::client::Config;
 use safefs::Printable;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::common::{Answer, Policy, describe, existing, line_list, one_file, warn_of};
 
@@ -17,11 +21,14 @@ pub(crate) enum Command {
     Check(Check),
     Add(Add),
     Remove(Remove),
+    /// Hash every readable name, as ssh-keygen -H does, keeping FILE.old
     Hash(Files),
 }
 
+// The host that a command is about. A doc comment here would become help text.
 #[derive(Args)]
 struct Target {
+    // As a doc comment, rustdoc would take the brackets for a link.
     #[arg(help = "A name or address, HOST:PORT or [HOST]:PORT")]
     host: String,
     /// The port, unless HOST gives one
@@ -29,7 +36,6 @@ struct Target {
     port: u16,
 }
 
-/// Hash every readable name, as ssh-keygen -H does, keeping FILE.old
 #[derive(Args)]
 pub(crate) struct Files {
     /// A known_hosts file [default: those in ~/.config/qsh and ~/.ssh]
@@ -111,21 +117,287 @@ pub(crate) struct Remove {
 
 impl Command {
     pub(crate) fn run(self) -> Result<Status, Failure> {
-        let mut output = Output::new();
-        let status = match self {
-            Self::Find(command) => command.run(&mut output),
-            Self::Check(command) => command.run(&mut output),
+        match self {
+            Self::Find(command) => command.run(),
+            Self::Check(command) => command.run(),
             Self::Add(command) => command.run(),
             Self::Remove(command) => command.run(),
-            Self::Hash(files) => files.hash(),
-        };
-        output.finish().and(status)
+            Self::Hash(files) => hash(&files),
+        }
     }
+}
+
+impl Find {
+    fn run(self) -> Result<Status, Failure> {
+        let host = self.target.host()?;
+        let matches = self.files.lookup(&host)?;
+
+        // Like `ssh-keygen -F`, list only the lines that are for this port.
+        let (fallbacks, entries): (Vec<_>, Vec<_>) = matches
+            .entries()
+            .iter()
+            .partition(|entry| entry.is_fallback());
+        if entries.is_empty()
+            && let Some(fallback) = fallbacks.first()
+        {
+            let location = fallback.location();
+            console::say(format_args!(
+                "{location} names the host without a port; ssh falls back on it"
+            ));
+        }
+
+        let mut output = Output::new();
+        if self.json {
+            output.json(&entries.iter().copied().map(entry_to_json).collect());
+        } else {
+            for entry in &entries {
+                self.print_entry(entry, &mut output);
+            }
+        }
+        output.finish()?;
+
+        Ok(Status::of(!entries.is_empty()))
+    }
+
+    fn print_entry(&self, entry: &Entry, output: &mut Output) {
+        if self.line_number {
+            let prefix = format!("{}: ", entry.location());
+            output.raw_line(&[prefix.as_bytes(), entry.line()].concat());
+        } else {
+            output.raw_line(entry.line());
+        }
+    }
+}
+
+fn entry_to_json(entry: &Entry) -> Value {
+    let credential = entry.key().map(|line| &line.credential);
+    json!({
+        "file": entry.location().path().to_string_lossy(),
+        "line": entry.location().line(),
+        "marker": entry.marker().map(|marker| marker.to_string()),
+        "type": credential.map(|credential| credential.key_type().name()),
+        "fingerprint": credential.map(|credential| credential.key().fingerprint().to_string()),
+        "text": String::from_utf8_lossy(entry.line()),
+    })
+}
+
+impl Check {
+    fn run(self) -> Result<Status, Failure> {
+        let host = self.target.host()?;
+        let credential = read_public_key(&self.key)?.credential;
+        let presented = match self.policy {
+            // Without its certificate, a key cannot match a `@cert-authority` line.
+            Policy::Strict => credential.key().clone().into(),
+            Policy::Openssh => credential,
+        };
+
+        let now = SystemTime::now();
+        let matches = self.files.lookup(&host)?;
+        let verdict = matches.verdict(&presented, now);
+        let certificate_error = matches.certificate_error(&presented, now);
+
+        // A bad certificate is the reason for an unknown key. Beside other verdicts it is a warning.
+        let answer = match &certificate_error {
+            Some((authority, error)) if verdict == Verdict::Unknown => {
+                answer_at(authority, "unknown", error.to_string())
+            }
+            Some((authority, error)) => {
+                console::warn(format_args!("{authority}: {error}"));
+                answer_for(&verdict, &host, presented.key())
+            }
+            None => answer_for(&verdict, &host, presented.key()),
+        };
+
+        let mut output = Output::new();
+        if self.json {
+            output.json(&answer.to_json(presented.key()));
+        } else {
+            output.line(answer);
+        }
+        output.finish()?;
+
+        Ok(Status::of(matches!(verdict, Verdict::Known(_))))
+    }
+}
+
+fn answer_for<'a>(verdict: &'a Verdict, host: &Host, key: &PublicKey) -> Answer<'a> {
+    let key = describe(key);
+    match verdict {
+        Verdict::Known(location) => {
+            let reason = format!("vouches for the {key} of {host}");
+            answer_at(location, "known", reason)
+        }
+        Verdict::Changed(location) => {
+            let reason = format!("has another key for {host} than the {key}");
+            answer_at(location, "changed", reason)
+        }
+        Verdict::Revoked(location) => {
+            let reason = format!("revokes the {key} or its CA");
+            answer_at(location, "revoked", reason)
+        }
+        Verdict::Unknown => Answer {
+            word: "unknown",
+            reason: format!("no line vouches for the {key} of {host}"),
+            file: None,
+            line: None,
+        },
+    }
+}
+
+fn answer_at<'a>(location: &'a Location, word: &'static str, reason: String) -> Answer<'a> {
+    Answer {
+        word,
+        reason,
+        file: Some(location.path()),
+        line: Some(location.line()),
+    }
+}
+
+impl Add {
+    fn run(self) -> Result<Status, Failure> {
+        let paths = self.paths()?;
+        let key = read_public_key(&self.key)?;
+
+        for path in &paths {
+            let added = match self.marker() {
+                Some(marker) => {
+                    let patterns = self.target.patterns()?;
+                    add_line(path, Subject::Marked(marker, &patterns), &key)?
+                }
+                None => self.add_host_key(path, &key)?,
+            };
+
+            let name = Printable::path(path);
+            let verb = if added { "added" } else { "already has" };
+            let description = describe(key.credential.key());
+            console::say(format_args!("{name}: {verb} the {description}"));
+        }
+        Ok(Status::YES)
+    }
+
+    fn paths(&self) -> Result<Vec<PathBuf>, Failure> {
+        let mut paths = vec![one_file(self.file.as_deref(), Config::default_known_hosts)?];
+
+        // ssh does not read the file in ~/.config/qsh, so a revocation goes into ~/.ssh as well.
+        if self.revoked && self.file.is_none() {
+            let [_, ssh_file] = Config::default_known_hosts(&console::home()?);
+            if !paths.contains(&ssh_file) {
+                paths.push(ssh_file);
+            }
+        }
+        Ok(paths)
+    }
+
+    fn marker(&self) -> Option<Marker> {
+        if self.revoked {
+            Some(Marker::Revoked)
+        } else if self.cert_authority {
+            Some(Marker::CertAuthority)
+        } else {
+            None
+        }
+    }
+
+    /// Adds a line without a marker. Returns `false` if the file already has such a line.
+    fn add_host_key(&self, path: &Path, key: &KeyLine) -> Result<bool, Failure> {
+        let host = self.target.host()?;
+        let matches = knownhosts::lookup([path], &host)?;
+        let verdict_before = matches.verdict(&key.credential, SystemTime::now());
+
+        let subject = if self.plain {
+            Subject::Plain(&host)
+        } else {
+            Subject::Hashed(&host)
+        };
+        let added = add_line(path, subject, key)?;
+
+        if let Verdict::Changed(location) = verdict_before {
+            console::warn(format_args!(
+                "{location} has another key for {host}, which stays trusted"
+            ));
+        }
+        Ok(added)
+    }
+}
+
+fn add_line(path: &Path, subject: Subject<'_>, key: &KeyLine) -> Result<bool, Failure> {
+    match knownhosts::edit(path, |document| document.add(subject, key)) {
+        Ok(added) => Ok(added),
+        Err(error @ EditError::Revoked(_)) => {
+            let name = Printable::path(path);
+            Err(Failure::new(format_args!("{name}: {error}")).status(Status::NO))
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+impl Remove {
+    fn run(self) -> Result<Status, Failure> {
+        let host = self.target.host()?;
+        let mut removed_any = false;
+
+        for path in self.files.paths()? {
+            let removal = knownhosts::edit(&path, |document| Ok(document.remove(&host)))?;
+
+            let name = Printable::path(&path);
+            if !removal.removed.is_empty() {
+                removed_any = true;
+                let lines = line_list(&removal.removed);
+                console::say(format_args!("{name}: removed {host} from {lines}"));
+            }
+            if !removal.remaining.is_empty() {
+                let lines = line_list(&removal.remaining);
+                console::warn(format_args!(
+                    "{name}: {host} still matches {lines}, by wildcard or without its port"
+                ));
+            }
+        }
+
+        if !removed_any {
+            console::say(format_args!("no line names {host}"));
+        }
+        Ok(Status::of(removed_any))
+    }
+}
+
+fn hash(files: &Files) -> Result<Status, Failure> {
+    let paths = files.paths()?;
+    if paths.is_empty() {
+        return Err(Failure::new(
+            "there is no known_hosts in ~/.config/qsh or ~/.ssh",
+        ));
+    }
+
+    for path in paths {
+        let report = knownhosts::edit(&path, Document::hash)?;
+
+        let name = Printable::path(&path);
+        console::say(format_args!(
+            "{name}: names hashed: {}; lines left readable: {}",
+            report.names, report.left
+        ));
+        if report.names > 0 {
+            console::warn(format_args!(
+                "{name}.old still has the readable names; delete it when content"
+            ));
+        }
+    }
+    Ok(Status::YES)
 }
 
 impl Target {
     fn host(&self) -> Result<Host, Failure> {
         Ok(Host::parse(&self.host, self.port)?)
+    }
+
+    /// The argument as one host if it is one, and otherwise as a list of patterns.
+    fn patterns(&self) -> Result<Patterns, Failure> {
+        match self.host() {
+            Ok(host) => Ok(Patterns::from(&host)),
+            Err(_) if self.port == Host::DEFAULT_PORT => Ok(self.host.parse()?),
+            // `--port` is not applied to patterns, and must not be dropped in silence.
+            Err(failure) => Err(failure.hint("give a pattern its port as [PATTERN]:PORT")),
+        }
     }
 }
 
@@ -134,216 +406,10 @@ impl Files {
         existing(&self.file, Config::default_known_hosts)
     }
 
+    /// Looks `host` up in the files, and prints any warnings.
     fn lookup(&self, host: &Host) -> Result<Matches, Failure> {
         let matches = knownhosts::lookup(self.paths()?, host)?;
         warn_of(matches.warnings());
         Ok(matches)
-    }
-
-    fn hash(self) -> Result<Status, Failure> {
-        let paths = self.paths()?;
-        if paths.is_empty() {
-            return Err(Failure::new(
-                "there is no known_hosts in ~/.config/qsh or ~/.ssh",
-            ));
-        }
-        for path in paths {
-            let (done, name) = (
-                knownhosts::edit(&path, |text| text.hash())?,
-                Printable::path(&path),
-            );
-            console::say(format_args!(
-                "{name}: names hashed: {}; lines left readable: {}",
-                done.names, done.left
-            ));
-            if done.names > 0 {
-                console::warn(format_args!(
-                    "{name}.old still has the readable names; delete it when content"
-                ));
-            }
-        }
-        Ok(Status::YES)
-    }
-}
-
-impl Find {
-    fn run(self, output: &mut Output) -> Result<Status, Failure> {
-        let matches = self.files.lookup(&self.target.host()?)?;
-        let (fallbacks, entries): (Vec<_>, Vec<_>) =
-            matches.entries().iter().partition(|e| e.is_fallback());
-        if let Some(entry) = fallbacks.first().filter(|_| entries.is_empty()) {
-            let at = entry.location();
-            console::say(format_args!(
-                "{at} names the host without a port; ssh falls back on it"
-            ));
-        }
-        if self.json {
-            let values = entries.iter().map(|entry| {
-                let key = entry.key().map(|line| &line.credential);
-                json!({
-                    "file": entry.location().path().to_string_lossy(),
-                    "line": entry.location().line(),
-                    "marker": entry.marker().map(|marker| marker.to_string()),
-                    "type": key.map(|key| key.key_type().name()),
-                    "fingerprint": key.map(|key| key.key().fingerprint().to_string()),
-                    "text": String::from_utf8_lossy(entry.line()),
-                })
-            });
-            output.json(&values.collect());
-        } else {
-            for entry in &entries {
-                let place = if self.line_number {
-                    format!("{}: ", entry.location())
-                } else {
-                    String::new()
-                };
-                output.raw_line(&[place.as_bytes(), entry.line()].concat());
-            }
-        }
-        Ok(Status::of(!entries.is_empty()))
-    }
-}
-
-impl Check {
-    fn run(self, output: &mut Output) -> Result<Status, Failure> {
-        let (host, now) = (self.target.host()?, SystemTime::now());
-        let presented = read_public_key(&self.key)?.credential;
-        let presented = match self.policy {
-            Policy::Strict => presented.key().clone().into(),
-            Policy::Openssh => presented,
-        };
-        let matches = self.files.lookup(&host)?;
-        let (verdict, key) = (matches.verdict(&presented, now), describe(presented.key()));
-        let trouble = matches.certificate_error(&presented, now);
-        let (word, at, reason) = match (&verdict, &trouble) {
-            (Verdict::Known(at), _) => (
-                "known",
-                Some(at),
-                format!("vouches for the {key} of {host}"),
-            ),
-            (Verdict::Changed(at), _) => (
-                "changed",
-                Some(at),
-                format!("has another key for {host} than the {key}"),
-            ),
-            (Verdict::Revoked(at), _) => {
-                ("revoked", Some(at), format!("revokes the {key} or its CA"))
-            }
-            (Verdict::Unknown, Some((at, why))) => ("unknown", Some(*at), why.to_string()),
-            (Verdict::Unknown, None) => (
-                "unknown",
-                None,
-                format!("no line vouches for the {key} of {host}"),
-            ),
-        };
-        if let Some((at, why)) = trouble.as_ref().filter(|_| verdict != Verdict::Unknown) {
-            console::warn(format_args!("{at}: {why}"));
-        }
-        let answer = Answer {
-            word,
-            reason,
-            file: at.map(|at| at.path()),
-            line: at.map(|at| at.line()),
-        };
-        if self.json {
-            output.json(&answer.to_json(presented.key()))
-        } else {
-            output.line(answer)
-        }
-        Ok(Status::of(matches!(verdict, Verdict::Known(_))))
-    }
-}
-
-impl Add {
-    fn run(self) -> Result<Status, Failure> {
-        let mut paths = vec![one_file(self.file.as_deref(), Config::default_known_hosts)?];
-        // ssh reads only ~/.ssh, and must hear of a revocation too.
-        if self.revoked && self.file.is_none() {
-            let [_, ssh] = Config::default_known_hosts(&console::home()?);
-            paths.push(ssh);
-            paths.dedup();
-        }
-        let key = read_public_key(&self.key)?;
-        paths
-            .iter()
-            .try_for_each(|path| self.add_to(path, &key))
-            .map(|()| Status::YES)
-    }
-
-    fn add_to(&self, path: &Path, key: &KeyLine) -> Result<(), Failure> {
-        let name = Printable::path(path);
-        let add = |subject: Subject<'_>| {
-            knownhosts::edit(path, |text| text.add(subject, key)).map_err(|error| match error {
-                EditError::Revoked(_) => {
-                    Failure::new(format_args!("{name}: {error}")).status(Status::NO)
-                }
-                _ => error.into(),
-            })
-        };
-        let added = if self.cert_authority || self.revoked {
-            let marker = if self.revoked {
-                Marker::Revoked
-            } else {
-                Marker::CertAuthority
-            };
-            let patterns = match self.target.host() {
-                Ok(host) => (&host).into(),
-                Err(_) if self.target.port == Host::DEFAULT_PORT => self.target.host.parse()?,
-                Err(failure) => {
-                    return Err(failure.hint("give a pattern its port as [PATTERN]:PORT"));
-                }
-            };
-            add(Subject::Marked(marker, &patterns))?
-        } else {
-            let host = self.target.host()?;
-            let before =
-                knownhosts::lookup([path], &host)?.verdict(&key.credential, SystemTime::now());
-            let added = add(if self.plain {
-                Subject::Plain(&host)
-            } else {
-                Subject::Hashed(&host)
-            })?;
-            if let Verdict::Changed(at) = before {
-                console::warn(format_args!(
-                    "{at} has another key for {host}, which stays trusted"
-                ));
-            }
-            added
-        };
-        let verb = if added { "added" } else { "already has" };
-        console::say(format_args!(
-            "{name}: {verb} the {}",
-            describe(key.credential.key())
-        ));
-        Ok(())
-    }
-}
-
-impl Remove {
-    fn run(self) -> Result<Status, Failure> {
-        let (host, mut removed) = (self.target.host()?, false);
-        for path in self.files.paths()? {
-            let (done, name) = (
-                knownhosts::edit(&path, |text| Ok(text.remove(&host)))?,
-                Printable::path(&path),
-            );
-            if !done.removed.is_empty() {
-                removed = true;
-                console::say(format_args!(
-                    "{name}: removed {host} from {}",
-                    line_list(&done.removed)
-                ));
-            }
-            if !done.remaining.is_empty() {
-                let lines = line_list(&done.remaining);
-                console::warn(format_args!(
-                    "{name}: {host} still matches {lines}, by wildcard or without its port"
-                ));
-            }
-        }
-        if !removed {
-            console::say(format_args!("no line names {host}"));
-        }
-        Ok(Status::of(removed))
     }
 }
