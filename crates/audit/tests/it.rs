@@ -1,18 +1,21 @@
 //! One healthy folder, and each way of spoiling it.
 #![cfg(test)]
 
-use audit::Audit;
+use audit::{Audit, Finding};
 use authkeys::{Owner, Zone};
 use testkit::{Cert, Home, Key, data, data_text};
 
 fn healthy() -> Home {
-    let (home, [a, b, c]) = (Home::new(), [1, 2, 3].map(Key::new));
+    let home = Home::new();
+    let [a, b, c] = [1, 2, 3].map(Key::new);
+
     home.write(".ssh/id_ed25519", a.private_file());
     home.write(".ssh/id_ed25519.pub", format!("{a} me\n"));
     home.write(".ssh/id_ed25519-cert.pub", Cert::user("git").sign(&a, &c));
     home.copy(".ssh/id_rsa", data("keys/rsa.pem-locked"));
     home.copy(".ssh/work", data("keys/ecdsa.openssh"));
     home.copy(".ssh/work.ppk", data("keys/ecdsa.ppk3"));
+
     home.write(".ssh/config", "Host *\n");
     home.write(".ssh/known_hosts.old", "anything");
     home.write(
@@ -23,6 +26,7 @@ fn healthy() -> Home {
         "# mine\nfrom=\"10.*\" {a}\nno-pty {a}\ncert-authority {c}\n# revoked: {b}\n@revoked {b}\n"
     );
     home.write(".ssh/authorized_keys", text);
+
     home.sh("chmod 644 .ssh/*.pub .ssh/config .ssh/known_hosts; mkdir .ssh/sockets; ln -s work .ssh/alias");
     home
 }
@@ -34,33 +38,28 @@ fn findings(home: &Home) -> Vec<String> {
         testkit::at(1_704_067_200),
         Zone::UTC,
     );
-    let found = audit.folder(&home.join(".ssh")).unwrap();
-    assert!(found.iter().all(|finding| !finding.remedy.is_empty()));
-    let name = |path: &std::path::Path| path.file_name().unwrap().to_str().unwrap().to_owned();
-    found
-        .iter()
-        .map(|f| {
-            format!(
-                "{}:{} {}",
-                name(&f.path),
-                f.line.unwrap_or(0),
-                f.kind.name()
-            )
-        })
-        .collect()
+    let findings = audit.folder(&home.join(".ssh")).unwrap();
+
+    assert!(findings.iter().all(|finding| !finding.remedy.is_empty()));
+    findings.iter().map(summarise).collect()
+}
+
+fn summarise(finding: &Finding) -> String {
+    let name = finding.path.file_name().unwrap().to_str().unwrap();
+    let line = finding.line.unwrap_or(0);
+    format!("{name}:{line} {}", finding.kind.name())
 }
 
 #[track_caller]
 fn check(name: &str, text: impl AsRef<[u8]>, expected: &[&str]) {
     let home = healthy();
     home.write(&format!(".ssh/{name}"), text);
-    assert_eq!(
-        findings(&home),
-        expected
-            .iter()
-            .map(|tail| format!("{name}:{tail}"))
-            .collect::<Vec<_>>()
-    );
+
+    let expected: Vec<_> = expected
+        .iter()
+        .map(|tail| format!("{name}:{tail}"))
+        .collect();
+    assert_eq!(findings(&home), expected);
 }
 
 #[test]
@@ -88,19 +87,23 @@ fn unsafe_modes_are_found_once_each() {
 #[test]
 fn a_foreign_owner_is_found() {
     let home = healthy();
-    _ = std::os::unix::fs::chown(home.join(".ssh/config"), Some(54_321), None);
+    // Only root can do this. For anyone else, the file has a foreign owner as it is.
+    let _ = std::os::unix::fs::chown(home.join(".ssh/config"), Some(54_321), None);
+
     let audit = Audit::new(Owner::new(54_322, home.path()), testkit::at(0), Zone::UTC);
-    let found = audit.folder(&home.join(".ssh")).unwrap();
+    let findings = audit.folder(&home.join(".ssh")).unwrap();
     assert!(
-        found
+        findings
             .iter()
             .any(|f| f.path.ends_with("config") && f.remedy.starts_with("chown 54322"))
     );
 }
 
 #[test]
-fn trouble_in_authorized_keys() {
-    let ([a, b], name) = ([1, 2].map(Key::new), "authorized_keys");
+fn problems_in_authorized_keys() {
+    let [a, b] = [1, 2].map(Key::new);
+    let name = "authorized_keys";
+
     check(
         name,
         format!("future {a}\ngarbage\n@cert-authority {b}\nprincipals=\"x\" {a}"),
@@ -126,8 +129,10 @@ fn trouble_in_authorized_keys() {
 }
 
 #[test]
-fn trouble_in_known_hosts() {
-    let (a, name) = (Key::new(1), "known_hosts");
+fn problems_in_known_hosts() {
+    let a = Key::new(1);
+    let name = "known_hosts";
+
     check(
         name,
         format!("@revoked\tx {a}\n[h]:22 {a}\n|1|x {a}\n@Revoked y {a}\nh"),
@@ -153,8 +158,9 @@ fn trouble_in_known_hosts() {
 }
 
 #[test]
-fn trouble_with_key_files() {
-    let (a, b) = (Key::new(1), Key::new(2));
+fn problems_with_key_files() {
+    let [a, b] = [1, 2].map(Key::new);
+
     check("id_ed25519.pub", b.to_string(), &["0 mismatch"]);
     check("id_ed25519.pub", "", &["0 mismatch"]);
     check(

@@ -1,7 +1,10 @@
+//! The commands `known-hosts`, `authorized-keys` and `audit`.
+
 use testkit::{Cert, Home, Key, Run, assert_has};
 
 use crate::{fingerprint, qsh};
 
+/// A home with the public keys `1.pub`, `2.pub` and `9.pub`.
 fn home() -> Home {
     let home = Home::new();
     for n in [1, 2, 9] {
@@ -10,15 +13,19 @@ fn home() -> Home {
     home
 }
 
+/// Runs a `check`, as text and as JSON, and expects an answer that begins with `start`.
 #[track_caller]
 fn answers(home: &Home, words: &str, start: &str) {
-    let status = i32::from(!start.starts_with("known") && !start.starts_with("allowed"));
-    let said = qsh(home, words)
+    let is_yes = start.starts_with("known") || start.starts_with("allowed");
+    let status = if is_yes { 0 } else { 1 };
+
+    let stdout = qsh(home, words)
         .run()
         .exits(status)
         .stdout
         .replace(&home.name(".ssh/"), "");
-    assert!(said.starts_with(start), "{said}");
+    assert!(stdout.starts_with(start), "{stdout}");
+
     assert_eq!(
         qsh(home, &format!("{words} --json"))
             .run()
@@ -37,6 +44,7 @@ fn a_host_goes_from_unknown_to_known_to_revoked() {
         "known-hosts check h --port 2222 --key 1.pub",
         "unknown no line",
     );
+
     run("add h --port 2222 --key 1.pub --plain").ok();
     answers(
         &home,
@@ -63,6 +71,7 @@ fn a_host_goes_from_unknown_to_known_to_revoked() {
         home.read(".ssh/known_hosts").starts_with("|1|")
             && home.read(".ssh/known_hosts.old").starts_with("[h]")
     );
+
     run("add * --key 1.pub --revoked").ok();
     answers(
         &home,
@@ -70,6 +79,7 @@ fn a_host_goes_from_unknown_to_known_to_revoked() {
         "revoked known_hosts:2: ",
     );
     run("add other --key 1.pub").fails(1, "revoked");
+
     run("remove h:2222").ok();
     run("remove h:2222").fails(1, "no line names");
     assert_eq!(
@@ -110,6 +120,7 @@ fn a_user_goes_from_allowed_to_revoked() {
     let run = |words: &str| qsh(&home, &format!("authorized-keys {words}")).run();
     run("add --key 1.pub --options no-pty,from=\"10.*\",command=\"date\"").ok();
     run("add --key 2.pub").ok();
+
     let check = "authorized-keys check --key 1.pub";
     answers(
         &home,
@@ -145,6 +156,7 @@ fn a_user_goes_from_allowed_to_revoked() {
     );
     answers(&home, check, "revoked");
     run("add --key 1.pub").fails(1, "revoked");
+
     run("remove --key 2.pub").ok();
     run("remove --key 2.pub").fails(1, "no line admits");
     qsh(&home, "audit").run().fails(0, "no findings");
@@ -212,12 +224,8 @@ fn a_host_key_is_revoked_where_ssh_looks_too() {
     qsh(&home, "known-hosts add * --key 1.pub --revoked")
         .run()
         .ok();
+
     let expected = format!("@revoked * {}\n", Key::new(1));
-    assert_eq!(
-        [
-            home.read(".config/qsh/known_hosts"),
-            home.read(".ssh/known_hosts")
-        ],
-        [&*expected; 2]
-    );
+    assert_eq!(home.read(".config/qsh/known_hosts"), expected);
+    assert_eq!(home.read(".ssh/known_hosts"), expected);
 }

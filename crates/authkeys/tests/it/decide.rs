@@ -1,3 +1,5 @@
+//! Who gets in, and on which terms.
+
 use authkeys::{
     AuthorizedKeys, Decision, Grant, Options, Owner, Permissions, Policy, Request, RevocationList,
     Tunnel, Zone,
@@ -5,12 +7,12 @@ use authkeys::{
 use proptest::prelude::*;
 use testkit::{Cert, Home, Key, assert_has, at, data, data_text, savings};
 
-use crate::{NOW, decide, expand, generate, parse, word};
+use crate::{NOW, decide, describe, expand, generate, parse};
 
 #[track_caller]
 fn check(text: &str, expected: &str) {
     assert_has(
-        word(&decide(&parse(text), Policy::OpenSsh, Key::new(1))),
+        describe(&decide(&parse(text), Policy::OpenSsh, Key::new(1))),
         expected,
     );
 }
@@ -26,7 +28,7 @@ fn certified(text: &str, cert: &Cert) -> Decision {
 #[track_caller]
 fn granted(decision: Decision) -> Box<Grant> {
     let Decision::Allowed(grant) = decision else {
-        panic!("{}", word(&decision))
+        panic!("{}", describe(&decision))
     };
     grant
 }
@@ -36,7 +38,7 @@ fn strict_admits_only_plain_lines_and_warns_of_the_rest() {
     let keys = parse(
         "# note\nno-pty K1\ncert-authority CA\n@cert-authority CA\ngarbage\nK2 a comment\n@revoked K1x",
     );
-    let strictly = |presented: String| word(&decide(&keys, Policy::Strict, presented));
+    let strictly = |presented: String| describe(&decide(&keys, Policy::Strict, presented));
     assert_has(
         strictly(Key::new(1).to_string()),
         "denied keys:2: a line with options",
@@ -47,15 +49,14 @@ fn strict_admits_only_plain_lines_and_warns_of_the_rest() {
         "denied keys:3: certificates",
     );
     assert_eq!(strictly(Key::new(2).to_string()), "allowed keys:6");
+
     let warned = |policy| {
         keys.warnings(policy)
             .map(|warning| warning.location().line())
             .collect::<Vec<_>>()
     };
-    assert_eq!(
-        (warned(Policy::Strict), warned(Policy::OpenSsh)),
-        (vec![2, 3, 4, 5, 7], vec![5, 7])
-    );
+    assert_eq!(warned(Policy::Strict), [2, 3, 4, 5, 7]);
+    assert_eq!(warned(Policy::OpenSsh), [5, 7]);
 }
 
 #[test]
@@ -78,14 +79,14 @@ fn a_revocation_wins_wherever_and_however_it_stands() {
         }
     }
     assert_has(
-        word(&certified(
+        describe(&certified(
             "cert-authority CA\n@revoked K1",
             &Cert::user("git"),
         )),
         "keys:2: the key is revoked",
     );
     assert_has(
-        word(&certified(
+        describe(&certified(
             "cert-authority CA\n@revoked CA",
             &Cert::user("git"),
         )),
@@ -100,7 +101,7 @@ fn a_revocation_list_outranks_the_file() {
     let request =
         Request::new(&presented, Policy::Strict, at(NOW)).revocations(&list, "list".as_ref());
     assert_eq!(
-        word(&parse("K1").decide(&request)),
+        describe(&parse("K1").decide(&request)),
         "revoked list:2: the key is revoked"
     );
 }
@@ -127,10 +128,9 @@ fn a_bad_line_voids_itself_alone() {
 fn the_first_line_whose_conditions_hold_wins_alone() {
     let text = "from=\"10.*\",command=\"a\" K1\nrestrict,PTY,command=\"say \\\"b\\\" \\n\" K1\nK1";
     let grant = granted(decide(&parse(text), Policy::OpenSsh, Key::new(1)));
-    assert_eq!(
-        (grant.location.line(), grant.terms.forced_command.unwrap()),
-        (2, br#"say "b" \n"#.to_vec())
-    );
+    assert_eq!(grant.location.line(), 2);
+    assert_eq!(grant.terms.forced_command.unwrap(), br#"say "b" \n"#);
+
     let mut only_pty = Permissions::NONE;
     only_pty.pty = true;
     assert_eq!(grant.terms.permissions, only_pty);
@@ -142,16 +142,15 @@ fn options_for_other_servers_are_typed() {
         br#"environment="A=1",environment="A=2",permitopen="[::1]:80",permitlisten="*",tunnel="3""#;
     let options = Options::parse(text).unwrap();
     assert!(options.environment().eq([("A", &b"1"[..])]));
-    let [open, listen] = [options.permit_open(), options.permit_listen()]
-        .map(|list| (&*list[0].host, list[0].port.map(u16::from)));
-    assert_eq!(
-        (open, listen, options.tunnel()),
-        (
-            (&b"::1"[..], Some(80)),
-            (&b"*"[..], None),
-            Some(Tunnel::Device(3))
-        )
-    );
+    assert_eq!(options.tunnel(), Some(Tunnel::Device(3)));
+
+    let open = &options.permit_open()[0];
+    assert_eq!(open.host, b"::1");
+    assert_eq!(open.port.map(u16::from), Some(80));
+
+    let listen = &options.permit_listen()[0];
+    assert_eq!(listen.host, b"*");
+    assert_eq!(listen.port, None);
 }
 
 #[test]
@@ -171,14 +170,13 @@ fn from_needs_a_match_and_no_negated_one() {
     ] {
         check(&format!("from=\"{list}\" K1"), "denied");
     }
-    let (keys, presented) = (
-        parse("from=\"192.0.2.*\" K1"),
-        Key::new(1).to_string().parse().unwrap(),
-    );
+
+    let keys = parse("from=\"192.0.2.*\" K1");
+    let presented = Key::new(1).to_string().parse().unwrap();
     let request = Request::new(&presented, Policy::OpenSsh, at(NOW));
-    assert_has(word(&keys.decide(&request)), "address is not known");
+    assert_has(describe(&keys.decide(&request)), "address is not known");
     assert_has(
-        word(&keys.decide(&request.from("::ffff:192.0.2.1".parse().unwrap()))),
+        describe(&keys.decide(&request.from("::ffff:192.0.2.1".parse().unwrap()))),
         "allowed",
     );
 }
@@ -194,14 +192,15 @@ fn a_line_expires_once_the_clock_is_past_its_second() {
         "expiry-time=\"20900101\",expiry-time=\"20010101\",expiry-time=\"20900101\" K1",
         "expired",
     );
+
     let presented = Key::new(1).to_string().parse().unwrap();
     let east = Request::new(&presented, Policy::OpenSsh, at(NOW)).zone(Zone::fixed(3600).unwrap());
     assert_has(
-        word(&parse("expiry-time=\"202401010030\" K1").decide(&east)),
+        describe(&parse("expiry-time=\"202401010030\" K1").decide(&east)),
         "expired",
     );
     assert_has(
-        word(&parse("expiry-time=\"202401010030Z\" K1").decide(&east)),
+        describe(&parse("expiry-time=\"202401010030Z\" K1").decide(&east)),
         "allowed",
     );
 }
@@ -218,7 +217,7 @@ fn a_certificate_needs_its_ca_and_a_principal() {
         ("cert-authority,from=\"10.*\" CA", "git", "from="),
         ("CA\nK1\ncert-authority K1", "git", "no cert-authority line"),
     ] {
-        assert_has(word(&certified(text, &Cert::user(name))), expected);
+        assert_has(describe(&certified(text, &Cert::user(name))), expected);
     }
     let cert = Cert::user("git").sign(&Key::new(1), &Key::new(9));
     check(&cert, "expected a plain key");
@@ -233,19 +232,19 @@ fn the_line_and_the_certificate_both_bind() {
     };
     let terms = granted(certified("cert-authority CA", &forced)).terms;
     assert!(terms.forced_command.is_some() && !terms.permissions.pty && terms.presence.touch);
-    assert!(
-        !granted(certified(
-            "cert-authority,no-touch-required,command=\"a\" CA",
-            &forced
-        ))
-        .terms
-        .presence
-        .touch
-    );
+
+    let terms = granted(certified(
+        "cert-authority,no-touch-required,command=\"a\" CA",
+        &forced,
+    ))
+    .terms;
+    assert!(!terms.presence.touch);
+
     assert_has(
-        word(&certified("cert-authority,command=\"b\" CA", &forced)),
+        describe(&certified("cert-authority,command=\"b\" CA", &forced)),
         "different commands",
     );
+
     let terms = granted(certified(
         "cert-authority,no-pty,no-touch-required,verify-required CA",
         &Cert::user("git"),
@@ -258,12 +257,13 @@ fn the_line_and_the_certificate_both_bind() {
 fn a_short_rsa_key_never_gets_in() {
     let weak = data_text("keys/refused.rsa1024.pub");
     assert_has(
-        word(&decide(&parse(&weak), Policy::OpenSsh, &weak)),
+        describe(&decide(&parse(&weak), Policy::OpenSsh, &weak)),
         "1024 bits",
     );
+
     let certified = Cert::user("git").sign_rsa(&weak, &Key::new(9));
     assert_has(
-        word(&decide(
+        describe(&decide(
             &parse("cert-authority CA"),
             Policy::OpenSsh,
             certified,
@@ -285,6 +285,7 @@ fn a_file_that_others_can_write_is_not_trusted() {
         || AuthorizedKeys::load_trusted(&home.join(".ssh/keys"), &Owner::current(home.path()));
     home.write(".ssh/keys", expand("K1"));
     assert!(load().is_ok());
+
     home.chmod(".ssh", 0o770);
     assert_has(load().unwrap_err(), "chmod go-w");
 }
@@ -296,7 +297,7 @@ fn the_reported_files_give_sshd_s_answer() {
             AuthorizedKeys::load(&data("reports").join(case["file"].as_str().unwrap())).unwrap();
         let presented = data_text(&format!("reports/{}", case["presented"].as_str().unwrap()));
         assert_has(
-            word(&decide(&keys, Policy::OpenSsh, presented)),
+            describe(&decide(&keys, Policy::OpenSsh, presented)),
             case["expect"].as_str().unwrap().to_lowercase(),
         );
     }
@@ -306,13 +307,22 @@ proptest! {
     #![proptest_config(testkit::seeded(300))]
 
     #[test]
-    fn adding_a_revocation_never_admits_anyone(seed: u64, revoked in prop::sample::select(&["K1", "K2", "CA"]), first: bool) {
+    fn adding_a_revocation_never_admits_anyone(
+        seed: u64,
+        revoked in prop::sample::select(&["K1", "K2", "CA"]),
+        first: bool,
+    ) {
         let random = &mut fastrand::Rng::with_seed(seed);
         let text = generate::file(random);
-        let after = if first { format!("@revoked {revoked}\n{text}") } else { format!("{text}\n@revoked {revoked}") };
-        for (presented, hit) in [(expand("K1"), revoked == "K1"), (generate::certificate(random, "git"), revoked != "K2")] {
-            let [before, after] = [&text, &after].map(|text| word(&decide(&parse(text), Policy::OpenSsh, &presented)));
-            prop_assert_eq!(&after[..6], if hit { "revoke" } else { &before[..6] });
+        let line = format!("@revoked {revoked}");
+        let edited = if first { format!("{line}\n{text}") } else { format!("{text}\n{line}") };
+
+        let certificate = generate::certificate(random, "git");
+        let cases = [(expand("K1"), revoked == "K1"), (certificate, revoked != "K2")];
+        for (presented, is_revoked) in cases {
+            let before = describe(&decide(&parse(&text), Policy::OpenSsh, &presented));
+            let after = describe(&decide(&parse(&edited), Policy::OpenSsh, &presented));
+            prop_assert_eq!(&after[..6], if is_revoked { "revoke" } else { &before[..6] });
         }
     }
 }

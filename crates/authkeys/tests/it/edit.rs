@@ -1,3 +1,5 @@
+//! Adding, removing and revoking keys.
+
 use authkeys::{AuthorizedKeys, KeyLine};
 use proptest::prelude::*;
 use testkit::{Cert, Home, Key, assert_has, data_text, savings};
@@ -28,10 +30,9 @@ fn adding_twice_adds_once() {
 #[test]
 fn nothing_useless_or_smuggled_is_added() {
     let mut keys = parse("@revoked K2\nK1\n");
-    let (cert, weak) = (
-        Cert::user("git").sign(&Key::new(3), &Key::new(9)),
-        data_text("keys/refused.rsa1024.pub"),
-    );
+    let cert = Cert::user("git").sign(&Key::new(3), &Key::new(9));
+    let weak = data_text("keys/refused.rsa1024.pub");
+
     for (options, line, cause) in [
         ("", "K2", "keys:1: the key is revoked"),
         ("restrict", "K1", "keys:2 already admits"),
@@ -44,6 +45,7 @@ fn nothing_useless_or_smuggled_is_added() {
         assert_has(keys.add(options.as_bytes(), &key(line)).unwrap_err(), cause);
     }
     assert_eq!(text(&keys), expand("@revoked K2\nK1\n"));
+
     keys.add(b"", &KeyLine::new(key("CA").credential, &*expand("a\nK2")))
         .unwrap();
     assert_eq!(keys.entries().count(), 3);
@@ -58,15 +60,20 @@ fn removing_keeps_revocations_and_every_other_byte() {
 
 #[test]
 fn revoking_also_disables_the_lines_that_sshd_would_obey() {
-    let (home, before) = (Home::new(), expand("no-pty K1 a\ncert-authority CA\nK1"));
+    let home = Home::new();
+    let before = expand("no-pty K1 a\ncert-authority CA\nK1");
     let path = home.write("keys", &before);
     let revoke = || authkeys::edit(&path, |keys| Ok(keys.revoke(&key("K1 lost")))).unwrap();
-    let (first, second) = (revoke(), revoke());
-    assert_eq!(
-        (first.added, first.disabled, first.authorities_remain),
-        (true, vec![1, 3], true)
-    );
-    assert_eq!((second.added, second.disabled), (false, vec![]));
+
+    let first = revoke();
+    assert!(first.added);
+    assert_eq!(first.disabled, [1, 3]);
+    assert!(first.authorities_remain);
+
+    let second = revoke();
+    assert!(!second.added);
+    assert!(second.disabled.is_empty());
+
     assert_eq!(
         home.read("keys"),
         expand("# revoked: no-pty K1 a\ncert-authority CA\n# revoked: K1\n@revoked K1 lost\n")
@@ -78,6 +85,7 @@ fn revoking_also_disables_the_lines_that_sshd_would_obey() {
 fn fifty_concurrent_additions_lose_no_line() {
     let home = Home::new();
     let path = &home.join("keys");
+
     std::thread::scope(|scope| {
         for n in 0..50 {
             scope.spawn(move || {
@@ -85,6 +93,7 @@ fn fifty_concurrent_additions_lose_no_line() {
             });
         }
     });
+
     let text = home.read("keys");
     assert!(text.lines().count() == 50 && (0..50).all(|n| text.contains(&Key::new(n).to_string())));
 }
@@ -111,6 +120,8 @@ fn revoking_finds_every_spelling_that_sshd_reads() {
         &line[..30],
         &line[30..]
     ));
-    let done = keys.revoke(&key("K1"));
-    assert_eq!((done.disabled, done.added), (vec![1, 2], false));
+
+    let report = keys.revoke(&key("K1"));
+    assert_eq!(report.disabled, [1, 2]);
+    assert!(!report.added);
 }

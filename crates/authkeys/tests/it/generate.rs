@@ -90,13 +90,14 @@ fn line(random: &mut Rng) -> String {
             }
         })
         .collect();
+
+    // Key 9 is usually a CA, and the others are usually not.
     if (key == 9) != (random.u8(..10) == 0) {
         options.insert(random.usize(..=options.len()), "cert-authority");
     }
+
     let lead = ["", "", "", "", " \t", "\t", "# "][random.usize(..7)];
-    let (gap, comment) = (
-        [" ", "\t "][random.usize(..2)],
-        ["", " a \"comment"][random.usize(..2)],
-    );
+    let gap = [" ", "\t "][random.usize(..2)];
+    let comment = ["", " a \"comment"][random.usize(..2)];
     format!("{lead}{}{gap}{}{comment}", options.join(","), Key::new(key))
 }

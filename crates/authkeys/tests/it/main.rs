@@ -14,14 +14,21 @@ const NOW: u64 = 1_704_067_200;
 
 /// In the text, `K1`, `K2` and `CA` stand for keys.
 fn expand(text: &str) -> String {
-    let word = |word: &str| match word {
+    let mut lines = Vec::new();
+    for line in text.split('\n') {
+        let words: Vec<_> = line.split(' ').map(expand_word).collect();
+        lines.push(words.join(" "));
+    }
+    lines.join("\n")
+}
+
+fn expand_word(word: &str) -> String {
+    match word {
         "K1" => Key::new(1).to_string(),
         "K2" => Key::new(2).to_string(),
         "CA" => Key::new(9).to_string(),
         other => other.into(),
-    };
-    let line = |line: &str| line.split(' ').map(word).collect::<Vec<_>>().join(" ");
-    text.split('\n').map(line).collect::<Vec<_>>().join("\n")
+    }
 }
 
 fn parse(text: &str) -> AuthorizedKeys {
@@ -31,14 +38,14 @@ fn parse(text: &str) -> AuthorizedKeys {
 /// Decides on `git` coming from 192.0.2.1 at [`NOW`].
 fn decide(keys: &AuthorizedKeys, policy: Policy, presented: impl ToString) -> Decision {
     let presented = presented.to_string().parse().unwrap();
-    keys.decide(
-        &Request::new(&presented, policy, testkit::at(NOW))
-            .from("192.0.2.1".parse().unwrap())
-            .user("git"),
-    )
+    let request = Request::new(&presented, policy, testkit::at(NOW))
+        .from("192.0.2.1".parse().unwrap())
+        .user("git");
+    keys.decide(&request)
 }
 
-fn word(decision: &Decision) -> String {
+/// The decision as text, as in `allowed keys:3`.
+fn describe(decision: &Decision) -> String {
     match decision {
         Decision::Allowed(grant) => format!("allowed {}", grant.location),
         Decision::Denied(denial) => format!("denied {denial}"),

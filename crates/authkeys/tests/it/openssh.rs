@@ -28,6 +28,7 @@ fn log_in(home: &Home, sshd: &Sshd, algorithm: &str, terminal: bool) -> String {
         .args(settings)
         .arg(if terminal { "-tt" } else { "-T" });
     let ran = ssh.args(["127.0.0.1", "echo asked"]).run();
+
     if ran.stderr.contains("Permission denied") {
         "denied".into()
     } else if ran.stderr.contains("PTY allocation request failed") {
@@ -40,23 +41,24 @@ fn log_in(home: &Home, sshd: &Sshd, algorithm: &str, terminal: bool) -> String {
 #[test]
 #[ignore = "needs ssh and sshd"]
 fn decisions_agree_with_sshd() {
-    let ((home, sshd), random, user) = (serve(), &mut fastrand::Rng::with_seed(1), testkit::user());
+    let (home, sshd) = serve();
+    let random = &mut fastrand::Rng::with_seed(1);
+    let user = testkit::user();
+
     let mut counts = BTreeMap::<_, usize>::new();
     for _ in 0..300 {
-        let (text, cert, terminal) = (
-            generate::file(random),
-            generate::certificate(random, &user),
-            random.bool(),
-        );
+        let text = generate::file(random);
+        let cert = generate::certificate(random, &user);
+        let terminal = random.bool();
         home.write("user-cert.pub", &cert);
         let keys = AuthorizedKeys::load(&home.write(".ssh/authorized_keys", &text)).unwrap();
+
         let presented = if random.bool() {
             cert
         } else {
             Key::new(1).to_string()
-        }
-        .parse()
-        .unwrap();
+        };
+        let presented = presented.parse().unwrap();
         let request = Request::new(&presented, Policy::OpenSsh, SystemTime::now());
         let ours = match keys.decide(&request.from("127.0.0.1".parse().unwrap()).user(&user)) {
             Decision::Allowed(grant) if terminal && !grant.terms.permissions.pty => {
@@ -68,10 +70,12 @@ fn decisions_agree_with_sshd() {
             }
             _ => "denied".into(),
         };
+
         let theirs = log_in(&home, &sshd, presented.key_type().name(), terminal);
         assert_eq!(ours, theirs, "{presented}\nin\n{text}");
         *counts.entry(theirs).or_default() += 1;
     }
+
     println!("{counts:?}");
     assert!(counts.len() == 5 && counts["denied"] < 220);
 }
@@ -79,13 +83,13 @@ fn decisions_agree_with_sshd() {
 #[test]
 #[ignore = "needs ssh and sshd"]
 fn sshd_obeys_what_is_added_and_revoked() {
-    let ((home, sshd), key) = (
-        serve(),
-        KeyLine::parse(Key::new(1).to_string().as_bytes()).unwrap(),
-    );
+    let (home, sshd) = serve();
+    let key = KeyLine::parse(Key::new(1).to_string().as_bytes()).unwrap();
     let path = home.join(".ssh/authorized_keys");
+
     authkeys::edit(&path, |keys| keys.add(br#"command="echo forced""#, &key)).unwrap();
     assert_eq!(log_in(&home, &sshd, "ssh-ed25519", false), "forced");
+
     authkeys::edit(&path, |keys| Ok(keys.revoke(&key))).unwrap();
     assert_eq!(log_in(&home, &sshd, "ssh-ed25519", false), "denied");
 }

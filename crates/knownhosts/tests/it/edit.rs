@@ -1,3 +1,5 @@
+//! Adding, removing and hashing lines.
+
 use knownhosts::{Document, Host, KeyLine, Marker, Subject};
 use proptest::prelude::*;
 use testkit::{Cert, Home, Key, assert_has, savings};
@@ -19,9 +21,11 @@ fn appending_hashes_with_a_fresh_salt_after_an_unterminated_line() {
     let path = home.write("file", format!("old {}", Key::new(3)));
     let added = [1, 2, 1]
         .map(|n| knownhosts::append(&path, &host("H:2222"), key(n).credential.key()).unwrap());
+
     let text = home.read("file");
     let lines: Vec<_> = text.lines().collect();
-    assert_eq!((added, lines.len()), ([true, true, false], 3));
+    assert_eq!(added, [true, true, false]);
+    assert_eq!(lines.len(), 3);
     assert!(lines[1].starts_with("|1|") && lines[1][..31] != lines[2][..31]);
     assert_eq!(judge(&matches(&text, "h:2222"), Key::new(2)), "Known 3");
     assert_eq!(judge(&matches(&text, "old"), Key::new(3)), "Known 1");
@@ -31,6 +35,7 @@ fn appending_hashes_with_a_fresh_salt_after_an_unterminated_line() {
 fn fifty_concurrent_appends_lose_no_line() {
     let home = Home::new();
     let path = &home.join("new/known_hosts");
+
     std::thread::scope(|scope| {
         for n in 0..50 {
             scope.spawn(move || {
@@ -38,34 +43,31 @@ fn fifty_concurrent_appends_lose_no_line() {
             });
         }
     });
+
     let text = home.read("new/known_hosts");
-    assert_eq!(
-        (text.lines().count(), home.mode("new/known_hosts")),
-        (50, 0o600)
-    );
-    assert!(
-        (0..50).all(|n| judge(&matches(&text, &format!("h{n}")), Key::new(n)).starts_with("Known"))
-    );
+    assert_eq!(text.lines().count(), 50);
+    assert_eq!(home.mode("new/known_hosts"), 0o600);
+    for n in 0..50 {
+        let verdict = judge(&matches(&text, &format!("h{n}")), Key::new(n));
+        assert!(verdict.starts_with("Known"));
+    }
 }
 
 #[test]
 fn a_revoked_key_or_a_certificate_is_not_added() {
-    let (mut document, all) = (Document::default(), "*".parse().unwrap());
-    let revoke = |document: &mut Document| {
-        document
-            .add(Subject::Marked(Marker::Revoked, &all), &key(1))
-            .unwrap()
-    };
-    assert_eq!(
-        [revoke(&mut document), revoke(&mut document)],
-        [true, false]
-    );
+    let mut document = Document::default();
+    let all_hosts = "*".parse().unwrap();
+    let revocation = Subject::Marked(Marker::Revoked, &all_hosts);
+    assert!(document.add(revocation, &key(1)).unwrap());
+    assert!(!document.add(revocation, &key(1)).unwrap());
+
     assert_has(
         document
             .add(Subject::Plain(&host("h")), &key(1))
             .unwrap_err(),
         "revoked for this host on line 1",
     );
+
     let cert = KeyLine::parse(Cert::host("h").sign(&Key::new(2), &Key::new(9)).as_bytes()).unwrap();
     assert_has(
         document.add(Subject::Plain(&host("h")), &cert).unwrap_err(),
@@ -75,22 +77,23 @@ fn a_revoked_key_or_a_certificate_is_not_added() {
 
 #[test]
 fn removing_a_name_keeps_everything_else() {
-    let (home, k) = (Home::new(), Key::new(1));
+    let home = Home::new();
+    let k = Key::new(1);
     let kept = format!("# h\r\n@revoked h {k}\r\nh* {k}\r\n[h]:2222 {k}\r\nbroken line\r\n");
     let before = format!(
         "\ta,H,b\t{k} note\r\n{} {k}\r\n[h]:22,!x {k}\r\nh,#c {k}\r\n{kept}h {k}",
         hashed("h", 1)
     );
     let path = home.write("file", &before);
-    let done = knownhosts::edit(&path, |document| Ok(document.remove(&host("h")))).unwrap();
+
+    let removal = knownhosts::edit(&path, |document| Ok(document.remove(&host("h")))).unwrap();
     assert_eq!(
         home.read("file"),
         format!("\ta,b\t{k} note\r\n,#c {k}\r\n{kept}")
     );
-    assert_eq!(
-        (done.removed, done.remaining, home.read("file.old")),
-        (vec![1, 2, 3, 4, 10], vec![5], before)
-    );
+    assert_eq!(removal.removed, [1, 2, 3, 4, 10]);
+    assert_eq!(removal.remaining, [5]);
+    assert_eq!(home.read("file.old"), before);
 }
 
 #[test]
@@ -101,22 +104,21 @@ fn hashing_leaves_what_cannot_be_hashed() {
         hashed("e", 1)
     );
     let mut document = Document::parse(format!("{kept}A,[b]:2222 {k} note")).unwrap();
-    let done = document.hash().unwrap();
+
+    let report = document.hash().unwrap();
+    assert_eq!(report.names, 2);
+    assert_eq!(report.left, 3);
+
     let text = String::from_utf8(document.to_bytes().into()).unwrap();
     let added: Vec<_> = text.strip_prefix(&kept).unwrap().split('\n').collect();
-    assert_eq!((done.names, done.left, added.len()), (2, 3, 2));
+    assert_eq!(added.len(), 2);
     assert!(
         added
             .iter()
             .all(|line| line.starts_with("|1|") && line.ends_with(&format!(" {k} note")))
     );
-    assert_eq!(
-        [
-            judge(&matches(&text, "a"), &k),
-            judge(&matches(&text, "b:2222"), &k)
-        ],
-        ["Known 6", "Known 7"]
-    );
+    assert_eq!(judge(&matches(&text, "a"), &k), "Known 6");
+    assert_eq!(judge(&matches(&text, "b:2222"), &k), "Known 7");
 }
 
 proptest! {
@@ -124,7 +126,9 @@ proptest! {
 
     #[test]
     fn parsing_then_writing_changes_no_byte(seed: u64) {
-        let text = generate::file(&mut fastrand::Rng::with_seed(seed), &[Key::new(1).to_string()], 12);
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let text = generate::file(random, &[Key::new(1).to_string()], 12);
+
         for (_, bytes) in savings(&text) {
             let mut document = Document::parse(bytes.clone()).unwrap();
             prop_assert!(document.remove(&host("absent")).removed.is_empty());
@@ -138,14 +142,20 @@ proptest! {
 
     #[test]
     fn hashing_or_removing_another_host_changes_no_verdict(seed: u64) {
-        let (random, keys) = (&mut fastrand::Rng::with_seed(seed), [1, 2].map(|n| Key::new(n).to_string()));
-        let (text, asked, other) = (generate::file(random, &keys, 12), generate::host(random), generate::host(random));
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let keys = [1, 2].map(|n| Key::new(n).to_string());
+        let text = generate::file(random, &keys, 12);
+        let asked = generate::host(random);
+        let other = generate::host(random);
+
         let mut document = Document::parse(text.clone()).unwrap();
         if host(&asked).name() != host(&other).name() {
             document.remove(&host(&other));
         }
         document.hash().unwrap();
-        let [before, after] = [text.as_bytes(), &document.to_bytes()].map(|text| judge(&matches(text, &asked), &keys[0]));
+
+        let before = judge(&matches(&text, &asked), &keys[0]);
+        let after = judge(&matches(document.to_bytes(), &asked), &keys[0]);
         prop_assert_eq!(&before[..5], &after[..5]);
     }
 }

@@ -64,26 +64,33 @@ fn line(random: &mut Rng, keys: &[String]) -> String {
             .collect::<Vec<_>>()
             .join(","),
     };
+
     let key = match random.u8(..20) {
         0 => Key::new(1).to_string().replace("ssh-ed25519", "ssh-future"),
         1 => Key::new(1).to_string().replace("ssh-ed25519", "ssh-rsa"),
         2 => "ssh-ed25519".into(),
         _ => keys[random.usize(..keys.len())].clone(),
     };
+
     let marker = match random.u8(..20) {
         0 | 1 => "@revoked ",
         2..6 => "@cert-authority ",
         6 => ["@Revoked ", "# ", "@revoked @revoked "][random.usize(..3)],
         _ => "",
     };
-    let mut blank = || [" ", " ", "\t", " \t "][random.usize(..4)];
-    let (lead, gap) = (&blank()[1..], blank());
+
+    let indent = &blank(random)[1..];
+    let gap = blank(random);
     let comment = if key.contains(' ') && random.bool() {
         " a comment"
     } else {
         ""
     };
-    format!("{lead}{marker}{hosts}{gap}{key}{comment}")
+    format!("{indent}{marker}{hosts}{gap}{key}{comment}")
+}
+
+fn blank(random: &mut Rng) -> &'static str {
+    [" ", " ", "\t", " \t "][random.usize(..4)]
 }
 
 fn pattern(random: &mut Rng) -> String {

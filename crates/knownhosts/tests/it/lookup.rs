@@ -1,5 +1,7 @@
+//! Which lines match a host, and the verdict that they give.
+
 use keymat::Algorithm;
-use knownhosts::{Host, KnownHosts};
+use knownhosts::{Document, Host, KnownHosts, Matches};
 use proptest::prelude::*;
 use testkit::{Cert, Home, Key, assert_has, data, data_text, savings};
 
@@ -17,10 +19,25 @@ fn check(text: &str, host: &str, expected: &str) {
 }
 
 fn expand(text: &str) -> String {
-    let keys = [(" K1", 1), (" K2", 2), (" CA", 9)];
-    keys.iter().fold(text.into(), |text, (name, n)| {
-        text.replace(name, &format!(" {}", Key::new(*n)))
-    })
+    let mut text = text.to_owned();
+    for (name, number) in [(" K1", 1), (" K2", 2), (" CA", 9)] {
+        text = text.replace(name, &format!(" {}", Key::new(number)));
+    }
+    text
+}
+
+/// Judges a certificate for key 1, signed by `CA`.
+fn judge_certificate(text: &str, host: &str, cert: Cert) -> String {
+    let presented = cert.sign(&Key::new(1), &Key::new(9));
+    judge(&matches(expand(text), host), presented)
+}
+
+fn line_numbers(matches: &Matches) -> Vec<usize> {
+    matches
+        .entries()
+        .iter()
+        .map(|entry| entry.location().line())
+        .collect()
 }
 
 #[test]
@@ -90,54 +107,51 @@ fn bad_lines_warn_and_never_mean_changed() {
         "h ssh-ed25519 AAAA\nh ssh-future AAAA\n@Revoked h K1\nh {}",
         data_text("keys/refused.dsa.pub")
     ));
-    let found = matches(&text, "h");
-    assert_eq!(
-        (judge(&found, Key::new(1)).as_str(), found.warnings().len()),
-        ("Unknown", 4)
-    );
+    let matched = matches(&text, "h");
+    assert_eq!(judge(&matched, Key::new(1)), "Unknown");
+    assert_eq!(matched.warnings().len(), 4);
+
     check(&format!("{text}h K1"), "h", "Known 5");
 }
 
 #[test]
 fn certificates_hold_through_their_ca_or_else_by_their_key() {
-    let with = |text: &str, host, cert: Cert| {
-        judge(
-            &matches(expand(text), host),
-            cert.sign(&Key::new(1), &Key::new(9)),
-        )
-    };
     let expired = || Cert {
         validity: 0..1,
         ..Cert::host("h")
     };
+
     assert_eq!(
-        with("h K2\n@cert-authority * CA", "h", Cert::host("h")),
+        judge_certificate("h K2\n@cert-authority * CA", "h", Cert::host("h")),
         "Known 2"
     );
     assert_eq!(
-        with("@cert-authority h CA", "h:2222", Cert::host("h")),
+        judge_certificate("@cert-authority h CA", "h:2222", Cert::host("h")),
         "Known 1"
     );
-    assert_eq!(with("h CA", "h", Cert::host("h")), "Changed 1");
+    assert_eq!(judge_certificate("h CA", "h", Cert::host("h")), "Changed 1");
     assert_eq!(
-        with("@cert-authority other CA", "h", Cert::host("h")),
+        judge_certificate("@cert-authority other CA", "h", Cert::host("h")),
         "Unknown"
     );
     assert_eq!(
-        with("@cert-authority * CA", "h", Cert::host("other")),
+        judge_certificate("@cert-authority * CA", "h", Cert::host("other")),
         "Unknown"
     );
-    assert_eq!(with("@cert-authority * CA", "h", expired()), "Unknown");
     assert_eq!(
-        with("@cert-authority * CA\nh K1", "h", expired()),
+        judge_certificate("@cert-authority * CA", "h", expired()),
+        "Unknown"
+    );
+    assert_eq!(
+        judge_certificate("@cert-authority * CA\nh K1", "h", expired()),
         "Known 2"
     );
     assert_eq!(
-        with("@cert-authority * CA\n@revoked * CA", "h", Cert::host("h")),
+        judge_certificate("@cert-authority * CA\n@revoked * CA", "h", Cert::host("h")),
         "Revoked 2"
     );
     assert_eq!(
-        with("@cert-authority * CA\n@revoked * K1", "h", Cert::host("h")),
+        judge_certificate("@cert-authority * CA\n@revoked * K1", "h", Cert::host("h")),
         "Revoked 2"
     );
 }
@@ -156,24 +170,27 @@ fn the_types_to_ask_for_are_those_usable_on_file() {
 
 #[test]
 fn files_are_pooled_however_they_were_saved() {
-    let (home, host) = (Home::new(), "h".parse().unwrap());
+    let home = Home::new();
+    let host = "h".parse().unwrap();
     let first = home.write("first", [expand("h K1 caf").as_bytes(), b"\xe9"].concat());
+
     for (saving, bytes) in savings(&expand("@revoked h K1\n")) {
         let files = [&first, &home.join("missing"), &home.write("second", bytes)];
-        for found in [
+        for matched in [
             knownhosts::lookup(files, &host).unwrap(),
             KnownHosts::load(files).unwrap().lookup(&host),
         ] {
             assert!(
-                judge(&found, Key::new(1)).starts_with("Revoked"),
+                judge(&matched, Key::new(1)).starts_with("Revoked"),
                 "{saving}"
             );
             assert_eq!(
-                found.warnings().len(),
+                matched.warnings().len(),
                 usize::from(saving.contains("BOM") || saving.contains("UTF"))
             );
         }
     }
+
     home.sh("ln -s nowhere dangling");
     assert!(knownhosts::lookup([home.join("dangling")], &host).is_err());
 }
@@ -209,9 +226,9 @@ fn the_reported_files_give_openssh_s_answer() {
     for case in testkit::reports("known_hosts") {
         let field = |name: &str| case[name].as_str().unwrap();
         let host = Host::new(field("host"), case["port"].to_string().parse().unwrap()).unwrap();
-        let found = knownhosts::lookup([data("reports").join(field("file"))], &host).unwrap();
+        let matched = knownhosts::lookup([data("reports").join(field("file"))], &host).unwrap();
         let verdict = judge(
-            &found,
+            &matched,
             data_text(&format!("reports/{}", field("presented"))),
         );
         assert!(verdict.starts_with(field("expect")), "{case}: {verdict}");
@@ -223,38 +240,35 @@ fn the_reported_files_give_openssh_s_answer() {
 fn every_line_of_openssh_s_sample_finds_its_host_and_key() {
     let folder = testkit::vectors("openssh/hostkeys");
     let known = KnownHosts::load([folder.join("known_hosts")]).unwrap();
-    let mut found = std::collections::BTreeSet::new();
+
     let hosts = [
         "sisyphus.example.com",
         "prometheus.example.com",
         "192.0.2.1",
         "2001:db8::1",
     ];
+
+    let mut matched_lines = std::collections::BTreeSet::new();
     for entry in hosts
         .iter()
         .flat_map(|host| known.lookup(&host.parse().unwrap()).entries().to_vec())
     {
         let Some(key) = entry.key() else { continue };
+
         // Each comment, such as `ECDSA #4`, names the file of its key.
         let name = key.comment.to_string().to_lowercase().replace(" #", "_");
-        assert_eq!(
-            keymat::read_public_key(&folder.join(format!("{name}.pub")))
-                .unwrap()
-                .credential,
-            key.credential
-        );
-        found.insert(entry.location().line());
+        let expected = keymat::read_public_key(&folder.join(format!("{name}.pub"))).unwrap();
+        assert_eq!(expected.credential, key.credential);
+        matched_lines.insert(entry.location().line());
     }
-    let document =
-        knownhosts::Document::parse(std::fs::read(folder.join("known_hosts")).unwrap()).unwrap();
-    assert!(
-        document
-            .records()
-            .filter(|(_, record)| record.key().is_ok())
-            .map(|(line, _)| line)
-            .eq(found.iter().copied())
-    );
-    assert!(found.len() > 20);
+
+    let document = Document::parse(std::fs::read(folder.join("known_hosts")).unwrap()).unwrap();
+    let valid_lines = document
+        .records()
+        .filter(|(_, record)| record.key().is_ok())
+        .map(|(line, _)| line);
+    assert!(valid_lines.eq(matched_lines.iter().copied()));
+    assert!(matched_lines.len() > 20);
 }
 
 proptest! {
@@ -262,21 +276,30 @@ proptest! {
 
     #[test]
     fn the_index_and_the_one_shot_lookup_agree(seed: u64) {
-        let (home, random) = (Home::new(), &mut fastrand::Rng::with_seed(seed));
-        let (text, host) = (generate::file(random, &[Key::new(1).to_string()], 30), generate::host(random));
-        let once = knownhosts::lookup([home.write("file", &text)], &host.parse().unwrap()).unwrap();
-        let lines = |found: &knownhosts::Matches| found.entries().iter().map(|e| e.location().line()).collect::<Vec<_>>();
-        prop_assert_eq!(lines(&once), lines(&matches(&text, &host)));
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let text = generate::file(random, &[Key::new(1).to_string()], 30);
+        let host = generate::host(random);
+
+        let home = Home::new();
+        let path = home.write("file", &text);
+        let one_shot = knownhosts::lookup([path], &host.parse().unwrap()).unwrap();
+        prop_assert_eq!(line_numbers(&one_shot), line_numbers(&matches(&text, &host)));
     }
 
     #[test]
     fn adding_a_revocation_never_admits_anyone(seed: u64, revoked in 1..4_u32, first: bool) {
-        let (random, keys) = (&mut fastrand::Rng::with_seed(seed), [1, 2, 3].map(|n| Key::new(n).to_string()));
-        let (text, host) = (generate::file(random, &keys, 12), generate::host(random));
-        let line = format!("@revoked {} {}", if random.bool() { "*".into() } else { generate::host(random) }, Key::new(revoked));
-        let after = if first { format!("{line}\n{text}") } else { format!("{text}\n{line}") };
+        let random = &mut fastrand::Rng::with_seed(seed);
+        let keys = [1, 2, 3].map(|n| Key::new(n).to_string());
+        let text = generate::file(random, &keys, 12);
+        let host = generate::host(random);
+
+        let revoked_hosts = if random.bool() { "*".into() } else { generate::host(random) };
+        let line = format!("@revoked {revoked_hosts} {}", Key::new(revoked));
+        let edited = if first { format!("{line}\n{text}") } else { format!("{text}\n{line}") };
+
         for presented in [keys[0].clone(), Cert::host("*").sign(&Key::new(1), &Key::new(2))] {
-            let [before, after] = [&text, &after].map(|text| judge(&matches(text, &host), &presented));
+            let before = judge(&matches(&text, &host), &presented);
+            let after = judge(&matches(&edited, &host), &presented);
             prop_assert!(after.starts_with("Revoked") || after[..5] == before[..5]);
         }
     }

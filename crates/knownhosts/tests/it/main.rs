@@ -16,10 +16,8 @@ fn matches(text: impl AsRef<[u8]>, host: &str) -> Matches {
 
 /// The verdict's name and line, as in `Known 3`.
 fn judge(matches: &Matches, presented: impl ToString) -> String {
-    match matches.verdict(
-        &presented.to_string().parse().unwrap(),
-        std::time::SystemTime::now(),
-    ) {
+    let presented = presented.to_string().parse().unwrap();
+    match matches.verdict(&presented, std::time::SystemTime::now()) {
         Verdict::Known(at) => format!("Known {}", at.line()),
         Verdict::Changed(at) => format!("Changed {}", at.line()),
         Verdict::Revoked(at) => format!("Revoked {}", at.line()),

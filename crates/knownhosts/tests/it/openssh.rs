@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
-use knownhosts::{Document, Host, Marker};
+use knownhosts::{Document, Entry, Host, Marker};
 use testkit::{Cert, Home, Key, Run, Sshd, data_text};
 
 use crate::{generate, judge, matches};
@@ -25,34 +25,42 @@ fn found_by_ssh_keygen(home: &Home, host: &str) -> Vec<usize> {
 #[test]
 #[ignore = "needs ssh-keygen"]
 fn lookups_agree_with_ssh_keygen() {
-    let (home, random, mut hits) = (Home::new(), &mut Rng::with_seed(1), 0);
+    let home = Home::new();
+    let random = &mut Rng::with_seed(1);
     let keys = [
         Key::new(1).to_string(),
         data_text("keys/rsa.pub").trim().into(),
     ];
+
+    let mut hits = 0;
     for _ in 0..2400 {
-        let (text, host) = (generate::file(random, &keys, 12), generate::host(random));
-        let found =
+        let text = generate::file(random, &keys, 12);
+        let host = generate::host(random);
+        let matched =
             knownhosts::lookup([home.write("file", &text)], &host.parse().unwrap()).unwrap();
-        // `-F` has no fallback, and misses a revocation under the other spelling of port 22.
-        let ours = found.entries().iter().filter(|entry| !entry.is_fallback());
         let theirs = found_by_ssh_keygen(&home, &host);
-        let departs = |entry: &&knownhosts::Entry| {
-            let other_spelling = String::from_utf8_lossy(entry.line()).contains("[a.example]:*");
-            entry.marker() == Some(Marker::Revoked) && host == "a.example" && other_spelling
-        };
-        let ours =
-            ours.filter(|entry| !departs(entry) || theirs.contains(&entry.location().line()));
-        assert_eq!(
-            ours.map(|entry| entry.location().line())
-                .collect::<Vec<_>>(),
-            theirs,
-            "{host} in\n{text}"
-        );
+
+        // `-F` has no fallback, and misses a revocation under the other spelling of port 22.
+        let mut ours = Vec::new();
+        for entry in matched.entries() {
+            let line = entry.location().line();
+            let departs = revokes_under_other_spelling(entry, &host) && !theirs.contains(&line);
+            if !entry.is_fallback() && !departs {
+                ours.push(line);
+            }
+        }
+
+        assert_eq!(ours, theirs, "{host} in\n{text}");
         hits += usize::from(!theirs.is_empty());
     }
+
     println!("2400 lookups, {hits} found something");
     assert!((600..2200).contains(&hits));
+}
+
+fn revokes_under_other_spelling(entry: &Entry, host: &str) -> bool {
+    let has_other_spelling = String::from_utf8_lossy(entry.line()).contains("[a.example]:*");
+    entry.marker() == Some(Marker::Revoked) && host == "a.example" && has_other_spelling
 }
 
 #[test]
@@ -87,31 +95,57 @@ fn verdict_of_ssh(home: &Home, sshd: &str, host: &Host, certificate: bool) -> &'
         format!("-oHostKeyAlgorithms={algorithm}"),
         format!("-p{}", host.port()),
     ];
-    let mut ssh = home.command("ssh");
-    let said = ssh
+    let stderr = home
+        .command("ssh")
         .args(testkit::ssh_options(home, "none"))
         .args(settings)
         .arg(host.name())
         .run()
         .stderr;
+
     let signs = [
         ("REVOKED", "Revoked"),
         ("HAS CHANGED", "Changed"),
         ("host key is known", "Unknown"),
         ("Permission denied", "Known"),
     ];
-    signs
-        .iter()
-        .find(|(sign, _)| said.contains(sign))
-        .unwrap_or_else(|| panic!("{said}"))
-        .1
+    for (sign, verdict) in signs {
+        if stderr.contains(sign) {
+            return verdict;
+        }
+    }
+    panic!("{stderr}");
+}
+
+/// A certificate for `host`, which is sometimes not valid.
+fn random_certificate(random: &mut Rng, host: &Host) -> Cert {
+    match random.u8(..8) {
+        0 => Cert {
+            validity: 0..1,
+            ..Cert::host(host.name())
+        },
+        1 => Cert::host("other"),
+        2 => Cert {
+            options: vec![("force-command", "x")],
+            ..Cert::host(host.name())
+        },
+        _ => Cert::host(host.name()),
+    }
+}
+
+/// Whether the line may revoke a key under the host's other name, which is a listed departure.
+fn may_revoke_under_other_name(entry: &Entry, name: &str) -> bool {
+    let is_wildcard_on_port_22 = entry.line().contains(&b'*') && name == "a.example";
+    entry.marker() == Some(Marker::Revoked) && (entry.is_fallback() || is_wildcard_on_port_22)
 }
 
 #[test]
 #[ignore = "needs ssh and sshd"]
 fn verdicts_agree_with_ssh() {
-    let (home, random) = (Home::new(), &mut Rng::with_seed(2));
-    let (host_key, authority) = (Key::new(1), Key::new(9));
+    let home = Home::new();
+    let random = &mut Rng::with_seed(2);
+    let host_key = Key::new(1);
+    let authority = Key::new(9);
     home.write("host", host_key.private_file());
     let sshd = Sshd::command(
         &home,
@@ -120,51 +154,40 @@ fn verdicts_agree_with_ssh() {
     );
     let keys = [&host_key, &host_key, &authority, &authority, &Key::new(2)].map(Key::to_string);
     let keys = [&keys[..], &[data_text("keys/rsa.pub").trim().into()]].concat();
+
     let mut counts = BTreeMap::<_, usize>::new();
     while counts.values().sum::<usize>() < 300 {
-        let (text, name) = (generate::file(random, &keys, 14), generate::host(random));
-        let (host, found): (Host, _) = (name.parse().unwrap(), matches(&text, &name));
-        // A revocation under the other name is a listed departure.
-        let revocations = || {
-            found
-                .entries()
-                .iter()
-                .filter(|entry| entry.marker() == Some(Marker::Revoked))
-        };
-        if revocations()
-            .any(|entry| entry.is_fallback() || entry.line().contains(&b'*') && name == "a.example")
+        let text = generate::file(random, &keys, 14);
+        let name = generate::host(random);
+        let host: Host = name.parse().unwrap();
+        let matched = matches(&text, &name);
+        if matched
+            .entries()
+            .iter()
+            .any(|entry| may_revoke_under_other_name(entry, &name))
         {
             continue;
         }
-        let cert = match random.u8(..8) {
-            0 => Cert {
-                validity: 0..1,
-                ..Cert::host(host.name())
-            },
-            1 => Cert::host("other"),
-            2 => Cert {
-                options: vec![("force-command", "x")],
-                ..Cert::host(host.name())
-            },
-            _ => Cert::host(host.name()),
-        }
-        .sign(&host_key, &authority);
+
+        let cert = random_certificate(random, &host).sign(&host_key, &authority);
         home.write("host-cert.pub", &cert);
         home.write(".ssh/known_hosts", &text);
+
         let certified = random.bool();
-        let ours = judge(
-            &found,
-            if certified {
-                cert
-            } else {
-                host_key.to_string()
-            },
-        );
-        // So is a certificate whose key is listed without the port, while another is listed with it.
+        let presented = if certified {
+            cert
+        } else {
+            host_key.to_string()
+        };
+        let ours = judge(&matched, presented);
+
+        // Another listed departure: a certificate whose key is listed without the port, while
+        // another key is listed with it.
         let bare = judge(&matches(&text, host.name()), &host_key);
         if certified && ours.starts_with("Changed") && bare.starts_with("Known") {
             continue;
         }
+
         let theirs = verdict_of_ssh(&home, &sshd, &host, certified);
         assert!(
             ours.starts_with(theirs),
@@ -172,6 +195,7 @@ fn verdicts_agree_with_ssh() {
         );
         *counts.entry(theirs).or_default() += 1;
     }
+
     println!("{counts:?}");
     assert!(counts.len() == 4 && counts.values().all(|&count| count >= 5));
 }
