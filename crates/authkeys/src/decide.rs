@@ -90,7 +90,7 @@ impl Candidate<'_> {
     fn try_admit(&self, request: &Request<'_>) -> Result<Grant, Reason> {
         let options = self.entry.usable_options(request.policy)?;
 
-        // That checked the line's key. For a certificate, the client's key is a different one.
+        // The key on a CA line is not the client's, so the client's needs a check of its own.
         let key = request.credential.key();
         if key.is_weak() {
             return Err(Reason::WeakKey(key.bits()));
