@@ -12,15 +12,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // In a real program, each end derives this from its own connection.
     let binding = Binding([7; 32]);
 
+    // The server proves its host key.
     let (opened, open) = client::open(binding, &[]);
     let (challenged, proof) = server::challenge(binding, &[host], carry(&open)?)?;
     let proven = opened.receive(carry(&proof)?)?;
     println!("the host holds {}", proven.credential().key().fingerprint());
 
-    let (responded, response) = proven
-        .trust()
-        .respond(&user)
-        .map_err(|unsigned| unsigned.error)?;
+    // The client proves the user's key.
+    let ready = proven.trust();
+    let (responded, response) = ready.respond(&user).map_err(|unsigned| unsigned.error)?;
     let attempt = challenged.receive(carry(&response)?, |presented| {
         if presented == user.credential() {
             Ok(((), Presence::TOUCH))
@@ -28,6 +28,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             Err("not listed")
         }
     })?;
+
     match responded.receive(carry(&attempt.reply())?)? {
         Answer::Accepted => println!("the user is in"),
         Answer::Refused(_) => return Err("the user was refused".into()),
@@ -35,7 +36,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     Ok(())
 }
 
-/// A frame is a length of four bytes, and then the body.
+/// Stands in for the network: encodes a frame, and decodes what follows its length.
 fn carry(message: &Message) -> Result<Message, MessageError> {
     Message::from_body(&message.to_frame()?[4..])
 }

@@ -1,11 +1,16 @@
-//! The client's side. Each step consumes its state, so none can be skipped or repeated.
+//! The client's side of the handshake.
+//!
+//! The states follow each other as [`Opened`], [`ProvenHost`], [`Ready`] and [`Responded`]. Each
+//! step consumes its state, so none can be skipped or repeated.
 
 use keymat::{Credential, KeyType, SignError};
 
 use crate::{Binding, Code, HandshakeError, Identity, Message, Nonce, Open, Response};
 use crate::{MAX_ATTEMPTS, VERSION, sign_client, verify_server};
 
-/// Starts a handshake. `host_key_types` are the ones on file for the host, the most wanted first.
+/// Starts a handshake, and returns the first message to send.
+///
+/// `host_key_types` are the types of the keys on file for the host, the most preferred first.
 pub fn open(binding: Binding, host_key_types: &[KeyType]) -> (Opened, Message) {
     let open = Open {
         version: VERSION,
@@ -20,11 +25,11 @@ pub struct Opened {
     binding: Binding,
 }
 
-/// The other end of this connection holds a key. Whether it is the right key is still open.
+/// The server has proved that it holds a key. The caller must decide whether to trust that key.
 #[derive(Debug)]
 pub struct ProvenHost {
     credential: Credential,
-    next: Ready,
+    ready: Ready,
 }
 
 /// The host is trusted, and a key may be tried.
@@ -59,13 +64,14 @@ pub enum Answer {
 }
 
 impl Opened {
-    /// Checks that the server's proof is good, and was made for this connection.
+    /// Checks that the server's proof is valid, and was made for this connection.
     pub fn receive(self, message: Message) -> Result<ProvenHost, HandshakeError> {
         let proof = match message {
             Message::Challenge(proof) => proof,
             Message::Failure(code) => return Err(HandshakeError::Failed(code)),
             other => return Err(HandshakeError::unexpected(&other)),
         };
+
         if proof.challenge != self.binding {
             return Err(HandshakeError::WrongBinding);
         }
@@ -76,14 +82,15 @@ impl Opened {
             &proof.nonce,
         )
         .map_err(HandshakeError::HostSignature)?;
-        let next = Ready {
+
+        let ready = Ready {
             binding: self.binding,
             server_nonce: proof.nonce,
             attempts_left: MAX_ATTEMPTS,
         };
         Ok(ProvenHost {
             credential: proof.credential,
-            next,
+            ready,
         })
     }
 }
@@ -96,44 +103,51 @@ impl ProvenHost {
 
     /// Declares that the credential belongs to the host that the user meant.
     pub fn trust(self) -> Ready {
-        self.next
+        self.ready
     }
 }
 
 impl Ready {
-    /// Signs as `identity`. This blocks for as long as its signer does.
+    /// Signs as `identity`, and returns the message to send.
+    ///
+    /// This blocks for as long as the signer does, which may be waiting for an agent or a touch.
     pub fn respond(self, identity: &Identity) -> Result<(Responded, Message), Unsigned> {
-        let sign = || {
-            let nonce = Nonce::generate().map_err(|error| SignError::Other(error.into()))?;
-            let signature =
-                sign_client(identity.signer(), &self.binding, &self.server_nonce, &nonce)?;
-            Ok(Response {
-                credential: identity.credential().clone(),
-                nonce,
-                signature,
-            })
-        };
-        match sign() {
+        match self.sign(identity) {
             Ok(response) => Ok((Responded(self), Message::Response(response))),
             Err(error) => Err(Unsigned { ready: self, error }),
         }
+    }
+
+    fn sign(&self, identity: &Identity) -> Result<Response, SignError> {
+        let nonce = Nonce::generate().map_err(|error| SignError::Other(error.into()))?;
+        let signature = sign_client(identity.signer(), &self.binding, &self.server_nonce, &nonce)?;
+        Ok(Response {
+            credential: identity.credential().clone(),
+            nonce,
+            signature,
+        })
     }
 }
 
 impl Responded {
     /// Reads the server's answer.
     pub fn receive(self, message: Message) -> Result<Answer, HandshakeError> {
-        let attempts_left = self.0.attempts_left - 1;
         match message {
             Message::Success => Ok(Answer::Accepted),
-            Message::Failure(Code::AuthFailed) => {
-                Ok(Answer::Refused((attempts_left > 0).then_some(Ready {
-                    attempts_left,
-                    ..self.0
-                })))
-            }
+            Message::Failure(Code::AuthFailed) => Ok(Answer::Refused(self.next_attempt())),
             Message::Failure(code) => Err(HandshakeError::Failed(code)),
             other => Err(HandshakeError::unexpected(&other)),
+        }
+    }
+
+    /// Spends one attempt, and returns `None` if it was the last.
+    fn next_attempt(self) -> Option<Ready> {
+        let Self(mut ready) = self;
+        ready.attempts_left -= 1;
+        if ready.attempts_left > 0 {
+            Some(ready)
+        } else {
+            None
         }
     }
 }

@@ -1,3 +1,5 @@
+//! The errors that end a handshake, and what a client may be told of each.
+
 use keymat::{SignError, VerifyError};
 
 use crate::{Code, Message};
@@ -6,18 +8,18 @@ use crate::{Code, Message};
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum HandshakeError {
-    /// The peer sent a message that does not belong here.
+    /// The peer sent a message out of order. Holds the message's name.
     #[error("the peer sent {0} out of order")]
     Unexpected(&'static str),
-    /// The client asked for this version.
+    /// The client asked for a version that this side does not speak. Holds that version.
     #[error("the client speaks version {0} of the handshake; this side speaks {v}", v = crate::VERSION)]
     Version(u32),
     /// The challenge belongs to another connection.
     #[error("the server's proof was made for another connection; it is being relayed or replayed")]
     WrongBinding,
-    /// The server's signature fails.
+    /// The server's signature is not valid.
     #[error("the server did not prove that it holds its host key: {0}")]
-    HostSignature(VerifyError),
+    HostSignature(#[source] VerifyError),
     /// The server ended the handshake.
     #[error("{0}")]
     Failed(Code),
@@ -26,14 +28,14 @@ pub enum HandshakeError {
     NoHostKey,
     /// The server's own key did not sign.
     #[error("cannot sign with the host key: {0}")]
-    Sign(SignError),
+    Sign(#[source] SignError),
     /// The system gave no randomness.
     #[error("cannot make a nonce: {0}")]
-    Random(std::io::Error),
+    Random(#[source] std::io::Error),
 }
 
 impl HandshakeError {
-    /// All that a server may tell the client about this.
+    /// The code that a server sends to the client for this error. It reveals no details.
     pub fn code(&self) -> Code {
         match self {
             Self::Unexpected(_) => Code::ProtocolError,

@@ -1,9 +1,11 @@
+//! A key or certificate, together with the means to sign for it.
+
 use std::fmt;
 use std::sync::Arc;
 
 use keymat::{Certificate, Credential, Signer};
 
-/// What one side presents, and the signer that can prove it.
+/// The key or certificate that one side presents, and the signer that holds its private key.
 #[derive(Clone)]
 pub struct Identity {
     credential: Credential,
@@ -19,9 +21,13 @@ impl Identity {
         }
     }
 
-    /// The same signer presenting `certificate`, unless that certifies another key.
+    /// Presents `certificate` with the same signer. Returns `None` if it certifies another key.
     pub fn certified(&self, certificate: Certificate) -> Option<Self> {
-        (certificate.key() == self.signer.public_key()).then(|| Self {
+        if certificate.key() != self.signer.public_key() {
+            return None;
+        }
+
+        Some(Self {
             credential: certificate.into(),
             signer: self.signer.clone(),
         })

@@ -1,4 +1,4 @@
-//! The messages and their frames, in the SSH encoding of RFC 4251.
+//! The messages and their frames, in the SSH encoding of RFC 4251, section 5.
 
 use std::fmt;
 
@@ -11,15 +11,15 @@ use crate::{Binding, Nonce, VERSION};
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub enum Message {
-    /// The client's first.
+    /// The client's first message.
     Open(Open),
     /// The server's proof.
     Challenge(Challenge),
     /// The client's proof, once for each key that it tries.
     Response(Response),
-    /// The server's no.
+    /// The server refuses a key, or ends the handshake.
     Failure(Code),
-    /// The server's yes.
+    /// The server accepts the key.
     Success,
 }
 
@@ -28,7 +28,7 @@ pub enum Message {
 pub struct Open {
     /// The client's version. Under any but [`VERSION`], nothing after it is read.
     pub version: u32,
-    /// The host key types that the client can check, the most wanted first.
+    /// The host key types that the client can check, the most preferred first.
     pub host_key_types: Vec<KeyType>,
 }
 
@@ -41,7 +41,7 @@ pub struct Challenge {
     pub challenge: Binding,
     /// The server's nonce.
     pub nonce: Nonce,
-    /// Over [`server_transcript`](crate::server_transcript).
+    /// The signature over [`server_transcript`](crate::server_transcript).
     pub signature: Signature,
 }
 
@@ -52,7 +52,7 @@ pub struct Response {
     pub credential: Credential,
     /// The client's nonce.
     pub nonce: Nonce,
-    /// Over [`client_transcript`](crate::client_transcript).
+    /// The signature over [`client_transcript`](crate::client_transcript).
     pub signature: Signature,
 }
 
@@ -76,7 +76,7 @@ pub enum Code {
 #[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum MessageError {
-    /// The frame would have this many bytes.
+    /// The body is over the size limit. Holds its size in bytes.
     #[error("a message of {0} bytes is over the size limit")]
     TooLarge(usize),
     /// No message has this type.
@@ -85,7 +85,7 @@ pub enum MessageError {
     /// A field is missing, malformed or left over.
     #[error("malformed message")]
     Malformed,
-    /// The key in it cannot be used.
+    /// The key in the message cannot be used.
     #[error("unusable key in message: {0}")]
     Key(#[from] KeyError),
 }
@@ -100,100 +100,145 @@ impl Message {
     /// The most bytes that may follow a frame's length.
     pub const MAX_BODY: usize = 64 << 10;
 
-    /// How many bytes follow the four that start a frame. Ask before making room for them.
+    /// Reads the length of the body from the four bytes that start a frame.
+    ///
+    /// Call this before allocating room for the body, because it refuses one that is too large.
     pub fn body_length(header: [u8; 4]) -> Result<usize, MessageError> {
-        match u32::from_be_bytes(header) as usize {
-            length @ ..=Self::MAX_BODY => Ok(length),
-            length => Err(MessageError::TooLarge(length)),
-        }
+        let length = u32::from_be_bytes(header) as usize;
+        check_length(length)?;
+        Ok(length)
     }
 
     /// Decodes the bytes that follow a frame's length.
     pub fn from_body(body: &[u8]) -> Result<Self, MessageError> {
-        if body.len() > Self::MAX_BODY {
-            return Err(MessageError::TooLarge(body.len()));
-        }
+        check_length(body.len())?;
+
         let fields = &mut Decoder::from_bytes(body)?;
-        let signature =
-            |blob: Vec<u8>| Signature::from_bytes(&blob).map_err(|_| MessageError::Malformed);
         let message = match u8::decode(fields)? {
-            OPEN => match u32::decode(fields)? {
-                VERSION => {
-                    let host_key_types = known_types(&Vec::<u8>::decode(fields)?);
-                    Self::Open(Open {
-                        version: VERSION,
-                        host_key_types,
-                    })
-                }
-                version => {
-                    return Ok(Self::Open(Open {
-                        version,
-                        host_key_types: Vec::new(),
-                    }));
-                }
-            },
-            CHALLENGE => Self::Challenge(Challenge {
-                credential: Credential::from_bytes(&Vec::<u8>::decode(fields)?)?,
-                challenge: Binding(Decode::decode(fields)?),
-                nonce: Nonce(Decode::decode(fields)?),
-                signature: signature(Decode::decode(fields)?)?,
-            }),
-            RESPONSE => Self::Response(Response {
-                credential: Credential::from_bytes(&Vec::<u8>::decode(fields)?)?,
-                nonce: Nonce(Decode::decode(fields)?),
-                signature: signature(Decode::decode(fields)?)?,
-            }),
-            FAILURE => {
-                let code = u32::decode(fields)?;
-                // The text is for packet dumps. Nothing that a stranger wrote is shown to the user.
-                Vec::<u8>::decode(fields)?;
-                let known = Code::ALL.into_iter().find(|&known| known as u32 == code);
-                Self::Failure(known.unwrap_or(Code::AuthFailed))
-            }
+            OPEN => Self::Open(Open::decode(fields)?),
+            CHALLENGE => Self::Challenge(Challenge::decode(fields)?),
+            RESPONSE => Self::Response(Response::decode(fields)?),
+            FAILURE => Self::Failure(Code::decode(fields)?),
             SUCCESS => Self::Success,
             other => return Err(MessageError::UnknownType(other)),
         };
-        fields.ensure_finished()?;
+
+        // Another version may have other fields. Leave them unread, so that the server can answer
+        // that the version is unsupported and not that the message is malformed.
+        let is_other_version = matches!(&message, Self::Open(open) if open.version != VERSION);
+        if !is_other_version {
+            fields.ensure_finished()?;
+        }
         Ok(message)
     }
 
     /// Encodes the whole frame: a 32-bit length, the type, and the fields.
     pub fn to_frame(&self) -> Result<Vec<u8>, MessageError> {
-        let body = &mut Vec::new();
+        let mut body = Vec::new();
         match self {
             Self::Open(open) => {
-                let names: Vec<_> = open.host_key_types.iter().map(|kind| kind.name()).collect();
-                OPEN.encode(body)?;
-                open.version.encode(body)?;
-                names.join(",").encode(body)?;
+                body.push(OPEN);
+                open.encode(&mut body)?;
             }
             Self::Challenge(challenge) => {
-                CHALLENGE.encode(body)?;
-                challenge.credential.as_bytes().encode(body)?;
-                body.extend(challenge.challenge.0.iter().chain(&challenge.nonce.0));
-                challenge.signature.as_bytes().encode(body)?;
+                body.push(CHALLENGE);
+                challenge.encode(&mut body)?;
             }
             Self::Response(response) => {
-                RESPONSE.encode(body)?;
-                response.credential.as_bytes().encode(body)?;
-                body.extend(response.nonce.0);
-                response.signature.as_bytes().encode(body)?;
+                body.push(RESPONSE);
+                response.encode(&mut body)?;
             }
             Self::Failure(code) => {
-                FAILURE.encode(body)?;
-                (*code as u32).encode(body)?;
-                code.to_string().encode(body)?;
+                body.push(FAILURE);
+                code.encode(&mut body)?;
             }
-            Self::Success => SUCCESS.encode(body)?,
+            Self::Success => body.push(SUCCESS),
         }
-        if body.len() > Self::MAX_BODY {
-            return Err(MessageError::TooLarge(body.len()));
-        }
+        check_length(body.len())?;
+
+        // A frame has the same layout as an SSH `string`.
         Ok(body.as_slice().encode_vec()?)
     }
 }
 
+impl Open {
+    fn decode(fields: &mut Decoder<&[u8]>) -> Result<Self, MessageError> {
+        let version = u32::decode(fields)?;
+        let host_key_types = if version == VERSION {
+            known_types(&Vec::<u8>::decode(fields)?)
+        } else {
+            Vec::new()
+        };
+        Ok(Self {
+            version,
+            host_key_types,
+        })
+    }
+
+    fn encode(&self, body: &mut Vec<u8>) -> Result<(), MessageError> {
+        let names: Vec<_> = self
+            .host_key_types
+            .iter()
+            .map(|key_type| key_type.name())
+            .collect();
+        self.version.encode(body)?;
+        names.join(",").encode(body)?;
+        Ok(())
+    }
+}
+
+impl Challenge {
+    fn decode(fields: &mut Decoder<&[u8]>) -> Result<Self, MessageError> {
+        Ok(Self {
+            credential: decode_credential(fields)?,
+            challenge: Binding(Decode::decode(fields)?),
+            nonce: Nonce(Decode::decode(fields)?),
+            signature: decode_signature(fields)?,
+        })
+    }
+
+    fn encode(&self, body: &mut Vec<u8>) -> Result<(), MessageError> {
+        self.credential.as_bytes().encode(body)?;
+        body.extend(self.challenge.0);
+        body.extend(self.nonce.0);
+        self.signature.as_bytes().encode(body)?;
+        Ok(())
+    }
+}
+
+impl Response {
+    fn decode(fields: &mut Decoder<&[u8]>) -> Result<Self, MessageError> {
+        Ok(Self {
+            credential: decode_credential(fields)?,
+            nonce: Nonce(Decode::decode(fields)?),
+            signature: decode_signature(fields)?,
+        })
+    }
+
+    fn encode(&self, body: &mut Vec<u8>) -> Result<(), MessageError> {
+        self.credential.as_bytes().encode(body)?;
+        body.extend(self.nonce.0);
+        self.signature.as_bytes().encode(body)?;
+        Ok(())
+    }
+}
+
 impl Code {
+    fn decode(fields: &mut Decoder<&[u8]>) -> Result<Self, MessageError> {
+        let number = u32::decode(fields)?;
+        // The text is for packet dumps. Nothing that an unproven peer wrote is shown to the user.
+        let _text = Vec::<u8>::decode(fields)?;
+
+        let known = Self::ALL.into_iter().find(|&code| code as u32 == number);
+        Ok(known.unwrap_or(Self::AuthFailed))
+    }
+
+    fn encode(self, body: &mut Vec<u8>) -> Result<(), MessageError> {
+        (self as u32).encode(body)?;
+        self.to_string().encode(body)?;
+        Ok(())
+    }
+
     const ALL: [Self; 5] = [
         Self::AuthFailed,
         Self::Timeout,
@@ -213,20 +258,39 @@ impl fmt::Display for Code {
     }
 }
 
-/// The types in a name-list that this version knows, each once.
-fn known_types(list: &[u8]) -> Vec<KeyType> {
+fn check_length(body_length: usize) -> Result<(), MessageError> {
+    if body_length > Message::MAX_BODY {
+        return Err(MessageError::TooLarge(body_length));
+    }
+    Ok(())
+}
+
+fn decode_credential(fields: &mut Decoder<&[u8]>) -> Result<Credential, MessageError> {
+    let blob = Vec::<u8>::decode(fields)?;
+    Ok(Credential::from_bytes(&blob)?)
+}
+
+fn decode_signature(fields: &mut Decoder<&[u8]>) -> Result<Signature, MessageError> {
+    let blob = Vec::<u8>::decode(fields)?;
+    Signature::from_bytes(&blob).map_err(|_| MessageError::Malformed)
+}
+
+/// Reads a comma-separated list of key types, without repeats.
+fn known_types(name_list: &[u8]) -> Vec<KeyType> {
     let mut types = Vec::new();
-    for found in list
-        .split(|&byte| byte == b',')
-        .flat_map(KeyType::from_name)
-    {
-        if !types.contains(&found) {
-            types.push(found);
+    for name in name_list.split(|&byte| byte == b',') {
+        // A newer client may list types that this version does not know.
+        let Ok(key_type) = KeyType::from_name(name) else {
+            continue;
+        };
+        if !types.contains(&key_type) {
+            types.push(key_type);
         }
     }
     types
 }
 
+// The first byte of a body gives the message's type.
 const OPEN: u8 = 1;
 const CHALLENGE: u8 = 2;
 const RESPONSE: u8 = 3;

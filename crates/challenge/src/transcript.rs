@@ -1,4 +1,7 @@
-//! The bytes that each side signs.
+//! The transcripts: the bytes that each side signs.
+//!
+//! Every part has a fixed size, so the parts are joined without lengths. Each transcript names its
+//! side, so that a server's signature cannot pass for a client's.
 
 use std::io;
 
@@ -10,7 +13,7 @@ pub const CONTEXT: &[u8; 22] = b"qsh-standalone-auth-v1";
 /// A value that both ends derive from their own connection, and that no other connection shares.
 ///
 /// It is the transcript's `challenge`; a TLS exporter value is the usual source.
-/// A value that one side merely sends to the other would let a relay in.
+/// A value that one side merely sends to the other would let an attacker relay the handshake.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct Binding(pub [u8; 32]);
 

@@ -1,10 +1,12 @@
-use challenge::client::{self, Answer, Ready};
+//! Both state machines, against honest peers and dishonest ones.
+
+use challenge::client::{self, Answer, ProvenHost, Ready};
 use challenge::server::{self, Attempt, Challenged, Refusal};
 use challenge::{
     Binding, Challenge, Code, HandshakeError, Identity, Message, Nonce, Open, Response,
 };
 use challenge::{sign_client, sign_server, verify_client, verify_server};
-use keymat::{Algorithm, KeyFile, KeyType, Presence, VerifyError};
+use keymat::{Algorithm, Certificate, KeyFile, KeyType, Presence, VerifyError};
 use testkit::{Cert, Key, data_text};
 
 use crate::identity;
@@ -13,12 +15,8 @@ const HERE: Binding = Binding([1; 32]);
 const ELSEWHERE: Binding = Binding([2; 32]);
 
 fn proof(binding: Binding) -> (Challenged, Challenge) {
-    let (state, message) = server::challenge(
-        binding,
-        &[identity(Key::new(1))],
-        client::open(binding, &[]).1,
-    )
-    .unwrap();
+    let (_, open) = client::open(binding, &[]);
+    let (state, message) = server::challenge(binding, &[identity(Key::new(1))], open).unwrap();
     let Message::Challenge(proof) = message else {
         panic!("{message:?}")
     };
@@ -27,14 +25,14 @@ fn proof(binding: Binding) -> (Challenged, Challenge) {
 
 fn start(binding: Binding) -> (Challenged, Ready) {
     let (state, proof) = proof(binding);
-    (
-        state,
-        client::open(binding, &[])
-            .0
-            .receive(Message::Challenge(proof))
-            .unwrap()
-            .trust(),
-    )
+    let proven = receive_proof(binding, proof).unwrap();
+    (state, proven.trust())
+}
+
+/// Gives `proof` to a client that has just opened a handshake.
+fn receive_proof(binding: Binding, proof: Challenge) -> Result<ProvenHost, HandshakeError> {
+    let (opened, _) = client::open(binding, &[]);
+    opened.receive(Message::Challenge(proof))
 }
 
 fn admit(state: Challenged, message: Message, demand: Presence) -> Result<(), VerifyError> {
@@ -52,29 +50,28 @@ fn admit(state: Challenged, message: Message, demand: Presence) -> Result<(), Ve
 }
 
 fn from_file(name: &str) -> Identity {
-    Identity::new(
-        KeyFile::parse(data_text(name).as_bytes(), name)
-            .unwrap()
-            .unlock(None)
-            .unwrap(),
-    )
+    let file = KeyFile::parse(data_text(name).as_bytes(), name).unwrap();
+    Identity::new(file.unlock(None).unwrap())
 }
 
 #[test]
 fn each_signature_covers_its_role_and_every_value() {
-    let (s, c, other) = (Nonce([3; 32]), Nonce([4; 32]), Nonce([5; 32]));
-    for signer in [
+    let s = Nonce([3; 32]);
+    let c = Nonce([4; 32]);
+    let other = Nonce([5; 32]);
+
+    for name in [
         "keys/ed25519.openssh",
         "keys/ecdsa.openssh",
         "keys/rsa.openssh",
-    ]
-    .map(from_file)
-    {
+    ] {
+        let signer = from_file(name);
         let key = signer.credential().key();
         let as_server = sign_server(signer.signer(), &HERE, &s).unwrap();
         let as_client = sign_client(signer.signer(), &HERE, &s, &c).unwrap();
         assert_eq!(verify_server(key, &as_server, &HERE, &s), Ok(()));
         assert_eq!(verify_client(key, &as_client, &HERE, &s, &c), Ok(()));
+
         for wrong in [
             verify_server(key, &as_server, &ELSEWHERE, &s),
             verify_server(key, &as_server, &HERE, &other),
@@ -91,29 +88,29 @@ fn each_signature_covers_its_role_and_every_value() {
 
 #[test]
 fn a_replayed_challenge_is_refused_even_relabelled() {
-    let recorded = proof(ELSEWHERE).1;
-    let receive = |proof| {
-        client::open(HERE, &[])
-            .0
-            .receive(Message::Challenge(proof))
-            .unwrap_err()
+    let (_, recorded) = proof(ELSEWHERE);
+    assert!(matches!(
+        receive_proof(HERE, recorded.clone()),
+        Err(HandshakeError::WrongBinding)
+    ));
+
+    let relabelled = Challenge {
+        challenge: HERE,
+        ..recorded
     };
     assert!(matches!(
-        receive(recorded.clone()),
-        HandshakeError::WrongBinding
+        receive_proof(HERE, relabelled),
+        Err(HandshakeError::HostSignature(_))
     ));
-    assert!(matches!(
-        receive(Challenge {
-            challenge: HERE,
-            ..recorded
-        }),
-        HandshakeError::HostSignature(_)
-    ));
+
     let claimed = Challenge {
         credential: identity(Key::new(7)).credential().clone(),
         ..proof(HERE).1
     };
-    assert!(matches!(receive(claimed), HandshakeError::HostSignature(_)));
+    assert!(matches!(
+        receive_proof(HERE, claimed),
+        Err(HandshakeError::HostSignature(_))
+    ));
 }
 
 #[test]
@@ -121,6 +118,7 @@ fn a_replayed_response_is_refused_before_anyone_is_asked_about_it() {
     let (state, ready) = start(HERE);
     let (_, recorded) = ready.respond(&identity(Key::new(2))).unwrap();
     assert_eq!(admit(state, recorded.clone(), Presence::TOUCH), Ok(()));
+
     for binding in [HERE, ELSEWHERE] {
         let attempt = start(binding)
             .0
@@ -138,15 +136,14 @@ fn a_replayed_response_is_refused_before_anyone_is_asked_about_it() {
 
 #[test]
 fn a_proof_cannot_be_reflected_in_the_other_role() {
-    let (
-        state,
-        Challenge {
-            credential,
-            nonce,
-            signature,
-            ..
-        },
-    ) = proof(HERE);
+    let (state, proof) = proof(HERE);
+    let Challenge {
+        credential,
+        nonce,
+        signature,
+        ..
+    } = proof;
+
     let reflected = Message::Response(Response {
         credential: credential.clone(),
         nonce,
@@ -181,6 +178,7 @@ fn each_state_takes_only_its_own_messages() {
         Message::Failure(Code::AuthFailed),
         Message::Success,
     ];
+
     let taken = |step: &dyn Fn(Message) -> bool| all.clone().map(step);
     assert_eq!(
         taken(&|m| server::challenge(HERE, std::slice::from_ref(&user), m).is_ok()),
@@ -202,13 +200,16 @@ fn each_state_takes_only_its_own_messages() {
 
 #[test]
 fn both_sides_stop_after_six_attempts_and_every_refusal_looks_the_same() {
-    let (mut states, mut attempts) = (Some(start(HERE)), 0);
+    let mut states = Some(start(HERE));
+    let mut attempts = 0;
+
     while let Some((state, ready)) = states {
         let (responded, response) = ready.respond(&identity(Key::new(2))).unwrap();
         let attempt = state
             .receive::<(), _>(response, |_| Err("revoked"))
             .unwrap();
         assert_eq!(attempt.reply(), Message::Failure(Code::AuthFailed));
+
         let Ok(Answer::Refused(ready)) = responded.receive(attempt.reply()) else {
             panic!("not refused")
         };
@@ -216,7 +217,9 @@ fn both_sides_stop_after_six_attempts_and_every_refusal_looks_the_same() {
             panic!("not refused")
         };
         assert_eq!(next.is_some(), ready.is_some());
-        (states, attempts) = (next.zip(ready), attempts + 1);
+
+        states = next.zip(ready);
+        attempts += 1;
     }
     assert_eq!(attempts, 6);
 }
@@ -225,15 +228,11 @@ fn both_sides_stop_after_six_attempts_and_every_refusal_looks_the_same() {
 fn a_security_key_must_attest_what_the_authoriser_demands() {
     let log_in = |flags, demand| {
         let (state, ready) = start(HERE);
-        admit(
-            state,
-            ready
-                .respond(&identity(Key::new(2).on_device(flags)))
-                .unwrap()
-                .1,
-            demand,
-        )
+        let user = identity(Key::new(2).on_device(flags));
+        let (_, response) = ready.respond(&user).unwrap();
+        admit(state, response, demand)
     };
+
     assert_eq!(log_in(1, Presence::TOUCH), Ok(()));
     assert_eq!(log_in(0, Presence::TOUCH), Err(VerifyError::NotTouched));
     assert_eq!(log_in(0, Presence::NONE), Ok(()));
@@ -242,40 +241,41 @@ fn a_security_key_must_attest_what_the_authoriser_demands() {
 #[test]
 fn the_server_offers_the_type_that_the_client_has_on_file() {
     let plain = identity(Key::new(1));
-    let cert = |key| {
-        Cert::host("h")
-            .sign(&Key::new(key), &Key::new(9))
-            .parse()
-            .unwrap()
-    };
-    assert!(plain.certified(cert(2)).is_none());
+    assert!(plain.certified(host_certificate(2)).is_none());
+
     let keys = [
-        plain.certified(cert(1)).unwrap(),
+        plain.certified(host_certificate(1)).unwrap(),
         plain,
         from_file("keys/rsa.openssh"),
     ];
-    let offered =
-        |types: &[KeyType]| match server::challenge(HERE, &keys, client::open(HERE, types).1)
-            .unwrap()
-            .1
-        {
-            Message::Challenge(proof) => keys
-                .iter()
-                .position(|key| *key.credential() == proof.credential)
-                .unwrap(),
-            other => panic!("{other:?}"),
-        };
     let [ed25519, rsa, absent] =
         [Algorithm::Ed25519, Algorithm::Rsa, Algorithm::SkEcdsa].map(KeyType::Plain);
-    assert_eq!(
-        [
-            offered(&[]),
-            offered(&[absent]),
-            offered(&[absent, rsa, ed25519])
-        ],
-        [1, 1, 2]
-    );
-    assert_eq!(offered(&[KeyType::Certificate(Algorithm::Ed25519), rsa]), 0);
+    let certificate = KeyType::Certificate(Algorithm::Ed25519);
+
+    assert_eq!(offered(&keys, &[]), 1);
+    assert_eq!(offered(&keys, &[absent]), 1);
+    assert_eq!(offered(&keys, &[absent, rsa, ed25519]), 2);
+    assert_eq!(offered(&keys, &[certificate, rsa]), 0);
+}
+
+fn host_certificate(key: u32) -> Certificate {
+    Cert::host("h")
+        .sign(&Key::new(key), &Key::new(9))
+        .parse()
+        .unwrap()
+}
+
+/// The index in `keys` of the one that a server offers to a client that asks for `types`.
+fn offered(keys: &[Identity], types: &[KeyType]) -> usize {
+    let (_, open) = client::open(HERE, types);
+    let (_, message) = server::challenge(HERE, keys, open).unwrap();
+    let Message::Challenge(proof) = message else {
+        panic!("{message:?}")
+    };
+
+    keys.iter()
+        .position(|key| *key.credential() == proof.credential)
+        .unwrap()
 }
 
 #[test]

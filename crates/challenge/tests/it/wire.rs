@@ -1,3 +1,5 @@
+//! The bytes of the transcripts and the messages.
+
 use std::fmt::Write;
 
 use challenge::{Binding, Challenge, Code, Message, MessageError, Nonce, Open, Response};
@@ -13,35 +15,32 @@ const SERVER: Nonce = Nonce([0x22; 32]);
 const CLIENT: Nonce = Nonce([0x33; 32]);
 
 fn messages() -> [(&'static str, Message); 5] {
-    let (host, user) = (identity(Key::new(1)), identity(Key::new(2)));
-    let host_key_types = [Algorithm::Ed25519, Algorithm::Rsa]
-        .map(KeyType::Plain)
-        .into();
-    let signature = sign_server(host.signer(), &CHALLENGE, &SERVER).unwrap();
+    let host = identity(Key::new(1));
+    let user = identity(Key::new(2));
+
+    let open = Open {
+        version: 1,
+        host_key_types: vec![
+            KeyType::Plain(Algorithm::Ed25519),
+            KeyType::Plain(Algorithm::Rsa),
+        ],
+    };
     let proof = Challenge {
         credential: host.credential().clone(),
         challenge: CHALLENGE,
         nonce: SERVER,
-        signature,
+        signature: sign_server(host.signer(), &CHALLENGE, &SERVER).unwrap(),
     };
-    let signature = sign_client(user.signer(), &CHALLENGE, &SERVER, &CLIENT).unwrap();
+    let response = Response {
+        credential: user.credential().clone(),
+        nonce: CLIENT,
+        signature: sign_client(user.signer(), &CHALLENGE, &SERVER, &CLIENT).unwrap(),
+    };
+
     [
-        (
-            "Open",
-            Message::Open(Open {
-                version: 1,
-                host_key_types,
-            }),
-        ),
+        ("Open", Message::Open(open)),
         ("Challenge", Message::Challenge(proof)),
-        (
-            "Response",
-            Message::Response(Response {
-                credential: user.credential().clone(),
-                nonce: CLIENT,
-                signature,
-            }),
-        ),
+        ("Response", Message::Response(response)),
         ("Failure", Message::Failure(Code::AuthFailed)),
         ("Success", Message::Success),
     ]
@@ -62,6 +61,7 @@ fn the_transcripts_are_as_designed() {
         &[0x33; 32],
     ]
     .concat();
+
     assert_eq!((server.len(), client.len()), (92, 124));
     assert_eq!(server_transcript(&CHALLENGE, &SERVER), server);
     assert_eq!(client_transcript(&CHALLENGE, &SERVER, &CLIENT), client);
@@ -70,35 +70,28 @@ fn the_transcripts_are_as_designed() {
 /// The docs are the fixture: a change to the wire format fails here.
 #[test]
 fn the_vectors_in_the_docs_are_what_is_sent() {
-    let transcripts = [
+    let mut vectors = vec![
         ("server transcript", server_transcript(&CHALLENGE, &SERVER)),
         (
             "client transcript",
             client_transcript(&CHALLENGE, &SERVER, &CLIENT),
         ),
     ];
+    for (name, message) in messages() {
+        vectors.push((name, message.to_frame().unwrap()));
+    }
+
     let mut block = String::new();
-    for (name, bytes) in transcripts
-        .into_iter()
-        .chain(messages().map(|(name, m)| (name, m.to_frame().unwrap())))
-    {
+    for (name, bytes) in vectors {
         writeln!(block, "{name}").unwrap();
         for row in bytes.chunks(40) {
-            writeln!(
-                block,
-                "  {}",
-                row.iter()
-                    .map(|byte| format!("{byte:02x}"))
-                    .collect::<String>()
-            )
-            .unwrap();
+            let hex: String = row.iter().map(|byte| format!("{byte:02x}")).collect();
+            writeln!(block, "  {hex}").unwrap();
         }
     }
-    let docs = std::fs::read_to_string(concat!(
-        env!("CARGO_MANIFEST_DIR"),
-        "/../../docs/protocol.md"
-    ))
-    .unwrap();
+
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/protocol.md");
+    let docs = std::fs::read_to_string(path).unwrap();
     assert!(docs.contains(&block), "docs/protocol.md lacks:\n{block}");
 }
 
@@ -142,6 +135,7 @@ fn unknown_key_types_and_codes_are_tolerated() {
             host_key_types: vec![KeyType::Plain(Algorithm::Rsa)]
         }))
     );
+
     let failure = Message::from_body(&[vec![4, 0, 0, 0, 99], string("\x1b[2J")].concat());
     assert_eq!(failure, Ok(Message::Failure(Code::AuthFailed)));
 }
