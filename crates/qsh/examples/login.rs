@@ -10,17 +10,20 @@ use qsh::trial::Trial;
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let trial = Trial::start(Account::current("/"), |event| println!("{event}"))?;
+    let client = client::connect(trial.client()).await?;
+
     let mut hello = Hello::default();
     hello.command = Some("echo hello".into());
-    let session = client::connect(trial.client()).await?.start(hello).await?;
+    let session = client.start(hello).await?;
+
     let streams = Streams {
         stdin: Box::new(std::io::empty()),
         stdout: Box::new(std::io::stdout()),
         stderr: Box::new(std::io::stderr()),
     };
-    println!(
-        "exit status {}",
-        session.run(streams, std::future::pending()).await?.code()
-    );
-    Ok(trial.finish().await?)
+    let exit = session.run(streams, std::future::pending()).await?;
+    println!("exit status {}", exit.code());
+
+    trial.finish().await?;
+    Ok(())
 }

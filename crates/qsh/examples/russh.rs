@@ -1,4 +1,5 @@
-//! A russh client that trusts by `knownhosts`, and a russh server that admits by `authkeys`.
+//! A russh client that checks hosts with `knownhosts`, and a russh server that checks users with
+//! `authkeys`.
 //!
 //! It tries three logins on loopback: to an unknown host, with an unlisted key, and a good one.
 
@@ -18,6 +19,69 @@ use tokio::net::TcpListener;
 
 type Error = Box<dyn std::error::Error + Send + Sync>;
 
+#[tokio::main]
+async fn main() -> Result<(), Error> {
+    let home = tempfile::tempdir()?;
+    let host_key = PrivateKey::generate(KeySpec::Ed25519)?;
+    let user_key = PrivateKey::generate(KeySpec::Ed25519)?;
+
+    let line = format!("{}\n", user_key.public_key());
+    let authorized_keys = home.path().join("authorized_keys");
+    safefs::create(&authorized_keys, line.as_bytes(), safefs::PRIVATE)?;
+
+    let address = start_server(&host_key, Owner::current(home.path())).await?;
+    let client = Client {
+        known_hosts: home.path().join("known_hosts"),
+        host: address.to_string().parse()?,
+    };
+
+    let Err(error) = log_in(&client, address, &user_key).await else {
+        return Err("it was trusted".into());
+    };
+    println!("an unknown host: {error}");
+
+    knownhosts::append(&client.known_hosts, &client.host, host_key.public_key())?;
+    let unlisted_gets_in = log_in(&client, address, &host_key).await?;
+    let listed_gets_in = log_in(&client, address, &user_key).await?;
+    println!("an unlisted key gets in: {unlisted_gets_in}");
+    println!("a listed key gets in: {listed_gets_in}");
+
+    if unlisted_gets_in || !listed_gets_in {
+        return Err("the wrong key got in".into());
+    }
+    Ok(())
+}
+
+/// Serves on a free loopback port until the program ends, and returns the address.
+async fn start_server(host_key: &PrivateKey, owner: Owner) -> Result<SocketAddr, Error> {
+    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    let address = listener.local_addr()?;
+    let config = Arc::new(russh::server::Config {
+        keys: vec![for_russh(host_key)?],
+        auth_rejection_time: Duration::from_millis(100),
+        ..Default::default()
+    });
+
+    tokio::spawn(async move {
+        while let Ok((stream, peer)) = listener.accept().await {
+            let server = Server {
+                owner: owner.clone(),
+                peer,
+            };
+            tokio::spawn(russh::server::run_stream(config.clone(), stream, server));
+        }
+    });
+    Ok(address)
+}
+
+/// Returns whether the server admits `key`. It is an error if the client does not trust the server.
+async fn log_in(client: &Client, address: SocketAddr, key: &PrivateKey) -> Result<bool, Error> {
+    let mut session = russh::client::connect(Arc::default(), address, client.clone()).await?;
+    let key = PrivateKeyWithHashAlg::new(Arc::new(for_russh(key)?), None);
+    Ok(session.authenticate_publickey("me", key).await?.success())
+}
+
+#[derive(Clone)]
 struct Client {
     known_hosts: PathBuf,
     host: Host,
@@ -28,15 +92,15 @@ impl russh::client::Handler for Client {
 
     async fn check_server_key(&mut self, key: &PublicKeyOrCertificate) -> Result<bool, Error> {
         // The libraries meet in SSH's wire format, so their versions need not match.
-        let presented = Credential::from_bytes(&match key {
+        let blob = match key {
             PublicKeyOrCertificate::PublicKey { key, .. } => key.to_bytes()?,
             PublicKeyOrCertificate::Certificate(certificate) => certificate.to_bytes()?,
-        })?;
+        };
+        let presented = Credential::from_bytes(&blob)?;
+
         let matches = knownhosts::lookup([&self.known_hosts], &self.host)?;
-        Ok(matches!(
-            matches.verdict(&presented, SystemTime::now()),
-            Verdict::Known(_)
-        ))
+        let verdict = matches.verdict(&presented, SystemTime::now());
+        Ok(matches!(verdict, Verdict::Known(_)))
     }
 }
 
@@ -54,8 +118,9 @@ impl russh::server::Handler for Server {
         key: VerifiedPublicKey<'_>,
     ) -> Result<Auth, Error> {
         let presented = Credential::from_bytes(&key.public_key.to_bytes()?)?;
-        let keys =
-            AuthorizedKeys::load_trusted(&self.owner.home().join("authorized_keys"), &self.owner)?;
+        let path = self.owner.home().join("authorized_keys");
+        let keys = AuthorizedKeys::load_trusted(&path, &self.owner)?;
+
         // This server enforces no `command=` or `no-pty`, so lines with options must admit nobody.
         let request = Request::new(&presented, Policy::Strict, SystemTime::now());
         match keys.decide(&request.user(user).from(self.peer.ip())) {
@@ -65,73 +130,8 @@ impl russh::server::Handler for Server {
     }
 }
 
-#[tokio::main]
-async fn main() -> Result<(), Error> {
-    let (home, listener) = (
-        tempfile::tempdir()?,
-        TcpListener::bind("127.0.0.1:0").await?,
-    );
-    let (host_key, user_key) = (
-        PrivateKey::generate(KeySpec::Ed25519)?,
-        PrivateKey::generate(KeySpec::Ed25519)?,
-    );
-    let (address, known_hosts) = (listener.local_addr()?, home.path().join("known_hosts"));
-    let host: Host = address.to_string().parse()?;
-
-    let (keys, auth_rejection_time) = (vec![for_russh(&host_key)?], Duration::from_millis(100));
-    let config = Arc::new(russh::server::Config {
-        keys,
-        auth_rejection_time,
-        ..Default::default()
-    });
-    let owner = Owner::current(home.path());
-    tokio::spawn(async move {
-        while let Ok((stream, peer)) = listener.accept().await {
-            tokio::spawn(russh::server::run_stream(
-                config.clone(),
-                stream,
-                Server {
-                    owner: owner.clone(),
-                    peer,
-                },
-            ));
-        }
-    });
-
-    let log_in = async |key: &PrivateKey| {
-        let client = Client {
-            known_hosts: known_hosts.clone(),
-            host: host.clone(),
-        };
-        let mut session = russh::client::connect(Arc::default(), address, client).await?;
-        let key = PrivateKeyWithHashAlg::new(Arc::new(for_russh(key)?), None);
-        Ok::<_, Error>(session.authenticate_publickey("me", key).await?.success())
-    };
-    let listed = format!("{}\n", user_key.public_key());
-    safefs::create(
-        &home.path().join("authorized_keys"),
-        listed.as_bytes(),
-        safefs::PRIVATE,
-    )?;
-    println!(
-        "an unknown host: {}",
-        log_in(&user_key).await.err().ok_or("it was trusted")?
-    );
-    knownhosts::append(&known_hosts, &host, host_key.public_key())?;
-    let admitted = [log_in(&host_key).await?, log_in(&user_key).await?];
-    println!(
-        "an unlisted key gets in: {}\na listed key gets in: {}",
-        admitted[0], admitted[1]
-    );
-    if admitted == [false, true] {
-        Ok(())
-    } else {
-        Err("the wrong key got in".into())
-    }
-}
-
+/// Converts through OpenSSH's file format, which both libraries know.
 fn for_russh(key: &PrivateKey) -> Result<russh::keys::PrivateKey, Error> {
-    Ok(russh::keys::PrivateKey::from_openssh(
-        key.to_openssh(None)?,
-    )?)
+    let text = key.to_openssh(None)?;
+    Ok(russh::keys::PrivateKey::from_openssh(text)?)
 }

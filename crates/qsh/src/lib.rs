@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod certificate;
 pub mod client;
 pub mod server;
 pub mod session;
@@ -8,13 +9,14 @@ pub mod trial;
 
 pub use authkeys::Policy;
 
-/// The command channel's name in TLS. A later, incompatible one would get another.
+/// The name of qsh's own protocol in TLS. An incompatible version would get another name.
 pub const PROTOCOL: transport::Protocol = transport::Protocol("keymat-qsh/1");
 
 /// The folders in a home that are searched for keys and trust files, in order.
-const FOLDERS: [&str; 2] = [".config/qsh", ".ssh"];
+const FOLDERS: [&str; 2] = [OWN_FOLDER, ".ssh"];
+const OWN_FOLDER: &str = ".config/qsh";
 
-/// Runs blocking work off the runtime's threads.
+/// Runs blocking work off the runtime's threads. A panic in `work` continues in the caller.
 async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
     match tokio::task::spawn_blocking(work).await {
         Ok(result) => result,
@@ -24,24 +26,4 @@ async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) 
             Err(_) => std::future::pending().await,
         },
     }
-}
-
-/// The certificate in `KEY-cert.pub`, where OpenSSH keeps it, presented by `identity`'s signer.
-fn certified_beside(
-    key: &std::path::Path,
-    identity: &challenge::Identity,
-) -> Result<Option<challenge::Identity>, String> {
-    let path = safefs::with_suffix(key, "-cert.pub");
-    if !safefs::exists(&path) {
-        return Ok(None);
-    }
-    let line = keymat::read_public_key(&path).map_err(|error| error.to_string())?;
-    let certified = line
-        .credential
-        .certificate()
-        .and_then(|found| identity.certified(found.clone()));
-    let name = safefs::Printable::path(&path);
-    certified
-        .map(Some)
-        .ok_or_else(|| format!("{name} is not a certificate for the key beside it"))
 }

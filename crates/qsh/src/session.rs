@@ -1,6 +1,10 @@
-//! The messages that follow a login, in the SSH encoding of RFC 4251.
+//! The messages that follow a login, in the SSH encoding of RFC 4251, section 5.
+//!
+//! These travel on the stream that carried the handshake. The command's input and outputs do not:
+//! each has a QUIC stream of its own.
 
 use challenge::MessageError;
+use quinn::{RecvStream, SendStream};
 use ssh_encoding::{Decode, Decoder, Encode};
 
 use crate::transport;
@@ -62,7 +66,7 @@ pub struct Size {
 #[derive(Clone, Copy, Debug, Eq, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Refusal {
-    /// Anything else. The server's log has the reason.
+    /// The command could not be started. The server's log has the reason.
     #[error("the server could not start the command")]
     Failed = 0,
     /// The client named another account than the server's.
@@ -73,10 +77,158 @@ pub enum Refusal {
 /// How a command ended.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum Exit {
-    /// With this status.
+    /// It exited with this status.
     Status(u8),
-    /// By this signal.
+    /// It was killed by this signal.
     Signal(u8),
+}
+
+impl Message {
+    /// The most bytes in a message: twice the longest argument that Linux takes.
+    pub const MAX_BODY: usize = 256 << 10;
+
+    /// Decodes a frame's body.
+    pub fn from_body(body: &[u8]) -> Result<Self, MessageError> {
+        let fields = &mut Decoder::from_bytes(body)?;
+        let message = match u8::decode(fields)? {
+            HELLO => Self::Hello(Hello::decode(fields)?),
+            HELLO_ACK => Self::HelloAck {
+                terminal: bool::decode(fields)?,
+            },
+            REFUSED => Self::Refused(Refusal::decode(fields)?),
+            RESIZE => Self::Resize(Size::decode(fields)?),
+            EXIT => Self::Exit(Exit::decode(fields)?),
+            // Its fields are unknown too, so they are left unread.
+            other => return Ok(Self::Unknown(other)),
+        };
+
+        fields.ensure_finished()?;
+        Ok(message)
+    }
+
+    /// Encodes a frame's body.
+    pub fn to_body(&self) -> Result<Vec<u8>, MessageError> {
+        let mut body = Vec::new();
+        match self {
+            Self::Hello(hello) => {
+                body.push(HELLO);
+                hello.encode(&mut body)?;
+            }
+            Self::HelloAck { terminal } => {
+                body.push(HELLO_ACK);
+                body.push(u8::from(*terminal));
+            }
+            Self::Refused(refusal) => {
+                body.push(REFUSED);
+                (*refusal as u32).encode(&mut body)?;
+            }
+            Self::Resize(size) => {
+                body.push(RESIZE);
+                size.encode(&mut body)?;
+            }
+            Self::Exit(exit) => {
+                body.push(EXIT);
+                exit.encode(&mut body);
+            }
+            Self::Unknown(message_type) => body.push(*message_type),
+        }
+
+        if body.len() > Self::MAX_BODY {
+            return Err(MessageError::TooLarge(body.len()));
+        }
+        Ok(body)
+    }
+
+    pub(crate) async fn read(stream: &mut RecvStream) -> Result<Self, transport::Error> {
+        let body = transport::read_frame(stream, Self::MAX_BODY).await?;
+        Ok(Self::from_body(&body)?)
+    }
+
+    pub(crate) async fn write(&self, stream: &mut SendStream) -> Result<(), transport::Error> {
+        transport::write_frame(stream, &self.to_body()?).await
+    }
+}
+
+// An optional field is a boolean, followed by the field if the boolean is true.
+impl Hello {
+    fn decode(fields: &mut Decoder<&[u8]>) -> Result<Self, MessageError> {
+        let mut hello = Self::default();
+        if bool::decode(fields)? {
+            hello.user = Some(String::decode(fields)?);
+        }
+        if bool::decode(fields)? {
+            hello.command = Some(Vec::decode(fields)?);
+        }
+        if bool::decode(fields)? {
+            hello.terminal = Some(Terminal {
+                name: String::decode(fields)?,
+                size: Size::decode(fields)?,
+            });
+        }
+
+        // The peer chose the count, so no room is reserved for it.
+        let count = u32::decode(fields)?;
+        for _ in 0..count {
+            let name = String::decode(fields)?;
+            let value = String::decode(fields)?;
+            hello.environment.push((name, value));
+        }
+        Ok(hello)
+    }
+
+    fn encode(&self, body: &mut Vec<u8>) -> Result<(), MessageError> {
+        body.push(u8::from(self.user.is_some()));
+        if let Some(user) = &self.user {
+            user.encode(body)?;
+        }
+
+        body.push(u8::from(self.command.is_some()));
+        if let Some(command) = &self.command {
+            command.encode(body)?;
+        }
+
+        body.push(u8::from(self.terminal.is_some()));
+        if let Some(terminal) = &self.terminal {
+            terminal.name.encode(body)?;
+            terminal.size.encode(body)?;
+        }
+
+        self.environment.len().encode(body)?;
+        for (name, value) in &self.environment {
+            name.encode(body)?;
+            value.encode(body)?;
+        }
+        Ok(())
+    }
+}
+
+impl Size {
+    /// A terminal's size has 16 bits, so a larger number is read as the largest that fits.
+    fn decode(fields: &mut Decoder<&[u8]>) -> Result<Self, MessageError> {
+        let rows = u32::decode(fields)?;
+        let columns = u32::decode(fields)?;
+        Ok(Self {
+            rows: u16::try_from(rows).unwrap_or(u16::MAX),
+            columns: u16::try_from(columns).unwrap_or(u16::MAX),
+        })
+    }
+
+    fn encode(self, body: &mut Vec<u8>) -> Result<(), MessageError> {
+        u32::from(self.rows).encode(body)?;
+        u32::from(self.columns).encode(body)?;
+        Ok(())
+    }
+}
+
+impl Refusal {
+    /// A reason that this version does not know is read as [`Self::Failed`].
+    fn decode(fields: &mut Decoder<&[u8]>) -> Result<Self, MessageError> {
+        if u32::decode(fields)? == Self::WrongUser as u32 {
+            Ok(Self::WrongUser)
+        } else {
+            Ok(Self::Failed)
+        }
+    }
 }
 
 impl Exit {
@@ -87,125 +239,26 @@ impl Exit {
             Self::Signal(signal) => signal.saturating_add(128),
         }
     }
-}
 
-impl Message {
-    /// The most bytes in a message: twice the longest argument that Linux takes.
-    pub const MAX_BODY: usize = 256 << 10;
-
-    /// Decodes a frame's body.
-    pub fn from_body(body: &[u8]) -> Result<Self, MessageError> {
-        let fields = &mut Decoder::from_bytes(body)?;
-        let dimension = |value: u32| u16::try_from(value).unwrap_or(u16::MAX);
-        let size = |fields: &mut _| {
-            let (rows, columns) = (u32::decode(fields)?, u32::decode(fields)?);
-            Ok::<_, MessageError>(Size {
-                rows: dimension(rows),
-                columns: dimension(columns),
-            })
-        };
-        let message = match u8::decode(fields)? {
-            HELLO => {
-                let mut hello = Hello::default();
-                if bool::decode(fields)? {
-                    hello.user = Some(String::decode(fields)?);
-                }
-                if bool::decode(fields)? {
-                    hello.command = Some(Vec::decode(fields)?);
-                }
-                if bool::decode(fields)? {
-                    hello.terminal = Some(Terminal {
-                        name: String::decode(fields)?,
-                        size: size(fields)?,
-                    });
-                }
-                for _ in 0..u32::decode(fields)? {
-                    hello
-                        .environment
-                        .push((String::decode(fields)?, String::decode(fields)?));
-                }
-                Self::Hello(hello)
-            }
-            HELLO_ACK => Self::HelloAck {
-                terminal: bool::decode(fields)?,
-            },
-            REFUSED => Self::Refused(match u32::decode(fields)? {
-                code if code == Refusal::WrongUser as u32 => Refusal::WrongUser,
-                _ => Refusal::Failed,
-            }),
-            RESIZE => Self::Resize(size(fields)?),
-            EXIT if bool::decode(fields)? => Self::Exit(Exit::Signal(u8::decode(fields)?)),
-            EXIT => Self::Exit(Exit::Status(u8::decode(fields)?)),
-            other => return Ok(Self::Unknown(other)),
-        };
-        fields.ensure_finished()?;
-        Ok(message)
+    fn decode(fields: &mut Decoder<&[u8]>) -> Result<Self, MessageError> {
+        let is_signal = bool::decode(fields)?;
+        let number = u8::decode(fields)?;
+        Ok(if is_signal {
+            Self::Signal(number)
+        } else {
+            Self::Status(number)
+        })
     }
 
-    /// Encodes a frame's body.
-    pub fn to_body(&self) -> Result<Vec<u8>, MessageError> {
-        let mut body = Vec::new();
-        let out = &mut body;
-        let size = |size: &Size, out: &mut Vec<u8>| {
-            u32::from(size.rows)
-                .encode(out)
-                .and_then(|()| u32::from(size.columns).encode(out))
-        };
+    fn encode(self, body: &mut Vec<u8>) {
         match self {
-            Self::Hello(Hello {
-                user,
-                command,
-                terminal,
-                environment,
-            }) => {
-                out.extend([HELLO, user.is_some().into()]);
-                user.iter().try_for_each(|user| user.encode(out))?;
-                out.push(command.is_some().into());
-                command.iter().try_for_each(|command| command.encode(out))?;
-                out.push(terminal.is_some().into());
-                if let Some(terminal) = terminal {
-                    terminal.name.encode(out)?;
-                    size(&terminal.size, out)?;
-                }
-                environment.len().encode(out)?;
-                for (name, value) in environment {
-                    name.encode(out)?;
-                    value.encode(out)?;
-                }
-            }
-            Self::HelloAck { terminal } => out.extend([HELLO_ACK, (*terminal).into()]),
-            Self::Refused(refusal) => {
-                out.push(REFUSED);
-                (*refusal as u32).encode(out)?;
-            }
-            Self::Resize(new) => {
-                out.push(RESIZE);
-                size(new, out)?;
-            }
-            Self::Exit(Exit::Status(status)) => out.extend([EXIT, 0, *status]),
-            Self::Exit(Exit::Signal(signal)) => out.extend([EXIT, 1, *signal]),
-            Self::Unknown(kind) => out.push(*kind),
+            Self::Status(status) => body.extend([u8::from(false), status]),
+            Self::Signal(signal) => body.extend([u8::from(true), signal]),
         }
-        if body.len() > Self::MAX_BODY {
-            return Err(MessageError::TooLarge(body.len()));
-        }
-        Ok(body)
-    }
-
-    pub(crate) async fn read(stream: &mut quinn::RecvStream) -> Result<Self, transport::Error> {
-        Ok(Self::from_body(
-            &transport::read_frame(stream, Self::MAX_BODY).await?,
-        )?)
-    }
-
-    pub(crate) async fn write(
-        &self,
-        stream: &mut quinn::SendStream,
-    ) -> Result<(), transport::Error> {
-        transport::write_frame(stream, &self.to_body()?).await
     }
 }
 
+// The first byte of a body gives the message's type.
 const HELLO: u8 = 16;
 const HELLO_ACK: u8 = 17;
 const REFUSED: u8 = 18;

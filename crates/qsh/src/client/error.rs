@@ -1,3 +1,5 @@
+//! The ways in which a login fails.
+
 use std::fmt;
 use std::path::PathBuf;
 
@@ -6,15 +8,16 @@ use keymat::{PublicKey, SignError};
 use knownhosts::{Host, Verdict};
 use safefs::Printable;
 
+use super::host::describe;
 use crate::transport::{self, DialError};
 
 /// Why a login failed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ConnectError {
-    /// No connection came about.
+    /// No connection could be made.
     #[error("cannot connect to {0}: {1}")]
-    Dial(Host, DialError),
+    Dial(Host, #[source] DialError),
     /// The connection or the handshake failed.
     #[error(transparent)]
     Transport(#[from] transport::Error),
@@ -32,7 +35,7 @@ pub enum ConnectError {
     Key(#[from] LoadError),
     /// A key that was named cannot sign.
     #[error("{}: {}", Printable::path(.0), .1)]
-    Sign(PathBuf, SignError),
+    Sign(PathBuf, #[source] SignError),
     /// There was no key to offer.
     #[error("no usable key in ssh-agent, ~/.config/qsh or ~/.ssh")]
     NoKey,
@@ -45,23 +48,24 @@ pub enum ConnectError {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct HostRefusal {
-    /// The host that was meant.
+    /// The host that the user asked for.
     pub host: Host,
-    /// The key that was proved.
+    /// The key that the server proved.
     pub key: PublicKey,
-    /// What known_hosts says. Never `Known`.
+    /// What known_hosts says of the key. This is never `Known`.
     pub verdict: Verdict,
 }
 
 impl fmt::Display for HostRefusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { host, key, verdict } = self;
-        let key = format_args!("{} key {}", key.algorithm().short_name(), key.fingerprint());
+        let key = describe(key);
+
         match verdict {
-            Verdict::Revoked(at) => write!(f, "the {key} of {host} is revoked at {at}"),
-            Verdict::Changed(at) => write!(
+            Verdict::Revoked(location) => write!(f, "the {key} of {host} is revoked at {location}"),
+            Verdict::Changed(location) => write!(
                 f,
-                "the host key of {host} has changed: it proved the {key}, but {at} has another. \
+                "the host key of {host} has changed: it proved the {key}, but {location} has another. \
                  Someone may be impersonating it"
             ),
             Verdict::Known(_) | Verdict::Unknown => {

@@ -1,16 +1,17 @@
+//! The client's login: dials the host, checks it, and offers one key after another.
+
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use authkeys::Policy;
 use challenge::Identity;
-use challenge::client::{Answer, Ready, Unsigned};
-use keymat::{Algorithm, Credential, KeyType};
-use knownhosts::{Matches, Verdict};
-use safefs::Printable;
+use challenge::client::{Answer, ProvenHost, Ready, Unsigned};
+use keymat::Credential;
+use knownhosts::Matches;
 
+use super::host::{check_host, preferred_key_types, warn_of_skipped_lines};
 use super::keys::Keys;
-use super::{Client, Config, ConnectError, HostRefusal};
+use super::{Client, Config, ConnectError};
 use crate::transport::{self, Channel, Close, DialError, Error};
 use crate::{PROTOCOL, blocking};
 
@@ -21,62 +22,67 @@ use crate::{PROTOCOL, blocking};
 pub async fn connect(config: Config) -> Result<Client, ConnectError> {
     let config = Arc::new(config);
     let keys = Keys::new(config.clone())?;
-    let addresses = transport::resolve(&config.host, config.family).await;
-    let addresses = addresses.map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
+    let addresses = transport::resolve(&config.host, config.family)
+        .await
+        .map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
+
     let mut login = Login {
         config,
         addresses,
-        link: None,
-        host: None,
-        dials: 0,
+        idle: None,
+        has_dialled: false,
+        has_trusted_host: false,
     };
-    let outcome = login.try_keys(keys).await;
-    if let Some(link) = login.link.take() {
-        link.channel.close(Close::Done).await;
+    let result = login.try_keys(keys).await;
+
+    if let Some(unused) = login.idle.take() {
+        unused.channel.close(Close::Done).await;
     }
-    outcome
+    result
 }
 
+/// A login in progress, which may take several connections.
 struct Login {
     config: Arc<Config>,
     addresses: Vec<SocketAddr>,
-    link: Option<Link>,
-    /// What the first connection proved.
-    host: Option<Credential>,
-    dials: u32,
+    /// The connection on which the next key can be offered, if one is open.
+    idle: Option<TrustedConnection>,
+    has_dialled: bool,
+    has_trusted_host: bool,
 }
 
-/// A connection to the trusted host, with an attempt left.
-struct Link {
+/// A connection whose server is trusted, and that has an attempt left.
+struct TrustedConnection {
     channel: Channel,
     host: Credential,
     ready: Ready,
 }
 
+/// What came of offering one key.
 enum Outcome {
     Accepted(Client),
     Refused,
+    /// The key could not sign, so the server never saw it.
     NotSigned,
 }
 
 impl Login {
     async fn try_keys(&mut self, mut keys: Keys) -> Result<Client, ConnectError> {
         // The host is checked before anyone is asked for a passphrase.
-        self.link = Some(self.link().await?);
+        self.idle = Some(self.dial_with_backoff().await?);
+
         let mut failure = ConnectError::NoKey;
-        loop {
-            let next;
-            (next, keys) = blocking(move || (keys.next(), keys)).await;
-            let Some(identity) = next? else {
-                return Err(failure);
-            };
+        while let Some((identity, rest)) = blocking(move || keys.split_first()).await? {
+            keys = rest;
+
             let outcome = match self.offer(&identity).await {
-                Err(ConnectError::Transport(
-                    Error::Closed(Close::Timeout | Close::Busy) | Error::TimedOut | Error::Reset,
-                )) => self.offer(&identity).await,
-                outcome => outcome,
+                // The server may have given up on the connection while the user typed a
+                // passphrase or touched a key. The key gets one more try, on a new connection.
+                Err(error) if is_expired(&error) => self.offer(&identity).await?,
+                result => result?,
             };
-            match outcome? {
+
+            match outcome {
                 Outcome::Accepted(client) => return Ok(client),
                 Outcome::Refused => {
                     keys.note_refusal(&identity);
@@ -85,34 +91,32 @@ impl Login {
                 Outcome::NotSigned => {}
             }
         }
+        Err(failure)
     }
 
+    /// Offers one key, and leaves the connection in `self.idle` if another key may follow on it.
     async fn offer(&mut self, identity: &Identity) -> Result<Outcome, ConnectError> {
-        let live = self
-            .link
-            .take()
-            .filter(|link| link.channel.connection.close_reason().is_none());
-        let Link {
+        let TrustedConnection {
             mut channel,
             host,
             ready,
-        } = match live {
-            Some(link) => link,
-            None => self.link().await?,
-        };
-        let (credential, signer) = (identity.credential(), identity.clone());
+        } = self.take_connection().await?;
+
+        let credential = identity.credential();
         let name = format!(
             "{} {}",
             credential.key_type(),
             credential.key().fingerprint()
         );
         self.config.detail(format_args!("offering {name}"));
+
+        let signer = identity.clone();
         let signed = match blocking(move || ready.respond(&signer)).await {
             Ok(signed) => signed,
             Err(Unsigned { ready, error }) => {
                 self.config
                     .warn(format_args!("cannot sign with {name}: {error}"));
-                self.link = Some(Link {
+                self.idle = Some(TrustedConnection {
                     channel,
                     host,
                     ready,
@@ -120,155 +124,126 @@ impl Login {
                 return Ok(Outcome::NotSigned);
             }
         };
+
         match channel.offer(signed).await? {
             Answer::Accepted => {
                 self.config.detail(format_args!("logged in with {name}"));
-                return Ok(Outcome::Accepted(Client {
+                let user = credential.clone();
+                Ok(Outcome::Accepted(Client {
                     channel,
                     host,
-                    user: credential.clone(),
-                }));
+                    user,
+                }))
             }
             Answer::Refused(Some(ready)) => {
-                self.link = Some(Link {
+                self.idle = Some(TrustedConnection {
                     channel,
                     host,
                     ready,
-                })
+                });
+                Ok(Outcome::Refused)
             }
-            Answer::Refused(None) => channel.close(Close::Done).await,
+            Answer::Refused(None) => {
+                channel.close(Close::Done).await;
+                Ok(Outcome::Refused)
+            }
         }
-        Ok(Outcome::Refused)
     }
 
-    /// Dials, and again a few times if a crowded server drops the connection.
-    async fn link(&mut self) -> Result<Link, ConnectError> {
-        let mut pause = Duration::from_millis(50);
+    /// The idle connection if it is still open, or else a new one.
+    async fn take_connection(&mut self) -> Result<TrustedConnection, ConnectError> {
+        if let Some(idle) = self.idle.take()
+            && idle.channel.connection.close_reason().is_none()
+        {
+            return Ok(idle);
+        }
+        self.dial_with_backoff().await
+    }
+
+    /// Dials, and dials again a few times if a crowded server evicts the connection.
+    async fn dial_with_backoff(&mut self) -> Result<TrustedConnection, ConnectError> {
+        let mut backoff = FIRST_BACKOFF;
         loop {
-            match self.link_once().await {
-                Err(
-                    ConnectError::Transport(Error::Closed(Close::Busy) | Error::Reset)
-                    | ConnectError::Dial(
-                        _,
-                        DialError::Transport(Error::Closed(Close::Busy) | Error::Reset),
-                    ),
-                ) if pause < Duration::from_secs(2) => tokio::time::sleep(pause).await,
-                outcome => return outcome,
+            match self.dial().await {
+                Err(error) if is_eviction(&error) && backoff < MAX_BACKOFF => {
+                    tokio::time::sleep(backoff).await;
+                    backoff *= 2;
+                }
+                result => return result,
             }
-            pause *= 2;
         }
     }
 
-    async fn link_once(&mut self) -> Result<Link, ConnectError> {
+    async fn dial(&mut self) -> Result<TrustedConnection, ConnectError> {
         let config = &self.config;
+
+        // The files are read for each connection, because the first may have added the host.
         let known = knownhosts::lookup(&config.known_hosts, &config.host)?;
-        self.dials += 1;
-        if self.dials == 1 {
-            report(config, &known);
+        if !self.has_dialled {
+            self.has_dialled = true;
+            warn_of_skipped_lines(config, &known);
         }
-        let dialled = transport::dial(&self.addresses, PROTOCOL).await;
-        let mut channel =
-            dialled.map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
+
+        let mut channel = transport::dial(&self.addresses, PROTOCOL)
+            .await
+            .map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
         config.detail(format_args!("connected to {}", channel.peer()));
-        let proven = channel
-            .prove_host(&wanted_types(&known, config.policy))
-            .await;
-        let trusted = proven.map_err(ConnectError::from).and_then(|proven| {
-            // Only the first connection may introduce a host.
-            let may_learn = config.accept_unknown_host && self.host.is_none();
-            check_host(config, &known, proven.credential(), may_learn).map(|()| proven)
-        });
-        match trusted {
-            Ok(proven) => {
-                let host = self.host.insert(proven.credential().clone()).clone();
-                Ok(Link {
-                    channel,
-                    host,
-                    ready: proven.trust(),
-                })
-            }
+
+        let proven = match self.verify_host(&mut channel, &known).await {
+            Ok(proven) => proven,
             Err(error) => {
                 channel.close(Close::Done).await;
-                Err(error)
+                return Err(error);
             }
-        }
+        };
+
+        self.has_trusted_host = true;
+        Ok(TrustedConnection {
+            channel,
+            host: proven.credential().clone(),
+            ready: proven.trust(),
+        })
+    }
+
+    /// Has the server prove a host key, and checks that key against known_hosts.
+    async fn verify_host(
+        &self,
+        channel: &mut Channel,
+        known: &Matches,
+    ) -> Result<ProvenHost, ConnectError> {
+        let config = &self.config;
+        let key_types = preferred_key_types(known, config.policy);
+        let proven = channel.prove_host(&key_types).await?;
+
+        // One login learns at most one key. Otherwise a later connection could bring in another.
+        let may_learn = config.accept_unknown_host && !self.has_trusted_host;
+        check_host(config, known, proven.credential(), may_learn)?;
+        Ok(proven)
     }
 }
 
-fn report(config: &Config, known: &Matches) {
-    known
-        .warnings()
-        .iter()
-        .take(20)
-        .for_each(|warning| config.warn(warning));
-    if config.policy == Policy::Strict {
-        for at in known.authorities().map(|entry| entry.location()) {
-            config.warn(format_args!(
-                "{at}: @cert-authority is skipped under the strict policy"
-            ));
+/// Whether the connection ended because it had waited too long for a key.
+fn is_expired(error: &ConnectError) -> bool {
+    matches!(
+        error,
+        ConnectError::Transport(
+            Error::Closed(Close::Timeout | Close::Busy) | Error::TimedOut | Error::Reset
+        )
+    )
+}
+
+/// Whether the server dropped the connection to make room for newer logins.
+fn is_eviction(error: &ConnectError) -> bool {
+    match error {
+        // A reset is what arrives if the packet that said `Busy` was lost.
+        ConnectError::Transport(error) | ConnectError::Dial(_, DialError::Transport(error)) => {
+            matches!(error, Error::Closed(Close::Busy) | Error::Reset)
         }
+        _ => false,
     }
 }
 
-fn wanted_types(known: &Matches, policy: Policy) -> Vec<KeyType> {
-    let algorithms = known.algorithms();
-    let mut types = Vec::new();
-    if policy == Policy::OpenSsh && known.authorities().next().is_some() {
-        // A certificate that fails is judged by its plain key, so one on file had better come first.
-        let rest = Algorithm::ALL
-            .iter()
-            .filter(|algorithm| !algorithms.contains(algorithm));
-        types.extend(
-            algorithms
-                .iter()
-                .chain(rest)
-                .copied()
-                .map(KeyType::Certificate),
-        );
-    }
-    types.extend(algorithms.into_iter().map(KeyType::Plain));
-    types
-}
+const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 
-/// `presented` has been proved on this connection, so it is safe to save.
-fn check_host(
-    config: &Config,
-    known: &Matches,
-    presented: &Credential,
-    may_learn: bool,
-) -> Result<(), ConnectError> {
-    let (host, key, now) = (&config.host, presented.key(), SystemTime::now());
-    let plain = key.clone().into();
-    let presented = if config.policy == Policy::OpenSsh {
-        presented
-    } else {
-        &plain
-    };
-    if let Some((at, trouble)) = known.certificate_error(presented, now) {
-        config.warn(format_args!("{at}: {trouble}"));
-    }
-    let name = format!("{} key {}", key.algorithm().short_name(), key.fingerprint());
-    let existing = config.known_hosts.iter().find(|path| safefs::exists(path));
-    match (
-        known.verdict(presented, now),
-        existing.or(config.known_hosts.first()),
-    ) {
-        (Verdict::Known(at), _) => config.detail(format_args!("the {name} is known from {at}")),
-        (Verdict::Unknown, Some(path)) if may_learn => {
-            knownhosts::append(path, host, key)?;
-            config.warn(format_args!(
-                "added the {name} of {host} to {}",
-                Printable::path(path)
-            ));
-        }
-        (verdict, _) => {
-            let refusal = HostRefusal {
-                host: host.clone(),
-                key: key.clone(),
-                verdict,
-            };
-            return Err(ConnectError::Host(Box::new(refusal)));
-        }
-    }
-    Ok(())
-}
+/// The client gives up when its pause between dials would reach this.
+const MAX_BACKOFF: Duration = Duration::from_secs(2);

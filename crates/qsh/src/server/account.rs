@@ -1,4 +1,6 @@
-use std::ffi::OsString;
+//! The Unix account that commands run as, and the environment that they inherit.
+
+use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 use nix::unistd::{Uid, User};
@@ -23,20 +25,21 @@ impl Account {
     /// A user id that the system does not list is named by its number, and gets `/bin/sh`.
     pub fn current(home: impl Into<PathBuf>) -> Self {
         let uid = Uid::effective();
-        let user = User::from_uid(uid).ok().flatten();
-        let (name, shell) = user.map_or((uid.to_string(), PathBuf::new()), |u| (u.name, u.shell));
-        let shell = if shell.as_os_str().is_empty() {
-            "/bin/sh".into()
-        } else {
-            shell
-        };
-        let environment = vec![("PATH".into(), "/usr/local/bin:/usr/bin:/bin".into())];
-        Self {
-            name,
+        let mut account = Self {
+            name: uid.to_string(),
             home: home.into(),
-            shell,
-            environment,
+            shell: DEFAULT_SHELL.into(),
+            environment: vec![("PATH".into(), DEFAULT_PATH.into())],
+        };
+
+        // A container often has no entry for its user, or no user database at all.
+        if let Ok(Some(user)) = User::from_uid(uid) {
+            account.name = user.name;
+            if !user.shell.as_os_str().is_empty() {
+                account.shell = user.shell;
+            }
         }
+        account
     }
 
     /// Takes the search path, locale and time zone from `variables`.
@@ -44,10 +47,21 @@ impl Account {
     /// The rest, such as `SSH_AUTH_SOCK` and any tokens, stays out of sessions.
     #[must_use]
     pub fn inheriting(mut self, variables: impl IntoIterator<Item = (OsString, OsString)>) -> Self {
-        let wanted = |name: &str| matches!(name, "PATH" | "LANG" | "TZ") || name.starts_with("LC_");
-        let variables = variables.into_iter();
-        self.environment
-            .extend(variables.filter(|(name, _)| name.to_str().is_some_and(wanted)));
+        for (name, value) in variables {
+            if is_inherited(&name) {
+                self.environment.push((name, value));
+            }
+        }
         self
     }
 }
+
+fn is_inherited(name: &OsStr) -> bool {
+    let Some(name) = name.to_str() else {
+        return false;
+    };
+    matches!(name, "PATH" | "LANG" | "TZ") || name.starts_with("LC_")
+}
+
+const DEFAULT_SHELL: &str = "/bin/sh";
+const DEFAULT_PATH: &str = "/usr/local/bin:/usr/bin:/bin";

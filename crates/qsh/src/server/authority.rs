@@ -2,6 +2,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::IpAddr;
+use std::path::PathBuf;
 use std::sync::PoisonError;
 use std::time::SystemTime;
 
@@ -32,73 +33,98 @@ pub enum Denial {
 impl Server {
     /// Reads the trust files as a login would, and logs whatever is wrong with them.
     pub fn check_files(&self) {
-        if let Err(trouble) = self.load() {
-            self.log(Event::Warning(&trouble));
+        if let Err(error) = self.load_trust_files() {
+            self.log(Event::Warning(&error));
         }
     }
 
+    /// Decides whether `credential` may log in from `peer`, by the files as they are now.
     pub(super) fn decide(
         &self,
         credential: &Credential,
         peer: IpAddr,
     ) -> Result<Box<Grant>, Denial> {
         let config = &self.config;
-        let (keys, revocations) = self.load()?;
+        let files = self.load_trust_files()?;
+
         let mut request = Request::new(credential, config.policy, SystemTime::now())
             .from(peer)
             .user(&config.account.name)
             .zone(config.zone.clone());
-        if let Some((list, path)) = revocations.as_ref().zip(config.revoked_keys.as_ref()) {
+        if let Some(list) = &files.revocations
+            && let Some(path) = &config.revoked_keys
+        {
             request = request.revocations(list, path);
         }
-        match keys.decide(&request) {
+
+        match files.authorized_keys.decide(&request) {
             Decision::Allowed(grant) => Ok(grant),
             Decision::Denied(denial) => Err(Denial::Denied(denial)),
             Decision::Revoked(revoked) => Err(Denial::Revoked(revoked)),
         }
     }
 
-    fn load(&self) -> Result<(AuthorizedKeys, Option<RevocationList>), Denial> {
-        let home = &self.config.account.home;
-        let path = self.config.authorized_keys.clone().unwrap_or_else(|| {
-            let [own, ssh] = Config::default_authorized_keys(home);
-            if safefs::exists(&own) { own } else { ssh }
-        });
-        let keys = AuthorizedKeys::load_trusted(&path, &Owner::current(home))?;
-        self.warn_once(&keys);
-        let revocations = self
-            .config
-            .revoked_keys
-            .as_deref()
-            .map(RevocationList::load);
-        Ok((keys, revocations.transpose()?))
+    fn load_trust_files(&self) -> Result<TrustFiles, Denial> {
+        let owner = Owner::current(&self.config.account.home);
+        let authorized_keys = AuthorizedKeys::load_trusted(&self.authorized_keys_path(), &owner)?;
+
+        // Warning once for each version of the file keeps unproven peers from filling the log.
+        if self.is_new_version(&authorized_keys) {
+            self.log_warnings(&authorized_keys);
+        }
+
+        let revocations = match &self.config.revoked_keys {
+            Some(path) => Some(RevocationList::load(path)?),
+            None => None,
+        };
+        Ok(TrustFiles {
+            authorized_keys,
+            revocations,
+        })
     }
 
-    /// Warns once for each version of the file, so that strangers cannot fill the log with it.
-    fn warn_once(&self, keys: &AuthorizedKeys) {
-        let mut hasher = DefaultHasher::new();
-        (keys.path(), keys.to_bytes()).hash(&mut hasher);
-        let hash = hasher.finish();
-        if self
-            .warned
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .replace(hash)
-            == Some(hash)
-        {
-            return;
+    fn authorized_keys_path(&self) -> PathBuf {
+        if let Some(path) = &self.config.authorized_keys {
+            return path.clone();
         }
+
+        let [own, ssh] = Config::default_authorized_keys(&self.config.account.home);
+        if safefs::exists(&own) { own } else { ssh }
+    }
+
+    /// Records this version of the file, and returns whether it differs from the one before.
+    fn is_new_version(&self, keys: &AuthorizedKeys) -> bool {
+        let mut hasher = DefaultHasher::new();
+        keys.path().hash(&mut hasher);
+        keys.to_bytes().hash(&mut hasher);
+        let version = hasher.finish();
+
+        let mut last_version = self
+            .last_version
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        last_version.replace(version) != Some(version)
+    }
+
+    fn log_warnings(&self, keys: &AuthorizedKeys) {
         let mut warnings = keys.warnings(self.config.policy);
-        warnings
-            .by_ref()
-            .take(MAX_WARNINGS)
-            .for_each(|warning| self.log(Event::Warning(&warning)));
-        if let more @ 1.. = warnings.count() {
+        for warning in warnings.by_ref().take(MAX_WARNINGS) {
+            self.log(Event::Warning(&warning));
+        }
+
+        let remaining = warnings.count();
+        if remaining > 0 {
             self.log(Event::Warning(&format_args!(
-                "and {more} more lines are ignored"
+                "and {remaining} more lines are ignored"
             )));
         }
     }
+}
+
+/// The files that one decision is made from.
+struct TrustFiles {
+    authorized_keys: AuthorizedKeys,
+    revocations: Option<RevocationList>,
 }
 
 const MAX_WARNINGS: usize = 20;

@@ -1,3 +1,7 @@
+//! Finds and loads the keys with which the server proves itself.
+
+use std::fmt::Display;
+use std::io;
 use std::path::{Path, PathBuf};
 
 use authkeys::Policy;
@@ -6,7 +10,7 @@ use keymat::private::{LoadError, Prompt};
 use keymat::{Algorithm, KeyFile, SignError};
 use safefs::{ErrorKind, Printable};
 
-use crate::{FOLDERS, certified_beside};
+use crate::{OWN_FOLDER, certificate};
 
 /// Where to look for host keys.
 #[derive(Clone, Debug)]
@@ -14,9 +18,9 @@ use crate::{FOLDERS, certified_beside};
 pub struct HostKeySearch {
     /// The keys to use. Without any, the two folders are searched.
     pub explicit: Vec<PathBuf>,
-    /// Holds `qsh_host_TYPE_key`: `~/.config/qsh`.
+    /// The folder with qsh's own keys, named `qsh_host_TYPE_key`. The default is `~/.config/qsh`.
     pub own_folder: PathBuf,
-    /// Holds `ssh_host_TYPE_key`: `/etc/ssh`.
+    /// The folder with sshd's keys, named `ssh_host_TYPE_key`. The default is `/etc/ssh`.
     pub system_folder: PathBuf,
     /// The only kind to offer.
     pub kind: Option<HostKeyKind>,
@@ -45,8 +49,8 @@ pub enum HostKeyError {
     Load(#[from] LoadError),
     /// A key cannot sign.
     #[error("{}: {}", Printable::path(.0), .1)]
-    Sign(PathBuf, SignError),
-    /// None was found. Holds the kind wanted, and where such a key would be found.
+    Sign(PathBuf, #[source] SignError),
+    /// No key was found. Holds the kind that was wanted, and the path at which to create one.
     #[error("no usable host key")]
     None(HostKeyKind, PathBuf),
 }
@@ -54,11 +58,10 @@ pub enum HostKeyError {
 impl HostKeySearch {
     /// The default places for the account whose home this is.
     pub fn new(home: &Path) -> Self {
-        let (own_folder, system_folder) = (home.join(FOLDERS[0]), "/etc/ssh".into());
         Self {
             explicit: Vec::new(),
-            own_folder,
-            system_folder,
+            own_folder: home.join(OWN_FOLDER),
+            system_folder: "/etc/ssh".into(),
             kind: None,
             policy: Policy::Strict,
         }
@@ -66,62 +69,87 @@ impl HostKeySearch {
 
     /// Loads every usable key, the most preferred first.
     ///
-    /// A key that was named must load. One that was only found is passed over with a warning.
+    /// A key that was named must load. One that the search found is skipped with a warning if it
+    /// does not. Each warning is a `tracing` event, and is also passed to `warn`.
     pub fn load(
         &self,
         prompt: &dyn Prompt,
-        warn: &dyn Fn(&dyn std::fmt::Display),
+        warn: &dyn Fn(&dyn Display),
     ) -> Result<Vec<Identity>, HostKeyError> {
-        let mut keys = Vec::new();
-        for path in &self.explicit {
-            keys.push((path.clone(), load(path, prompt)?));
-        }
-        keys.sort_by_key(|(_, identity)| identity.credential().key().algorithm());
-        for path in self.candidates().filter(|path| safefs::exists(path)) {
-            match load(&path, prompt) {
-                Ok(identity) => keys.push((path, identity)),
-                // sshd's keys are root's alone, as they should be.
-                Err(error) if is_forbidden(&error) && path.starts_with(&self.system_folder) => {}
-                Err(error) => warn(&format_args!("host key skipped: {error}")),
-            }
+        let mut keys = if self.explicit.is_empty() {
+            self.load_from_folders(prompt, warn)
+        } else {
+            self.load_explicit(prompt)?
+        };
+        if let Some(kind) = self.kind {
+            keys.retain(|key| kind.covers(key.algorithm()));
         }
 
         let mut identities = Vec::new();
-        for (path, identity) in keys {
-            if self
-                .kind
-                .is_some_and(|kind| !kind.covers(identity.credential().key().algorithm()))
-            {
-                continue;
-            }
-            identities.push(identity.clone());
+        for key in keys {
+            identities.push(key.identity.clone());
+
             if self.policy == Policy::OpenSsh {
-                identities.extend(certified_beside(&path, &identity).unwrap_or_else(|why| {
-                    warn(&why);
-                    None
-                }));
+                match certificate::load_beside(&key.path, &key.identity) {
+                    Ok(Some(certified)) => identities.push(certified),
+                    Ok(None) => {}
+                    Err(error) => log_warning(warn, &error),
+                }
             }
         }
+
         if identities.is_empty() {
             let kind = self.kind.unwrap_or(HostKeyKind::Ed25519);
-            return Err(HostKeyError::None(kind, kind.path(&self.own_folder, "qsh")));
+            return Err(HostKeyError::None(
+                kind,
+                kind.path(&self.own_folder, OWN_PREFIX),
+            ));
         }
         Ok(identities)
     }
 
-    fn candidates(&self) -> impl Iterator<Item = PathBuf> {
-        let kinds = [HostKeyKind::Ed25519, HostKeyKind::Ecdsa, HostKeyKind::Rsa];
-        let wanted = move |kind: &HostKeyKind| {
-            self.explicit.is_empty() && self.kind.is_none_or(|only| only == *kind)
+    fn load_explicit(&self, prompt: &dyn Prompt) -> Result<Vec<HostKey>, HostKeyError> {
+        let mut keys = Vec::new();
+        for path in &self.explicit {
+            keys.push(HostKey::load(path, prompt)?);
+        }
+
+        keys.sort_by_key(HostKey::algorithm);
+        Ok(keys)
+    }
+
+    fn load_from_folders(&self, prompt: &dyn Prompt, warn: &dyn Fn(&dyn Display)) -> Vec<HostKey> {
+        let mut keys = Vec::new();
+        for path in self.candidate_paths() {
+            if !safefs::exists(&path) {
+                continue;
+            }
+
+            match HostKey::load(&path, prompt) {
+                Ok(key) => keys.push(key),
+                // Only root can read sshd's keys, so this is normal and deserves no warning.
+                Err(error)
+                    if is_permission_denied(&error) && path.starts_with(&self.system_folder) => {}
+                Err(error) => log_warning(warn, &format_args!("host key skipped: {error}")),
+            }
+        }
+        keys
+    }
+
+    /// The files that may hold a key of a wanted kind, the most preferred first.
+    fn candidate_paths(&self) -> Vec<PathBuf> {
+        let kinds = match &self.kind {
+            Some(only) => std::slice::from_ref(only),
+            None => &[HostKeyKind::Ed25519, HostKeyKind::Ecdsa, HostKeyKind::Rsa],
         };
-        [(&self.own_folder, "qsh"), (&self.system_folder, "ssh")]
-            .into_iter()
-            .flat_map(move |(folder, prefix)| {
-                kinds
-                    .into_iter()
-                    .filter(wanted)
-                    .map(|kind| kind.path(folder, prefix))
-            })
+
+        let own = kinds
+            .iter()
+            .map(|kind| kind.path(&self.own_folder, OWN_PREFIX));
+        let system = kinds
+            .iter()
+            .map(|kind| kind.path(&self.system_folder, SYSTEM_PREFIX));
+        own.chain(system).collect()
     }
 }
 
@@ -149,16 +177,42 @@ impl HostKeyKind {
     }
 }
 
-fn load(path: &Path, prompt: &dyn Prompt) -> Result<Identity, HostKeyError> {
-    let key = KeyFile::open(path)?.unlock_with(prompt)?;
-    key.check_can_sign()
-        .map_err(|error| HostKeyError::Sign(path.to_owned(), error))?;
-    Ok(Identity::new(key))
+/// A key that can sign, and the file that it came from.
+struct HostKey {
+    path: PathBuf,
+    identity: Identity,
 }
 
-fn is_forbidden(error: &HostKeyError) -> bool {
-    let HostKeyError::Load(LoadError::File(error)) = error else {
-        return false;
-    };
-    matches!(error.kind(), ErrorKind::Read(e) if e.kind() == std::io::ErrorKind::PermissionDenied)
+impl HostKey {
+    fn load(path: &Path, prompt: &dyn Prompt) -> Result<Self, HostKeyError> {
+        let key = KeyFile::open(path)?.unlock_with(prompt)?;
+        key.check_can_sign()
+            .map_err(|error| HostKeyError::Sign(path.to_owned(), error))?;
+
+        Ok(Self {
+            path: path.to_owned(),
+            identity: Identity::new(key),
+        })
+    }
+
+    fn algorithm(&self) -> Algorithm {
+        self.identity.credential().key().algorithm()
+    }
 }
+
+fn is_permission_denied(error: &HostKeyError) -> bool {
+    if let HostKeyError::Load(LoadError::File(error)) = error
+        && let ErrorKind::Read(cause) = error.kind()
+    {
+        return cause.kind() == io::ErrorKind::PermissionDenied;
+    }
+    false
+}
+
+fn log_warning(callback: &dyn Fn(&dyn Display), text: &dyn Display) {
+    tracing::warn!("{text}");
+    callback(text);
+}
+
+const OWN_PREFIX: &str = "qsh";
+const SYSTEM_PREFIX: &str = "ssh";

@@ -1,9 +1,14 @@
 //! The server: admits the keys in authorized_keys, and runs their commands as its own user.
+//!
+//! Load the host keys with [`HostKeySearch`], bind a [`Listener`](crate::transport::Listener) with
+//! them, and run it with a [`Server`].
 
 mod account;
 mod authority;
 mod host_keys;
+mod launch;
 mod process;
+mod relay;
 mod session;
 
 use std::fmt;
@@ -11,13 +16,14 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-pub use account::Account;
 use authkeys::{Grant, Policy, Zone};
-pub use authority::Denial;
-pub use host_keys::{HostKeyError, HostKeyKind, HostKeySearch};
 use keymat::{Credential, Presence};
 
 use crate::transport::{Event, Login, Service};
+
+pub use account::Account;
+pub use authority::Denial;
+pub use host_keys::{HostKeyError, HostKeyKind, HostKeySearch};
 
 /// Who gets in, and as whom their commands run.
 #[derive(Clone, Debug)]
@@ -25,27 +31,27 @@ use crate::transport::{Event, Login, Service};
 pub struct Config {
     /// The account that runs the server.
     pub account: Account,
-    /// The file to use. Without it, each login takes the first that exists of
+    /// The file that lists who gets in. Without it, each login takes the first that exists of
     /// `~/.config/qsh/authorized_keys` and `~/.ssh/authorized_keys`.
     pub authorized_keys: Option<PathBuf>,
-    /// A KRL or a plain list of revoked keys. If it cannot be read, nobody gets in.
+    /// A file of revoked keys: OpenSSH's key revocation list (KRL), or one key to a line.
+    /// If it cannot be read, nobody gets in.
     pub revoked_keys: Option<PathBuf>,
     /// Whether options and certificates count.
     pub policy: Policy,
-    /// The zone of an `expiry-time` without `Z`.
+    /// The time zone of an `expiry-time` option that does not end in `Z`.
     pub zone: Zone,
 }
 
 impl Config {
     /// The default files of `account`, under the strict policy.
     pub fn new(account: Account) -> Self {
-        let (policy, zone) = (Policy::Strict, Zone::UTC);
         Self {
             account,
             authorized_keys: None,
             revoked_keys: None,
-            policy,
-            zone,
+            policy: Policy::Strict,
+            zone: Zone::UTC,
         }
     }
 
@@ -58,18 +64,37 @@ impl Config {
 /// The [`Service`] behind `qsh-auth serve`. Its files are read afresh for every login.
 pub struct Server {
     config: Config,
-    log: Box<dyn Fn(Event<'_>) + Send + Sync>,
-    /// A hash of the authorized_keys text whose warnings were last logged.
-    warned: Mutex<Option<u64>>,
+    on_event: Box<dyn Fn(Event<'_>) + Send + Sync>,
+    connection_events: ConnectionEvents,
+    /// A hash of the version of authorized_keys whose warnings were last logged.
+    last_version: Mutex<Option<u64>>,
+}
+
+/// The `tracing` level at which a server reports accepted and dropped connections.
+#[derive(Clone, Copy)]
+pub(crate) enum ConnectionEvents {
+    /// For a real server, whose operator wants to know of each one.
+    Info,
+    /// For a trial, whose only client is the program itself.
+    Debug,
 }
 
 impl Server {
-    /// Makes a server that reports to `log`.
+    /// Makes a server. Each of its events goes to `tracing`, and is also passed to `log`.
     pub fn new(config: Config, log: impl Fn(Event<'_>) + Send + Sync + 'static) -> Arc<Self> {
+        Self::with_connection_events(config, ConnectionEvents::Info, log)
+    }
+
+    pub(crate) fn with_connection_events(
+        config: Config,
+        connection_events: ConnectionEvents,
+        on_event: impl Fn(Event<'_>) + Send + Sync + 'static,
+    ) -> Arc<Self> {
         Arc::new(Self {
             config,
-            log: Box::new(log),
-            warned: Mutex::new(None),
+            on_event: Box::new(on_event),
+            connection_events,
+            last_version: Mutex::new(None),
         })
     }
 }
@@ -95,13 +120,23 @@ impl Service for Server {
             &login.credential,
             &login.grant.location,
         ));
-        if let Err(error) = self.session(login).await {
+
+        if let Err(error) = self.run_session(login).await {
             self.log(Event::Dropped(peer, &error));
         }
     }
 
     fn log(&self, event: Event<'_>) {
-        (self.log)(event);
+        match event {
+            // The level marks it as a warning, so the text goes without the `warning: ` prefix.
+            Event::Warning(text) => tracing::warn!("{text}"),
+            Event::Refused(..) => tracing::info!("{event}"),
+            Event::Accepted(..) | Event::Dropped(..) => match self.connection_events {
+                ConnectionEvents::Info => tracing::info!("{event}"),
+                ConnectionEvents::Debug => tracing::debug!("{event}"),
+            },
+        }
+        (self.on_event)(event);
     }
 }
 

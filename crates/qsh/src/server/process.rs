@@ -1,199 +1,187 @@
-//! Starts a session's shell, and ends everything that it started.
+//! A session's running shell: waits for it, or ends it and everything that it started.
+//!
+//! "Session" here is the Unix one, made by `setsid`. The shell leads it, so the shell's process
+//! id is also the id of the session and of its first process group.
 
-use std::ffi::{OsStr, OsString};
-use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
-use std::process::Stdio;
 use std::time::Duration;
+use std::{fs, io};
 
-use process_wrap::tokio::{ChildWrapper, CommandWrap, ProcessSession};
-use pty_process::Pty;
+use process_wrap::tokio::ChildWrapper;
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
-use tokio::process::{ChildStderr, ChildStdin, ChildStdout};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 
-use super::Account;
 use crate::blocking;
-use crate::session::{Exit, Size};
-
-/// What to start.
-pub(super) struct Launch<'a> {
-    pub(super) account: &'a Account,
-    pub(super) command: Option<&'a [u8]>,
-    pub(super) environment: Vec<(OsString, OsString)>,
-}
+use crate::session::Exit;
 
 /// A shell that leads a session of its own.
 pub(super) struct Process(Box<dyn ChildWrapper>);
 
-pub(super) enum Io {
-    Pipes(ChildStdin, ChildStdout, ChildStderr),
-    Terminal(Pty),
-}
-
-impl Launch<'_> {
-    pub(super) fn with_pipes(self) -> io::Result<(Process, Io)> {
-        let mut command = CommandWrap::with_new(&self.account.shell, |command| {
-            command
-                .arg0(self.arg0())
-                .args(self.arguments())
-                .current_dir(self.folder());
-            command.env_clear().envs(self.variables());
-            command
-                .stdin(Stdio::piped())
-                .stdout(Stdio::piped())
-                .stderr(Stdio::piped());
-        });
-        // The wrapper is wanted only for its setsid; its `wait` would wait for the whole group.
-        let mut child = command.wrap(ProcessSession).spawn()?.into_inner();
-        match (
-            child.stdin().take(),
-            child.stdout().take(),
-            child.stderr().take(),
-        ) {
-            (Some(input), Some(output), Some(errors)) => {
-                Ok((Process(child), Io::Pipes(input, output, errors)))
-            }
-            _ => Err(io::Error::other("the shell has no pipes")),
-        }
-    }
-
-    pub(super) fn with_terminal(self, size: Size) -> io::Result<(Process, Io)> {
-        let (pty, pts) = pty_process::open().map_err(io::Error::other)?;
-        pty.resize(pty_process::Size::new(size.rows, size.columns))
-            .map_err(io::Error::other)?;
-        let command = pty_process::Command::new(&self.account.shell).arg0(self.arg0());
-        let command = command.args(self.arguments()).current_dir(self.folder());
-        let child = command.env_clear().envs(self.variables()).spawn(pts);
-        Ok((
-            Process(Box::new(child.map_err(io::Error::other)?)),
-            Io::Terminal(pty),
-        ))
-    }
-
-    /// A leading dash tells a shell that it is a login shell.
-    fn arg0(&self) -> OsString {
-        let mut name = OsString::from(if self.command.is_some() { "" } else { "-" });
-        name.push(self.account.shell.file_name().unwrap_or_default());
-        name
-    }
-
-    fn arguments(&self) -> impl Iterator<Item = &OsStr> {
-        self.command
-            .into_iter()
-            .flat_map(|command| ["-c".as_ref(), OsStr::from_bytes(command)])
-    }
-
-    fn folder(&self) -> &Path {
-        if self.account.home.is_dir() {
-            &self.account.home
-        } else {
-            Path::new("/")
-        }
-    }
-
-    fn variables(&self) -> impl Iterator<Item = (&OsStr, &OsStr)> {
-        let Account {
-            name,
-            home,
-            shell,
-            environment,
-        } = self.account;
-        let own: [(&str, &OsStr); 4] = [
-            ("USER", name.as_ref()),
-            ("LOGNAME", name.as_ref()),
-            ("HOME", home.as_ref()),
-            ("SHELL", shell.as_ref()),
-        ];
-        let given = environment.iter().chain(&self.environment);
-        let given = given.map(|(name, value)| (name.as_os_str(), value.as_os_str()));
-        given.chain(own.map(|(name, value)| (name.as_ref(), value)))
-    }
-}
-
 impl Process {
+    pub(super) fn new(shell: Box<dyn ChildWrapper>) -> Self {
+        Self(shell)
+    }
+
     pub(super) async fn wait(&mut self) -> io::Result<Exit> {
         let status = self.0.wait().await?;
-        let byte = |number: i32| u8::try_from(number).unwrap_or(u8::MAX);
         Ok(match status.signal() {
-            Some(signal) => Exit::Signal(byte(signal)),
-            None => Exit::Status(status.code().map_or(u8::MAX, byte)),
+            Some(signal) => Exit::Signal(byte_or_max(signal)),
+            None => Exit::Status(status.code().map_or(u8::MAX, byte_or_max)),
         })
     }
 
-    /// A function that sends SIGHUP while the pipes are still open, so that the command
-    /// does not take an input that was cut off for a complete one.
-    pub(super) fn early_hang_up(&self, io: &Io) -> impl FnOnce() + use<> {
-        let leader = self.leader().filter(|_| matches!(io, Io::Pipes(..)));
-        move || _ = leader.map(|leader| kill_process_group(leader, Signal::HUP))
+    /// The shell's process group, until the shell has been reaped.
+    pub(super) fn group(&self) -> Option<ProcessGroup> {
+        self.id().map(ProcessGroup)
+    }
+
+    /// Sends SIGHUP to every process of the session, and kills those left after two seconds.
+    ///
+    /// The shell is reaped last, so that its id cannot pass to an unrelated process meanwhile.
+    pub(super) async fn hang_up(mut self) {
+        let Some(leader) = self.id() else { return };
+        let session = Session { leader };
+
+        // A stopped process acts on SIGHUP only once it is continued.
+        let deadline = Instant::now() + GRACE_PERIOD;
+        let mut is_alive = session.signal(&[Signal::HUP, Signal::CONT]).await;
+        while is_alive && Instant::now() < deadline {
+            sleep(GRACE_POLL_INTERVAL).await;
+            is_alive = session.is_alive().await;
+        }
+
+        // A process may fork between being listed and being killed, so one round may not be enough.
+        for _ in 0..MAX_KILL_ROUNDS {
+            let was_alive = session.signal(&[Signal::KILL]).await;
+            if !was_alive {
+                break;
+            }
+            sleep(KILL_INTERVAL).await;
+        }
+
+        // Nobody is left to hear the status, and a shell that cannot be killed is given up on.
+        let _ = timeout(GRACE_PERIOD, self.0.wait()).await;
     }
 
     /// The shell's id, until it has been reaped.
-    fn leader(&self) -> Option<Pid> {
-        Pid::from_raw(self.0.id()?.try_into().ok()?)
+    fn id(&self) -> Option<Pid> {
+        let id = i32::try_from(self.0.id()?).ok()?;
+        Pid::from_raw(id)
+    }
+}
+
+/// The process group that a session's shell leads.
+#[derive(Clone, Copy)]
+pub(super) struct ProcessGroup(Pid);
+
+impl ProcessGroup {
+    /// Sends SIGHUP at once.
+    pub(super) fn hang_up(self) {
+        // The group may have ended already.
+        let _ = kill_process_group(self.0, Signal::HUP);
+    }
+}
+
+/// All the processes that a shell has started, whichever groups they are in.
+#[derive(Clone, Copy)]
+struct Session {
+    leader: Pid,
+}
+
+impl Session {
+    async fn is_alive(self) -> bool {
+        self.signal(&[]).await
     }
 
-    /// Hangs up on every process of the session, and kills those left after two seconds.
-    ///
-    /// The shell is reaped last, so its id cannot pass to a stranger meanwhile.
-    pub(super) async fn hang_up(mut self) {
-        let Some(leader) = self.leader() else { return };
-        let signal = |signals: &'static [Signal]| blocking(move || signal_session(leader, signals));
-        let deadline = Instant::now() + GRACE;
-        let mut alive = signal(&[Signal::HUP, Signal::CONT]).await;
-        while alive && Instant::now() < deadline {
-            sleep(Duration::from_millis(50)).await;
-            alive = signal(&[]).await;
-        }
-        // A process may fork between being listed and being killed.
-        for _ in 0..10 {
-            if !signal(&[Signal::KILL]).await {
-                break;
+    /// Sends `signals` to every process, and returns whether there may have been any.
+    async fn signal(self, signals: &'static [Signal]) -> bool {
+        blocking(move || self.signal_blocking(signals)).await
+    }
+
+    fn signal_blocking(self, signals: &[Signal]) -> bool {
+        // Without `/proc`, as on macOS, only the shell's own group can be reached, and it has to
+        // be taken for alive.
+        let members = self.members();
+        let may_be_alive = !members.as_ref().is_ok_and(Vec::is_empty);
+        let members = members.unwrap_or_default();
+
+        // A signal fails for a process that has just ended or that belongs to another user, and
+        // nothing can be done about either.
+        for &signal in signals {
+            let _ = kill_process_group(self.leader, signal);
+
+            // A shell with job control gives each job a group of its own.
+            for member in &members {
+                if member.group != self.leader {
+                    let _ = kill_process(member.pid, signal);
+                }
             }
-            sleep(Duration::from_millis(10)).await;
         }
-        _ = tokio::time::timeout(GRACE, self.0.wait()).await;
+        may_be_alive
+    }
+
+    /// Lists the session's living processes from `/proc`.
+    fn members(self) -> io::Result<Vec<ProcessStat>> {
+        let mut members = Vec::new();
+        for entry in fs::read_dir("/proc")? {
+            // Processes come and go during the listing, and not every entry is a process.
+            if let Ok(entry) = entry
+                && let Some(pid) = entry.file_name().to_str().and_then(parse_pid)
+                && let Some(process) = ProcessStat::read(pid)
+                && process.session == self.leader
+                && !process.is_zombie
+            {
+                members.push(process);
+            }
+        }
+        Ok(members)
     }
 }
 
-/// Signals the session's processes, and says whether there may be any.
-///
-/// A shell with job control gives each job its own group, which only `/proc` reveals.
-fn signal_session(leader: Pid, signals: &[Signal]) -> bool {
-    let members = std::fs::read_dir("/proc").map(|entries| {
-        let pids = entries
-            .flatten()
-            .filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-        pids.filter_map(Pid::from_raw)
-            .filter_map(|pid| member(pid, leader))
-            .collect::<Vec<_>>()
-    });
-    for &signal in signals {
-        _ = kill_process_group(leader, signal);
-        for &(pid, _) in members
-            .iter()
-            .flatten()
-            .filter(|(_, group)| *group != leader)
-        {
-            _ = kill_process(pid, signal);
-        }
+/// Part of `/proc/PID/stat`, as proc(5) describes it.
+struct ProcessStat {
+    pid: Pid,
+    is_zombie: bool,
+    group: Pid,
+    session: Pid,
+}
+
+impl ProcessStat {
+    /// Returns `None` if the process has gone, or has no session, as a kernel thread has none.
+    fn read(pid: Pid) -> Option<Self> {
+        let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
+
+        // The name in parentheses may hold any bytes, so the fields are counted from its end.
+        let after_name = stat.rsplit(|&byte| byte == b')').next()?;
+        let mut fields = str::from_utf8(after_name).ok()?.split_whitespace();
+        let state = fields.next()?;
+        let _parent = fields.next()?;
+        let group = fields.next()?;
+        let session = fields.next()?;
+
+        Some(Self {
+            pid,
+            is_zombie: state == "Z",
+            group: parse_pid(group)?,
+            session: parse_pid(session)?,
+        })
     }
-    !members.is_ok_and(|members| members.is_empty())
 }
 
-/// The process and its group, if it is alive in the leader's session.
-fn member(pid: Pid, leader: Pid) -> Option<(Pid, Pid)> {
-    let stat = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
-    // The name in parentheses may hold anything, so the fields are counted from its end.
-    let fields = str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
-    let [state, _parent, group, session] = *fields.split_whitespace().take(4).collect::<Vec<_>>()
-    else {
-        return None;
-    };
-    let parse = |text: &str| Pid::from_raw(text.parse().ok().filter(|&id| id > 0)?);
-    (state != "Z" && parse(session)? == leader).then_some((pid, parse(group)?))
+fn parse_pid(text: &str) -> Option<Pid> {
+    match text.parse() {
+        Ok(id @ 1..) => Pid::from_raw(id),
+        _ => None,
+    }
 }
 
-const GRACE: Duration = Duration::from_secs(2);
+fn byte_or_max(number: i32) -> u8 {
+    u8::try_from(number).unwrap_or(u8::MAX)
+}
+
+/// How long the processes have between SIGHUP and SIGKILL.
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
+const GRACE_POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+const MAX_KILL_ROUNDS: usize = 10;
+const KILL_INTERVAL: Duration = Duration::from_millis(10);

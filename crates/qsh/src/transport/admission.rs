@@ -3,6 +3,7 @@
 //! A full table evicts instead of refusing, so idle connections cannot lock anyone
 //! out: a real login takes milliseconds, and is never the oldest for long.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -32,55 +33,31 @@ impl Default for Limits {
     }
 }
 
+/// The table of logins in progress, which all of a listener's connections share.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Admission(Arc<Mutex<Table>>);
 
-#[derive(Debug, Default)]
-struct Table {
-    next: u64,
-    total: usize,
-    /// Each address's logins, oldest first. Dropping a sender evicts its login.
-    pending: HashMap<IpAddr, BTreeMap<u64, oneshot::Sender<()>>>,
-}
-
-/// A place in the table, given up on drop.
-#[derive(Debug)]
-pub(super) struct Slot {
-    admission: Admission,
-    address: IpAddr,
-    number: u64,
-    evicted: oneshot::Receiver<()>,
-}
-
 impl Admission {
+    /// How many logins are in progress.
     pub(super) fn pending(&self) -> usize {
         self.table().total
     }
 
+    /// Enters a login from `peer`. If that would pass a limit, an older login is evicted.
     pub(super) fn admit(&self, peer: IpAddr, limits: &Limits) -> Slot {
-        let address = match peer.to_canonical() {
-            IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
-            v4 => v4,
-        };
+        let address = counted_address(peer);
         let mut table = self.table();
-        if table.pending.get(&address).map_or(0, BTreeMap::len) >= limits.pending_per_address {
+
+        if table.count_from(address) >= limits.pending_per_address {
             table.evict_oldest(address);
-        } else if table.total >= limits.pending {
-            let load = |logins: &BTreeMap<u64, _>| (logins.len(), logins.keys().next().map(|n| !n));
-            let busiest = table.pending.iter().max_by_key(|(_, logins)| load(logins));
-            if let Some((&busiest, _)) = busiest {
-                table.evict_oldest(busiest);
-            }
+        } else if table.total >= limits.pending
+            && let Some(busiest) = table.busiest_address()
+        {
+            table.evict_oldest(busiest);
         }
+
         let (sender, evicted) = oneshot::channel();
-        let number = table.next;
-        table.next += 1;
-        table.total += 1;
-        table
-            .pending
-            .entry(address)
-            .or_default()
-            .insert(number, sender);
+        let number = table.insert(address, sender);
         Slot {
             admission: self.clone(),
             address,
@@ -94,33 +71,22 @@ impl Admission {
     }
 }
 
-impl Table {
-    fn evict_oldest(&mut self, address: IpAddr) {
-        if let Some(&oldest) = self
-            .pending
-            .get(&address)
-            .and_then(|logins| logins.keys().next())
-        {
-            self.remove(address, oldest);
-        }
-    }
-
-    fn remove(&mut self, address: IpAddr, number: u64) {
-        let Some(logins) = self.pending.get_mut(&address) else {
-            return;
-        };
-        self.total -= usize::from(logins.remove(&number).is_some());
-        if logins.is_empty() {
-            self.pending.remove(&address);
-        }
-    }
+/// A login's place in the table, given up on drop.
+#[derive(Debug)]
+pub(super) struct Slot {
+    admission: Admission,
+    address: IpAddr,
+    number: u64,
+    evicted: oneshot::Receiver<()>,
 }
 
 impl Slot {
-    /// Completes when a newer login has taken this place.
+    /// Completes when a newer login has taken this place, or at once if one already has.
     pub(super) async fn evicted(&mut self) {
+        // A receiver panics if it is polled again after it has completed.
         if !self.evicted.is_terminated() {
-            _ = (&mut self.evicted).await;
+            // Nothing is ever sent. The error of a dropped sender is the signal.
+            let _ = (&mut self.evicted).await;
         }
     }
 }
@@ -131,10 +97,80 @@ impl Drop for Slot {
     }
 }
 
+#[derive(Debug, Default)]
+struct Table {
+    /// Logins are numbered as they arrive, so a lower number is an older login.
+    next_number: u64,
+    total: usize,
+    /// Each address's logins by number. Dropping a sender evicts its login.
+    by_address: HashMap<IpAddr, BTreeMap<u64, oneshot::Sender<()>>>,
+}
+
+impl Table {
+    fn count_from(&self, address: IpAddr) -> usize {
+        self.by_address.get(&address).map_or(0, BTreeMap::len)
+    }
+
+    /// The address with the most logins. Among equals, it is the one with the oldest login.
+    fn busiest_address(&self) -> Option<IpAddr> {
+        let (&address, _) = self.by_address.iter().max_by_key(|(_, logins)| {
+            let oldest = logins.keys().next();
+            (logins.len(), Reverse(oldest))
+        })?;
+        Some(address)
+    }
+
+    /// Adds a login, and returns its number.
+    fn insert(&mut self, address: IpAddr, sender: oneshot::Sender<()>) -> u64 {
+        let number = self.next_number;
+        self.next_number += 1;
+
+        self.by_address
+            .entry(address)
+            .or_default()
+            .insert(number, sender);
+        self.total += 1;
+        number
+    }
+
+    fn evict_oldest(&mut self, address: IpAddr) {
+        if let Some(logins) = self.by_address.get(&address)
+            && let Some(&oldest) = logins.keys().next()
+        {
+            self.remove(address, oldest);
+        }
+    }
+
+    /// Removes a login, unless it has been evicted already.
+    fn remove(&mut self, address: IpAddr, number: u64) {
+        let Some(logins) = self.by_address.get_mut(&address) else {
+            return;
+        };
+
+        if logins.remove(&number).is_some() {
+            self.total -= 1;
+        }
+        if logins.is_empty() {
+            self.by_address.remove(&address);
+        }
+    }
+}
+
+/// The address that `peer` is counted under. One IPv6 machine can use a whole /64.
+fn counted_address(peer: IpAddr) -> IpAddr {
+    const NETWORK_MASK: u128 = u128::MAX << 64;
+
+    match peer.to_canonical() {
+        IpAddr::V4(ip) => ip.into(),
+        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & NETWORK_MASK).into(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    /// Admits each of `peers` in turn, and says which of them still have their slots.
     fn survivors(peers: &[&str], pending: usize, pending_per_address: usize) -> Vec<bool> {
         let limits = Limits {
             pending,
@@ -146,9 +182,11 @@ mod tests {
             .iter()
             .map(|peer| admission.admit(peer.parse().unwrap(), &limits))
             .collect();
-        let alive =
-            |slot: &mut Slot| slot.evicted.try_recv() == Err(oneshot::error::TryRecvError::Empty);
-        let result = slots.iter_mut().map(alive).collect();
+        let result = slots
+            .iter_mut()
+            .map(|slot| slot.evicted.try_recv() == Err(oneshot::error::TryRecvError::Empty))
+            .collect();
+
         drop(slots);
         assert_eq!(admission.pending(), 0);
         result

@@ -1,21 +1,28 @@
 //! The handshake over QUIC, for any protocol that wants both ends proven first.
 //!
-//! A server implements [`Service`] and runs a [`Listener`]. A client calls [`dial`]
-//! and then [`Channel::prove_host`].
+//! A server implements [`Service`] and runs a [`Listener`]. A client calls [`dial`], then
+//! [`Channel::prove_host`], and then [`Channel::offer`] for each key that it tries.
 
 mod admission;
 mod channel;
 mod dial;
 mod endpoint;
+mod error;
+mod gate;
 mod listener;
+mod service;
 mod tls;
 
 pub use admission::Limits;
-pub use channel::{Channel, Close, Error};
+pub use channel::Channel;
 pub(crate) use channel::{close_and_flush, read_frame, write_frame};
 pub use dial::{DialError, Family, dial, resolve};
-pub use listener::{Event, Listener, Login, Service};
+pub use error::{Close, Error};
+pub use listener::Listener;
+pub use service::{Event, Login, Service};
 
-/// The name under which two ends agree, in TLS (ALPN), on what follows the handshake.
+/// The name of the protocol that follows the handshake.
+///
+/// The two ends agree on it in TLS, through ALPN (RFC 7301).
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct Protocol(pub &'static str);

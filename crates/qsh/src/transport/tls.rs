@@ -20,25 +20,18 @@ use rustls::{DigitallySignedStruct, SignatureScheme};
 use super::Protocol;
 
 pub(super) fn server(protocol: Protocol) -> io::Result<Arc<QuicServerConfig>> {
-    let pair = Ed25519KeyPair::generate().and_then(|pair| pair.to_pkcs8v1());
-    let pair = pair.map_err(|_| io::Error::other("cannot make a TLS key"))?;
-    let key = sign::any_eddsa_type(&pair.as_ref().into()).map_err(io::Error::other)?;
-    let public = key
-        .public_key()
-        .ok_or_else(|| io::Error::other("cannot make a TLS key"))?;
-    let raw = CertifiedKey::new(vec![public.to_vec().into()], key.clone());
-
+    let key = Arc::new(throwaway_key()?);
     let mut config = rustls::ServerConfig::builder_with_provider(provider())
         .with_protocol_versions(&[&rustls::version::TLS13])
         .map_err(io::Error::other)?
         .with_no_client_auth()
-        .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(Arc::new(
-            raw,
-        ))));
+        .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(key)));
     config.alpn_protocols = vec![protocol.0.into()];
+
     // Without tickets there is no resumption, and so no 0-RTT.
     config.send_tls13_tickets = 0;
     config.session_storage = Arc::new(NoServerSessionStorage {});
+
     config.try_into().map(Arc::new).map_err(io::Error::other)
 }
 
@@ -51,15 +44,30 @@ pub(super) fn client(protocol: Protocol) -> io::Result<Arc<QuicClientConfig>> {
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(verifier))
         .with_no_client_auth();
+
     config.alpn_protocols = vec![protocol.0.into()];
     config.resumption = Resumption::disabled();
     config.enable_sni = false;
+
     config.try_into().map(Arc::new).map_err(io::Error::other)
+}
+
+/// Generates an Ed25519 key, to be presented as a raw public key (RFC 7250).
+fn throwaway_key() -> io::Result<CertifiedKey> {
+    const FAILED: &str = "cannot make a TLS key";
+
+    let pkcs8 = Ed25519KeyPair::generate()
+        .and_then(|pair| pair.to_pkcs8v1())
+        .map_err(|_| io::Error::other(FAILED))?;
+    let key = sign::any_eddsa_type(&pkcs8.as_ref().into()).map_err(io::Error::other)?;
+    let public = key.public_key().ok_or_else(|| io::Error::other(FAILED))?;
+
+    Ok(CertifiedKey::new(vec![public.to_vec().into()], key.clone()))
 }
 
 fn provider() -> Arc<CryptoProvider> {
     Arc::new(CryptoProvider {
-        // The only group, so that nothing can talk either end down to a classical one.
+        // With this as the only group, nobody can force a key exchange that is not post-quantum.
         kx_groups: vec![kx_group::X25519MLKEM768],
         cipher_suites: vec![
             cipher_suite::TLS13_AES_128_GCM_SHA256,

@@ -1,3 +1,5 @@
+//! Peers that relay, replay, stall or break the protocol.
+
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,6 +26,7 @@ fn impostor(group: &'static dyn rustls::crypto::SupportedKxGroup) -> (quinn::End
         vec![key.public_key().unwrap().to_vec().into()],
         key.clone(),
     );
+
     let provider = rustls::crypto::CryptoProvider {
         kx_groups: vec![group],
         ..default_provider()
@@ -37,6 +40,7 @@ fn impostor(group: &'static dyn rustls::crypto::SupportedKxGroup) -> (quinn::End
         ));
     tls.alpn_protocols = vec![qsh::PROTOCOL.0.into()];
     let tls = quinn::crypto::rustls::QuicServerConfig::try_from(tls).unwrap();
+
     let endpoint = quinn::Endpoint::server(
         quinn::ServerConfig::with_crypto(Arc::new(tls)),
         ([127, 0, 0, 1], 0).into(),
@@ -53,6 +57,7 @@ async fn relay(world: &World, alter: fn(Challenge, [u8; 32]) -> Challenge) -> (S
     let mut config = world.config(address);
     config.known_hosts = vec![world.home.join("learned")];
     config.accept_unknown_host = true;
+
     let middle = async {
         let victim = endpoint.accept().await.unwrap().await.unwrap();
         let (mut send, mut receive) = victim.accept_bi().await.unwrap();
@@ -62,29 +67,27 @@ async fn relay(world: &World, alter: fn(Challenge, [u8; 32]) -> Challenge) -> (S
             .unwrap()
             .unwrap()
             .bytes;
+
         let mut server = world.dial().await;
         server.write_frame(&open[4..]).await.unwrap();
         let Ok(Message::Challenge(proof)) = server.receive().await else {
             panic!("no challenge")
         };
+
         let mut binding = [0; 32];
         victim
             .export_keying_material(&mut binding, b"EXPORTER-keymat-qsh-v1", b"")
             .unwrap();
-        send.write_all(
-            &Message::Challenge(alter(proof, binding))
-                .to_frame()
-                .unwrap(),
-        )
-        .await
-        .unwrap();
-        receive
-            .read_chunk(usize::MAX, true)
-            .await
-            .ok()
-            .flatten()
-            .map_or(Vec::new(), |chunk| chunk.bytes.into())
+        let altered = Message::Challenge(alter(proof, binding));
+        send.write_all(&altered.to_frame().unwrap()).await.unwrap();
+
+        match receive.read_chunk(usize::MAX, true).await {
+            Ok(Some(chunk)) => Vec::from(chunk.bytes),
+            // The client closed the stream or the connection without sending more.
+            Ok(None) | Err(_) => Vec::new(),
+        }
     };
+
     let (outcome, leaked) = tokio::join!(run(config, "true"), middle);
     assert!(
         !world.home.join("learned").exists(),
@@ -111,7 +114,8 @@ async fn answer(channel: &mut Channel, message: &Message) -> Message {
 }
 
 fn response(challenge: challenge::Binding, proof: &Challenge) -> Message {
-    let (user, nonce) = (identity(2), challenge::Nonce([9; 32]));
+    let user = identity(2);
+    let nonce = challenge::Nonce([9; 32]);
     let signature = sign_client(user.signer(), &challenge, &proof.nonce, &nonce).unwrap();
     Message::Response(Response {
         credential: user.credential().clone(),
@@ -129,6 +133,7 @@ async fn the_client_refuses_a_relay_and_signs_nothing() {
         (true, vec![]),
         "{error}"
     );
+
     let (error, leaked) = relay(&world, |proof, own| Challenge {
         challenge: challenge::Binding(own),
         ..proof
@@ -144,12 +149,14 @@ async fn the_client_refuses_a_relay_and_signs_nothing() {
 #[tokio::test]
 async fn the_server_refuses_a_response_made_for_another_connection() {
     let world = World::start(Limits::default());
-    let ((mut first, first_proof), (mut second, second_proof)) =
-        (challenged(&world).await, challenged(&world).await);
+    let (mut first, first_proof) = challenged(&world).await;
+    let (mut second, second_proof) = challenged(&world).await;
     assert_ne!(first_proof.challenge, second_proof.challenge);
+
     let recorded = response(first_proof.challenge, &first_proof);
     assert_eq!(answer(&mut first, &recorded).await, Message::Success);
     assert_eq!(answer(&mut second, &recorded).await, REFUSED);
+
     // What a dishonest server could get its visitor to sign: our nonce, under its own binding.
     assert_eq!(
         answer(&mut second, &response(first_proof.challenge, &second_proof)).await,
@@ -164,27 +171,14 @@ async fn the_server_s_own_proof_does_not_log_it_in() {
     world
         .home
         .write(".ssh/authorized_keys", testkit::Key::new(1).to_string());
-    let (
-        mut channel,
-        Challenge {
-            credential,
-            nonce,
-            signature,
-            ..
-        },
-    ) = challenged(&world).await;
-    assert_eq!(
-        answer(
-            &mut channel,
-            &Message::Response(Response {
-                credential,
-                nonce,
-                signature
-            })
-        )
-        .await,
-        REFUSED
-    );
+    let (mut channel, proof) = challenged(&world).await;
+
+    let reflected = Message::Response(Response {
+        credential: proof.credential,
+        nonce: proof.nonce,
+        signature: proof.signature,
+    });
+    assert_eq!(answer(&mut channel, &reflected).await, REFUSED);
 }
 
 #[tokio::test]
@@ -194,39 +188,41 @@ async fn nothing_runs_out_of_order() {
         .to_body()
         .unwrap();
     let (_, proof) = challenged(&world).await;
-    let body = |message: Message| message.to_frame().unwrap().split_off(4);
-    let common = [
+    let always_wrong = [
         early_hello,
         body(Message::Success),
         body(Message::Challenge(proof.clone())),
         vec![0; 100_000],
         vec![],
     ];
-    let first = common
-        .iter()
-        .cloned()
-        .chain([body(response(proof.challenge, &proof))])
-        .map(|frame| (false, frame));
-    let second = common
-        .iter()
-        .cloned()
-        .chain([body(challenge::client::open(proof.challenge, &[]).1)])
-        .map(|frame| (true, frame));
-    for (opened, frame) in first.chain(second) {
-        let mut channel = if opened {
-            challenged(&world).await.0
-        } else {
-            world.dial().await
-        };
-        // An oversized frame is refused by its length, and the rest of it is never read.
-        _ = tokio::time::timeout(Duration::from_millis(100), channel.write_frame(&frame)).await;
-        assert_eq!(
-            channel.receive().await.unwrap(),
-            Message::Failure(Code::ProtocolError)
-        );
-        assert!(channel.receive().await.is_err());
+
+    let early_response = body(response(proof.challenge, &proof));
+    for frame in always_wrong.iter().chain([&early_response]) {
+        assert_protocol_error(world.dial().await, frame).await;
     }
+
+    let second_open = body(challenge::client::open(proof.challenge, &[]).1);
+    for frame in always_wrong.iter().chain([&second_open]) {
+        let (channel, _) = challenged(&world).await;
+        assert_protocol_error(channel, frame).await;
+    }
+
     assert!(!world.home.join("ran").exists() && !world.log().contains("accepted"));
+}
+
+fn body(message: Message) -> Vec<u8> {
+    message.to_frame().unwrap().split_off(4)
+}
+
+async fn assert_protocol_error(mut channel: Channel, frame: &[u8]) {
+    // An oversized frame is refused by its length, and the rest of it is never read.
+    let _ = tokio::time::timeout(Duration::from_millis(100), channel.write_frame(frame)).await;
+
+    assert_eq!(
+        channel.receive().await.unwrap(),
+        Message::Failure(Code::ProtocolError)
+    );
+    assert!(channel.receive().await.is_err());
 }
 
 #[tokio::test]
@@ -239,7 +235,9 @@ async fn a_seventh_key_gets_no_hearing() {
             REFUSED
         );
     }
-    _ = channel.send(&response(proof.challenge, &proof)).await;
+
+    // The server may have closed the connection already.
+    let _ = channel.send(&response(proof.challenge, &proof)).await;
     assert!(channel.receive().await.is_err());
 }
 
@@ -285,6 +283,7 @@ async fn neither_a_classical_key_exchange_nor_another_protocol_connects() {
             .unwrap_err(),
         "handshake failed",
     );
+
     let world = World::start(Limits::default());
     assert_has(
         transport::dial(&[world.address], Protocol("keymat-qsh/2"))

@@ -1,3 +1,5 @@
+//! Crowds of clients, slow clients, and a network that loses packets.
+
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -21,7 +23,9 @@ fn allow_many_files() {
 #[tokio::test(flavor = "multi_thread")]
 async fn two_hundred_logins_at_once_all_succeed() {
     allow_many_files();
-    let (world, mut logins) = (World::start(Limits::default()), JoinSet::new());
+    let world = World::start(Limits::default());
+
+    let mut logins = JoinSet::new();
     for n in 0..200 {
         let config = world.config(world.address);
         logins.spawn(async move {
@@ -40,12 +44,18 @@ async fn five_hundred_silent_connections_lock_nobody_out() {
     // On a busy machine, the first would otherwise time out before the last has dialled.
     let mut limits = Limits::default();
     limits.deadline = Duration::from_secs(600);
-    let (world, mut silent) = (World::start(limits), Vec::new());
+    let world = World::start(limits);
+
+    let mut silent = Vec::new();
     for _ in 0..500 {
         silent.push(world.dial().await);
     }
     let garbage = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
-    (0..=255).for_each(|byte| _ = garbage.send_to(&[byte; 1200], world.address));
+    for byte in 0..=255 {
+        // The system may drop some, as it may any datagram.
+        let _ = garbage.send_to(&[byte; 1200], world.address);
+    }
+
     assert_eq!(
         run(world.config(world.address), "true").await.unwrap(),
         Exit::Status(0)
@@ -53,10 +63,10 @@ async fn five_hundred_silent_connections_lock_nobody_out() {
 
     // The cap of 256 for one address made room by dropping the oldest. QUIC may lose the reason.
     for channel in &silent[..244] {
-        let why = channel.closed().await;
+        let reason = channel.closed().await;
         assert!(
-            matches!(why, Error::Closed(Close::Busy) | Error::Reset),
-            "{why}"
+            matches!(reason, Error::Closed(Close::Busy) | Error::Reset),
+            "{reason}"
         );
     }
     assert!(world.log().matches("too many logins in progress").count() >= 244);
@@ -72,12 +82,16 @@ async fn unreliable_path(server: SocketAddr, cut: Arc<AtomicBool>) -> SocketAddr
     let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
     let address = socket.local_addr().unwrap();
     tokio::spawn(async move {
-        let (mut client, mut datagram) = (server, [0; 8192]);
+        let mut client = server;
+        let mut datagram = [0; 8192];
         while let Ok((length, from)) = socket.recv_from(&mut datagram).await {
-            client = if from == server { client } else { from };
+            if from != server {
+                client = from;
+            }
             if !cut.load(Ordering::SeqCst) {
                 let to = if from == server { client } else { server };
-                _ = socket.send_to(&datagram[..length], to).await;
+                // The path is allowed to lose datagrams.
+                let _ = socket.send_to(&datagram[..length], to).await;
             }
         }
     });
@@ -88,15 +102,18 @@ async fn unreliable_path(server: SocketAddr, cut: Arc<AtomicBool>) -> SocketAddr
 async fn a_client_that_is_evicted_without_a_word_dials_again() {
     let mut limits = Limits::default();
     limits.pending = 1;
-    let (world, cut) = (World::start(limits), Arc::new(AtomicBool::new(false)));
+    let world = World::start(limits);
     world
         .home
         .copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
     world
         .home
         .copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
+
+    let cut = Arc::new(AtomicBool::new(false));
     let mut config = world.config(unreliable_path(world.address, cut.clone()).await);
-    let (server, runtime) = (world.address, tokio::runtime::Handle::current());
+    let server = world.address;
+    let runtime = tokio::runtime::Handle::current();
     config.prompt = Arc::new(move |_: Question<'_>| {
         cut.store(true, Ordering::SeqCst);
         runtime
@@ -107,6 +124,7 @@ async fn a_client_that_is_evicted_without_a_word_dials_again() {
         cut.store(false, Ordering::SeqCst);
         Ok(testkit::PASSPHRASE.into())
     });
+
     assert_eq!(run(config, "true").await.unwrap(), Exit::Status(0));
     testkit::assert_has(world.log(), "too many logins in progress");
 }
@@ -117,19 +135,23 @@ async fn a_slow_typist_gets_in_and_types_once() {
     limits.deadline = Duration::from_secs(1);
     // The first answer comes while the server lingers, the second after it has closed.
     for delay in [1300, 2500] {
-        let (world, asked) = (World::start(limits), Arc::new(AtomicUsize::new(0)));
+        let world = World::start(limits);
         world
             .home
             .copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
         world
             .home
             .copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
-        let (mut config, count) = (world.config(world.address), asked.clone());
+
+        let asked = Arc::new(AtomicUsize::new(0));
+        let count = asked.clone();
+        let mut config = world.config(world.address);
         config.prompt = Arc::new(move |_: Question<'_>| {
             count.fetch_add(1, Ordering::SeqCst);
             std::thread::sleep(Duration::from_millis(delay));
             Ok(testkit::PASSPHRASE.into())
         });
+
         assert_eq!(run(config, "true").await.unwrap(), Exit::Status(0));
         assert_eq!(asked.load(Ordering::SeqCst), 1);
         testkit::assert_has(world.log(), "timed out");

@@ -29,6 +29,7 @@ impl World {
         home.write(".ssh/id_ed25519", Key::new(2).private_file());
         home.write(".ssh/authorized_keys", Key::new(2).to_string());
         home.write(".ssh/known_hosts", format!("* {}", Key::new(1)));
+
         let listener = Listener::bind(
             ([127, 0, 0, 1], 0).into(),
             qsh::PROTOCOL,
@@ -36,13 +37,16 @@ impl World {
             limits,
         )
         .unwrap();
-        let (address, log) = (listener.address(), Arc::<Mutex<String>>::default());
+        let address = listener.address();
+
         let mut account = Account::current(home.path());
         account.shell = "/bin/sh".into();
+        let log = Arc::<Mutex<String>>::default();
         let lines = log.clone();
         let server = Server::new(server::Config::new(account), move |event| {
             *lines.lock().unwrap() += &format!("{event}\n")
         });
+
         // The test's runtime stops it.
         tokio::spawn(listener.run(server, std::future::pending()));
         Self { home, address, log }
@@ -64,12 +68,8 @@ impl World {
 }
 
 fn identity(number: u32) -> Identity {
-    Identity::new(
-        KeyFile::parse(Key::new(number).private_file().as_bytes(), "key")
-            .unwrap()
-            .unlock(None)
-            .unwrap(),
-    )
+    let file = KeyFile::parse(Key::new(number).private_file().as_bytes(), "key").unwrap();
+    Identity::new(file.unlock(None).unwrap())
 }
 
 fn hello(command: &str) -> Hello {
@@ -84,20 +84,10 @@ async fn run(config: client::Config, command: &str) -> Result<Exit, ConnectError
 
 async fn run_with(config: client::Config, hello: Hello) -> Result<Exit, ConnectError> {
     let session = client::connect(config).await?.start(hello).await.unwrap();
-    let (stdin, stdout, stderr) = (
-        Box::new(std::io::empty()),
-        Box::new(std::io::sink()),
-        Box::new(std::io::sink()),
-    );
-    Ok(session
-        .run(
-            Streams {
-                stdin,
-                stdout,
-                stderr,
-            },
-            std::future::pending(),
-        )
-        .await
-        .unwrap())
+    let streams = Streams {
+        stdin: Box::new(std::io::empty()),
+        stdout: Box::new(std::io::sink()),
+        stderr: Box::new(std::io::sink()),
+    };
+    Ok(session.run(streams, std::future::pending()).await.unwrap())
 }
