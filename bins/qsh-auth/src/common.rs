@@ -1,6 +1,8 @@
 //! What several commands share: option types, the runtime, and the wording of keys and lines.
 
+use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
+use std::task::Poll;
 
 use clap::ValueEnum;
 use console::Failure;
@@ -8,6 +10,7 @@ use keymat::{Fingerprint, PublicKey};
 use safefs::Printable;
 use tokio::signal::unix::{SignalKind, signal};
 
+// The values of `--policy`. clap shows the doc comments of these types in `--help`.
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum Policy {
     /// Plain keys only: lines with options admit nobody, and CAs are skipped
@@ -32,50 +35,51 @@ pub(crate) enum KeyKind {
     Rsa,
 }
 
-/// Runs `work` on this thread, then leaves without waiting for a prompt or a name lookup.
+/// Runs `work` to its end on this thread.
 pub(crate) fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let outcome = runtime.block_on(work);
+    let result = runtime.block_on(work);
+
+    // Dropping the runtime would wait for a prompt or a name lookup that is still blocking.
     runtime.shutdown_background();
-    outcome
+    result
 }
 
-/// Completes when one of `kinds` arrives. They no longer end the process from this call on.
+/// Returns a future that completes when one of `kinds` arrives.
+///
+/// From this call on, those signals do not end the process.
 pub(crate) fn any_signal(
     kinds: &[SignalKind],
 ) -> Result<impl Future<Output = ()> + use<>, Failure> {
-    let mut signals = kinds
-        .iter()
-        .map(|&kind| signal(kind))
-        .collect::<Result<Vec<_>, _>>()?;
+    let mut signals = Vec::new();
+    for &kind in kinds {
+        signals.push(signal(kind)?);
+    }
+
     Ok(std::future::poll_fn(move |context| {
-        match signals
-            .iter_mut()
-            .any(|signal| signal.poll_recv(context).is_ready())
-        {
-            true => std::task::Poll::Ready(()),
-            false => std::task::Poll::Pending,
+        for signal in &mut signals {
+            if signal.poll_recv(context).is_ready() {
+                return Poll::Ready(());
+            }
         }
+        Poll::Pending
     }))
 }
 
-/// Completes when a server should stop.
-///
-/// Under nohup, SIGHUP is caught but not obeyed. Left ignored, it would be ignored
-/// by every command too, and hanging up on a lost client's session would do nothing.
+/// Returns a future that completes when a server should stop.
 pub(crate) fn stop_signal() -> Result<impl Future<Output = ()>, Failure> {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     let mut kinds = vec![
         SignalKind::terminate(),
         SignalKind::interrupt(),
         SignalKind::quit(),
     ];
-    if ignored.is_some_and(|mask| mask & 1 != 0) {
+
+    if is_sighup_ignored() {
+        // Under nohup the server must outlive SIGHUP, but its commands must not: they would inherit
+        // an ignored signal, and hanging up on them would do nothing. A handler is not inherited,
+        // so install one and never listen to it.
         drop(signal(SignalKind::hangup())?);
     } else {
         kinds.push(SignalKind::hangup());
@@ -83,20 +87,38 @@ pub(crate) fn stop_signal() -> Result<impl Future<Output = ()>, Failure> {
     any_signal(&kinds)
 }
 
+fn is_sighup_ignored() -> bool {
+    /// In the mask of ignored signals, the lowest bit is signal 1.
+    const SIGHUP_BIT: u64 = 1;
+
+    // Only Linux has this file. Elsewhere SIGHUP is assumed to have its default action.
+    let Ok(status) = std::fs::read_to_string("/proc/self/status") else {
+        return false;
+    };
+    let Some(mask) = status.lines().find_map(|line| line.strip_prefix("SigIgn:")) else {
+        return false;
+    };
+    u64::from_str_radix(mask.trim(), 16).is_ok_and(|mask| mask & SIGHUP_BIT != 0)
+}
+
 /// The files that were named, which must exist, or else the defaults that do.
 pub(crate) fn existing(
     named: &[PathBuf],
     defaults: impl FnOnce(&Path) -> [PathBuf; 2],
 ) -> Result<Vec<PathBuf>, Failure> {
-    if let Some(missing) = named.iter().find(|path| !safefs::exists(path)) {
-        return Err(Failure::new(format_args!(
-            "cannot read {}: no such file",
-            Printable::path(missing)
-        )));
-    }
     if named.is_empty() {
-        let defaults = defaults(&console::home()?).into_iter();
-        return Ok(defaults.filter(|path| safefs::exists(path)).collect());
+        let defaults = defaults(&console::home()?);
+        return Ok(defaults
+            .into_iter()
+            .filter(|path| safefs::exists(path))
+            .collect());
+    }
+
+    if let Some(missing) = named.iter().find(|path| !safefs::exists(path)) {
+        let missing = Printable::path(missing);
+        return Err(Failure::new(format_args!(
+            "cannot read {missing}: no such file"
+        )));
     }
     Ok(named.to_vec())
 }
@@ -109,44 +131,51 @@ pub(crate) fn one_file(
     if let Some(path) = named {
         return Ok(path.to_owned());
     }
+
     let [own, ssh] = defaults(&console::home()?);
     Ok(if safefs::exists(&own) { own } else { ssh })
 }
 
-/// An argument that may be a file or a fingerprint, if it is the latter.
+/// Reads an argument that is either a fingerprint or a file's name. Returns `None` for the latter.
 pub(crate) fn as_fingerprint(text: &Path) -> Option<Fingerprint> {
     text.to_str()?.parse().ok()
 }
 
-/// `ED25519 key SHA256:…`.
+/// Names a key for the user, as in `ED25519 key SHA256:…`.
 pub(crate) fn describe(key: &PublicKey) -> String {
     format!("{} key {}", key.algorithm().short_name(), key.fingerprint())
 }
 
-/// `line 3` or `lines 3, 8`.
+/// Names lines for the user, as in `line 3` or `lines 3, 8`.
 pub(crate) fn line_list(numbers: &[usize]) -> String {
-    let list: Vec<_> = numbers.iter().map(usize::to_string).collect();
-    format!(
-        "line{} {}",
-        if numbers.len() == 1 { "" } else { "s" },
-        list.join(", ")
-    )
+    let noun = if numbers.len() == 1 { "line" } else { "lines" };
+    let numbers: Vec<_> = numbers.iter().map(usize::to_string).collect();
+    format!("{noun} {}", numbers.join(", "))
 }
 
-/// Warns of the first few of `warnings`, and counts the rest.
-pub(crate) fn warn_of(warnings: impl IntoIterator<Item = impl std::fmt::Display>) {
+/// Prints the first few of `warnings`, and counts the rest.
+pub(crate) fn warn_of(warnings: impl IntoIterator<Item = impl Display>) {
+    const MAX_WARNINGS: usize = 20;
+
     let mut warnings = warnings.into_iter();
-    warnings.by_ref().take(20).for_each(console::warn);
-    if let more @ 1.. = warnings.count() {
-        console::warn(format_args!("and {more} more"));
+    for warning in warnings.by_ref().take(MAX_WARNINGS) {
+        console::warn(warning);
+    }
+
+    let remaining = warnings.count();
+    if remaining > 0 {
+        console::warn(format_args!("and {remaining} more"));
     }
 }
 
-/// The answer of a `check`: its first word, why, and the line that decided it.
+/// The answer of a `check` command.
 pub(crate) struct Answer<'a> {
+    /// The verdict in one word, which starts the line so that scripts can read it.
     pub(crate) word: &'static str,
     pub(crate) reason: String,
+    /// The file that decided, if one did.
     pub(crate) file: Option<&'a Path>,
+    /// The line of that file, if one line decided.
     pub(crate) line: Option<usize>,
 }
 
@@ -162,13 +191,16 @@ impl Answer<'_> {
     }
 }
 
-impl std::fmt::Display for Answer<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl Display for Answer<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} ", self.word)?;
-        match (self.file.map(Printable::path), self.line) {
-            (Some(file), Some(line)) => write!(f, "{file}:{line}: ")?,
-            (Some(file), None) => write!(f, "{file}: ")?,
-            (None, _) => {}
+
+        if let Some(file) = self.file {
+            let file = Printable::path(file);
+            match self.line {
+                Some(line) => write!(f, "{file}:{line}: ")?,
+                None => write!(f, "{file}: ")?,
+            }
         }
         f.write_str(&self.reason)
     }

@@ -1,3 +1,5 @@
+//! `qsh-auth connect`: turns an ssh-like command line into a login and a session.
+
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -5,18 +7,18 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use clap::{ArgAction, Args};
-use console::{Failure, Output, PassphrasePrompt, Status};
+use console::{Failure, Output, PassphrasePrompt, Progress, Status, Verbosity};
 use keymat::agent::Agent;
 use keymat::{Fingerprint, KeyFile, PublicFileError};
 use knownhosts::{Host, Verdict};
-use qsh::client::{Config, ConnectError, Level};
+use qsh::client::{Config, ConnectError, Level, Session};
 use qsh::session::{Hello, Terminal};
 use qsh::transport::Family;
 use safefs::Printable;
 
 use crate::common::{Policy, as_fingerprint, block_on};
-use crate::session;
-use crate::ssh_options::SshOption;
+use crate::session::{self, Input};
+use crate::ssh_options::{SshOption, SshSettings};
 
 /// Log in to a server, and run a command or a shell
 #[derive(Args)]
@@ -99,143 +101,227 @@ pub(crate) struct Connect {
 
 impl Connect {
     pub(crate) fn run(self) -> Result<Status, Failure> {
-        let (describe, input, quiet) = (self.describe, !self.no_input, self.quiet);
-        let (config, hello) = self.settle()?;
-        if describe {
-            let mut output = Output::new();
-            output.line(format_args!(
-                "hostname {}\nport {}",
-                config.host.name(),
-                config.host.port()
-            ));
-            hello
-                .user
-                .inspect(|user| output.line(format_args!("user {}", Printable(user.as_bytes()))));
-            return output.finish().map(|()| Status::YES);
+        let settings = SshSettings::from_options(&self.options);
+        let target = self.target(&settings)?;
+        let hello = self.hello(&target, &settings);
+        let mut config = self.config(target.host, settings)?;
+
+        if self.describe {
+            return print_settings(&config, &hello);
         }
-        block_on(async {
-            let mut stop = pin!(session::interruption()?);
-            let wanted_terminal = hello.terminal.is_some();
-            let start = async {
-                let _progress = (!quiet).then(|| console::Progress::start("connecting"));
-                let client = qsh::client::connect(config).await.map_err(explain)?;
-                Ok::<_, Failure>(client.start(hello).await?)
-            };
-            let session = tokio::select! {
-                session = start => session?,
-                () = &mut stop => return Err(Failure::new("interrupted")),
-            };
-            if wanted_terminal && !session.has_terminal() && !quiet {
-                console::warn("the server allows this key no terminal");
-            }
-            session::attach(session, input, stop).await
+
+        self.start_logging(&mut config);
+        block_on(self.run_session(config, hello))
+    }
+
+    async fn run_session(&self, config: Config, hello: Hello) -> Result<Status, Failure> {
+        let mut stop = pin!(session::interruption()?);
+        let wants_terminal = hello.terminal.is_some();
+
+        let session = tokio::select! {
+            session = self.start_session(config, hello) => session?,
+            () = &mut stop => return Err(Failure::new("interrupted")),
+        };
+        if wants_terminal && !session.has_terminal() && !self.quiet {
+            console::warn("the server allows this key no terminal");
+        }
+
+        let input = if self.no_input {
+            Input::Empty
+        } else {
+            Input::Stdin
+        };
+        session::attach(session, input, stop).await
+    }
+
+    async fn start_session(&self, config: Config, hello: Hello) -> Result<Session, Failure> {
+        let _progress = if self.quiet {
+            None
+        } else {
+            Some(Progress::start("connecting"))
+        };
+
+        let client = qsh::client::connect(config).await.map_err(with_hint)?;
+        Ok(client.start(hello).await?)
+    }
+
+    /// Works out whom to log in to, and what to run there.
+    fn target(&self, settings: &SshSettings) -> Result<Target, Failure> {
+        let mut host_argument = self.host.clone();
+        let mut command = self.command.clone();
+        if self.is_host_part_of_command()
+            && let Some(first_word) = host_argument.take()
+        {
+            command.insert(0, first_word);
+        }
+
+        // HOST and --server may both be given. The address is then that of --server.
+        let host_argument = host_argument.as_ref().map(|host| host.to_string_lossy());
+        let positional = Destination::parse(host_argument.as_deref().unwrap_or(""));
+        let server = match &self.server {
+            Some(server) => Destination::parse(server),
+            None => positional,
+        };
+
+        let user = self
+            .user
+            .as_deref()
+            .or(settings.user.as_deref())
+            .or(positional.user)
+            .or(server.user);
+        let default_port = self.port.or(settings.port).unwrap_or(Host::DEFAULT_PORT);
+
+        Ok(Target {
+            host: Host::parse(server.address, default_port)?,
+            user: user.map(str::to_owned),
+            command,
         })
     }
 
-    fn settle(mut self) -> Result<(Config, Hello), Failure> {
+    /// Whether the word that clap took for HOST is really the first word of the command.
+    ///
+    /// That is so in `--server HOST -- COMMAND`. clap does not report where `--` stood, so this
+    /// looks at the argument that came just before the word.
+    fn is_host_part_of_command(&self) -> bool {
+        let before_host = std::env::args_os().rev().nth(self.command.len() + 1);
+        self.server.is_some() && before_host.is_some_and(|word| word == "--")
+    }
+
+    fn hello(&self, target: &Target, settings: &SshSettings) -> Hello {
         let mut hello = Hello::default();
-        // As in ssh, the first value of a setting counts.
-        let (mut batch, mut accept_new) = (None, None);
-        for option in std::mem::take(&mut self.options) {
-            match option {
-                SshOption::Port(port) => _ = self.port.get_or_insert(port),
-                SshOption::User(user) => _ = self.user.get_or_insert(user),
-                SshOption::IdentityFile(path) => self.key.push(path),
-                SshOption::KnownHosts(paths) => self.known_hosts.extend(paths),
-                SshOption::BatchMode(on) => _ = batch.get_or_insert(on),
-                SshOption::AcceptNew(on) => _ = accept_new.get_or_insert(on),
-                SshOption::SendGitProtocol => {
-                    let value = std::env::var("GIT_PROTOCOL").ok();
-                    hello
-                        .environment
-                        .extend(value.map(|value| ("GIT_PROTOCOL".into(), value)));
-                }
-                SshOption::Satisfied => {}
+        hello.user = target.user.clone();
+        hello.command = session::command_line(&target.command);
+
+        // As with ssh, a variable that is not set is not sent.
+        for &name in &settings.send_env {
+            if let Ok(value) = std::env::var(name) {
+                hello.environment.push((name.into(), value));
             }
         }
-        let host = self.destination()?;
-        hello.user = self.user;
-        hello.command = session::command_line(&self.command);
-        let interactive = hello.command.is_none() && !self.no_input && io::stdin().is_terminal();
-        if self.terminal || (interactive && !self.no_terminal) {
-            let name = std::env::var("TERM").unwrap_or_else(|_| "dumb".into());
+
+        let is_interactive = hello.command.is_none() && !self.no_input && io::stdin().is_terminal();
+        if self.terminal || (is_interactive && !self.no_terminal) {
             hello.terminal = Some(Terminal {
-                name,
-                size: session::window(),
+                name: std::env::var("TERM").unwrap_or_else(|_| "dumb".into()),
+                size: session::window_size(),
             });
         }
+        hello
+    }
 
+    fn config(&self, host: Host, settings: SshSettings) -> Result<Config, Failure> {
         let mut config = Config::new(host, &console::home()?);
-        config.family = if self.ipv4 {
+        config.family = self.family();
+        config.policy = self.policy.into();
+
+        let known_hosts = [self.known_hosts.clone(), settings.known_hosts].concat();
+        if !known_hosts.is_empty() {
+            config.known_hosts = known_hosts;
+        }
+        config.accept_unknown_host = settings.accept_new.unwrap_or(self.accept_unknown_host);
+
+        config.keys = [self.key.clone(), settings.identity_files].concat();
+        if !self.no_agent {
+            config.agent = console::path_variable("SSH_AUTH_SOCK").map(Agent::new);
+        }
+        if let Some(agent_key) = &self.agent_key {
+            config.agent_key = Some(fingerprint_of(Path::new(agent_key))?);
+        }
+        if settings.batch_mode != Some(true) {
+            config.prompt = Arc::new(PassphrasePrompt);
+        }
+        Ok(config)
+    }
+
+    fn family(&self) -> Family {
+        if self.ipv4 {
             Family::V4
         } else if self.ipv6 {
             Family::V6
         } else {
             Family::Any
-        };
-        if !self.known_hosts.is_empty() {
-            config.known_hosts = self.known_hosts;
         }
-        config.accept_unknown_host = accept_new.unwrap_or(self.accept_unknown_host);
-        config.policy = self.policy.into();
-        config.keys = self.key;
-        config.agent = console::path_variable("SSH_AUTH_SOCK")
-            .filter(|_| !self.no_agent)
-            .map(Agent::new);
-        config.agent_key = self
-            .agent_key
-            .as_deref()
-            .map(|text| fingerprint_of(text.as_ref()))
-            .transpose()?;
-        if batch != Some(true) {
-            config.prompt = Arc::new(PassphrasePrompt);
-        }
-        config.notify = Arc::new(move |level, text| match level {
-            Level::Detail if self.verbose > 0 => console::say(text),
-            Level::Warning if !self.quiet => console::warn(text),
-            _ => {}
-        });
-        Ok((config, hello))
     }
 
-    /// The host to dial. A `user@` before it goes into `self.user`.
-    fn destination(&mut self) -> Result<Host, Failure> {
-        // With --server, whatever directly follows `--` is the command, not a host.
-        let before_host = std::env::args_os().rev().nth(self.command.len() + 1);
-        if self.server.is_some() && before_host.is_some_and(|word| word == "--") {
-            self.command.splice(..0, self.host.take());
-        }
-        let named = self
-            .host
-            .take()
-            .map(|host| host.to_string_lossy().into_owned());
-        let mut address = "";
-        for text in named.iter().chain(&self.server) {
-            address = text.rsplit_once('@').map_or(text, |(user, rest)| {
-                self.user.get_or_insert_with(|| user.into());
-                rest
+    fn start_logging(&self, config: &mut Config) {
+        let is_verbose = self.verbose > 0;
+        console::log_to_stderr(if self.quiet {
+            Verbosity::Quiet
+        } else if is_verbose {
+            Verbosity::Verbose
+        } else {
+            Verbosity::Normal
+        });
+
+        // `-q -v` asks for the details without the warnings, which no single log level gives.
+        if self.quiet && is_verbose {
+            config.notify = Arc::new(|level, text| {
+                if level == Level::Detail {
+                    console::say(text);
+                }
             });
         }
-        Ok(Host::parse(
-            address,
-            self.port.unwrap_or(Host::DEFAULT_PORT),
-        )?)
     }
 }
 
-/// A fingerprint as such, or that of a public or private key file.
-fn fingerprint_of(text: &Path) -> Result<Fingerprint, Failure> {
-    if let Some(fingerprint) = as_fingerprint(text) {
+/// Whom to log in to, and what to run there.
+struct Target {
+    host: Host,
+    user: Option<String>,
+    command: Vec<OsString>,
+}
+
+/// An argument of the form `[USER@]HOST[:PORT]`.
+#[derive(Clone, Copy)]
+struct Destination<'a> {
+    user: Option<&'a str>,
+    address: &'a str,
+}
+
+impl<'a> Destination<'a> {
+    fn parse(text: &'a str) -> Self {
+        // A user name may hold `@`, but a host name cannot.
+        match text.rsplit_once('@') {
+            Some((user, address)) => Self {
+                user: Some(user),
+                address,
+            },
+            None => Self {
+                user: None,
+                address: text,
+            },
+        }
+    }
+}
+
+/// Answers `-G` with the lines of `ssh -G` that have a meaning here.
+fn print_settings(config: &Config, hello: &Hello) -> Result<Status, Failure> {
+    let mut output = Output::new();
+    output.line(format_args!("hostname {}", config.host.name()));
+    output.line(format_args!("port {}", config.host.port()));
+    if let Some(user) = &hello.user {
+        output.line(format_args!("user {}", Printable(user.as_bytes())));
+    }
+
+    output.finish()?;
+    Ok(Status::YES)
+}
+
+/// Reads an argument that is a fingerprint, or the name of a public or private key file.
+fn fingerprint_of(argument: &Path) -> Result<Fingerprint, Failure> {
+    if let Some(fingerprint) = as_fingerprint(argument) {
         return Ok(fingerprint);
     }
-    let line = match keymat::read_public_key(text) {
-        Err(PublicFileError::Private(_)) => KeyFile::open(text)?.public_line()?,
-        other => other?,
+
+    let line = match keymat::read_public_key(argument) {
+        Err(PublicFileError::Private(_)) => KeyFile::open(argument)?.public_line()?,
+        result => result?,
     };
     Ok(line.credential.key().fingerprint())
 }
 
-fn explain(error: ConnectError) -> Failure {
+/// Adds what the user can do about `error`, where there is something.
+fn with_hint(error: ConnectError) -> Failure {
     let failure = Failure::new(&error);
     match error {
         ConnectError::NoKey => failure.hint(
@@ -245,10 +331,10 @@ fn explain(error: ConnectError) -> Failure {
             Verdict::Unknown => failure.hint(
                 "if the server shows the same fingerprint, connect again with --accept-unknown-host",
             ),
-            Verdict::Changed(at) => failure.hint(format_args!(
+            Verdict::Changed(location) => failure.hint(format_args!(
                 "if the change is expected, run: qsh-auth known-hosts remove {} --file {}",
                 Printable(refusal.host.to_string().as_bytes()).shell_word(),
-                Printable::path(at.path()).shell_word(),
+                Printable::path(location.path()).shell_word(),
             )),
             _ => failure,
         },

@@ -1,5 +1,8 @@
+//! `qsh-auth key`: generates, inspects and converts keys.
+
 use std::cell::RefCell;
-use std::fmt::Write;
+use std::ffi::OsString;
+use std::fmt::{Display, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -42,7 +45,7 @@ pub(crate) struct Generate {
     bits: Option<usize>,
     /// The key's comment; USER@HOST unless given
     #[arg(long, value_name = "TEXT")]
-    comment: Option<std::ffi::OsString>,
+    comment: Option<OsString>,
     /// Encrypt the key with a passphrase typed at the terminal
     #[arg(long, conflicts_with = "passphrase_file")]
     ask_passphrase: bool,
@@ -107,96 +110,116 @@ enum Hash {
 impl Command {
     pub(crate) fn run(self) -> Result<Status, Failure> {
         let mut output = Output::new();
-        let status = match self {
-            Self::Generate(command) => command.run(&mut output).map(|()| Status::YES),
+        let result = match self {
+            Self::Generate(command) => command.run(&mut output),
             Self::Fingerprint(command) => Ok(command.run(&mut output)),
-            Self::Public(command) => command.run(&mut output).map(|()| Status::YES),
-            Self::Convert(command) => command.run().map(|()| Status::YES),
+            Self::Public(command) => command.run(&mut output),
+            Self::Convert(command) => command.run(),
         };
-        output.finish().and(status)
+
+        output.finish()?;
+        result
     }
 }
 
 impl Generate {
-    fn run(self, output: &mut Output) -> Result<(), Failure> {
-        let spec = match (self.kind, self.bits) {
-            (KeyKind::Ed25519, None | Some(256)) => KeySpec::Ed25519,
-            (KeyKind::Ed25519, _) => {
-                return Err(Failure::new("an Ed25519 key always has 256 bits"));
-            }
-            (KeyKind::Ecdsa, None | Some(256)) => KeySpec::Ecdsa(Curve::P256),
-            (KeyKind::Ecdsa, Some(384)) => KeySpec::Ecdsa(Curve::P384),
-            (KeyKind::Ecdsa, Some(521)) => KeySpec::Ecdsa(Curve::P521),
-            (KeyKind::Ecdsa, _) => {
-                return Err(Failure::new("an ECDSA key has 256, 384 or 521 bits"));
-            }
-            (KeyKind::Rsa, bits) => KeySpec::Rsa(bits.unwrap_or(3072)),
-        };
-        let comment = self
-            .comment
-            .map_or_else(default_comment, |text| text.as_bytes().to_vec());
-        if comment.iter().any(|byte| b"\r\n".contains(byte)) {
-            return Err(Failure::new("a comment cannot hold a line break"));
-        }
-        let passphrase = match &self.passphrase_file {
-            Some(path) => Some(Passphrase::read(path)?),
-            None => self.ask_passphrase.then(ask_new_passphrase).transpose()?,
-        };
-        if passphrase
-            .as_ref()
-            .is_some_and(|passphrase| passphrase.expose().is_empty())
-        {
-            return Err(
-                Failure::new("the passphrase is empty").hint("for an unencrypted key, give none")
-            );
-        }
+    fn run(self, output: &mut Output) -> Result<Status, Failure> {
+        let spec = self.key_spec()?;
+        let comment = self.comment()?;
+        let passphrase = self.passphrase()?;
+
         let key = PrivateKey::generate(spec)?.with_comment(&*comment);
-        self.path
-            .parent()
-            .map(safefs::create_private_dir)
-            .transpose()?;
+        if let Some(folder) = self.path.parent() {
+            safefs::create_private_dir(folder)?;
+        }
         key.save_pair(&self.path, passphrase.as_ref())?;
 
-        let (line, hash) = (key.public_line(), HashAlgorithm::Sha256);
+        let line = key.public_line();
         if self.json {
-            output.json(&to_json(&self.path, &line, hash));
+            output.json(&to_json(&self.path, &line, HashAlgorithm::Sha256));
         } else {
-            console::say(format_args!(
-                "wrote {0} and {0}.pub",
-                Printable::path(&self.path)
-            ));
-            output.bytes(to_text(&line, hash).as_bytes());
+            let path = Printable::path(&self.path);
+            console::say(format_args!("wrote {path} and {path}.pub"));
+            output.bytes(to_text(&line, HashAlgorithm::Sha256).as_bytes());
         }
-        Ok(())
+        Ok(Status::YES)
+    }
+
+    fn key_spec(&self) -> Result<KeySpec, Failure> {
+        match self.kind {
+            KeyKind::Ed25519 => match self.bits {
+                None | Some(256) => Ok(KeySpec::Ed25519),
+                Some(_) => Err(Failure::new("an Ed25519 key always has 256 bits")),
+            },
+            KeyKind::Ecdsa => match self.bits {
+                None | Some(256) => Ok(KeySpec::Ecdsa(Curve::P256)),
+                Some(384) => Ok(KeySpec::Ecdsa(Curve::P384)),
+                Some(521) => Ok(KeySpec::Ecdsa(Curve::P521)),
+                Some(_) => Err(Failure::new("an ECDSA key has 256, 384 or 521 bits")),
+            },
+            // The library checks the size when it generates the key.
+            KeyKind::Rsa => Ok(KeySpec::Rsa(self.bits.unwrap_or(DEFAULT_RSA_BITS))),
+        }
+    }
+
+    fn comment(&self) -> Result<Vec<u8>, Failure> {
+        let comment = match &self.comment {
+            Some(text) => text.as_bytes().to_vec(),
+            None => default_comment(),
+        };
+
+        if comment.contains(&b'\r') || comment.contains(&b'\n') {
+            return Err(Failure::new("a comment cannot hold a line break"));
+        }
+        Ok(comment)
+    }
+
+    fn passphrase(&self) -> Result<Option<Passphrase>, Failure> {
+        let passphrase = match &self.passphrase_file {
+            Some(path) => Passphrase::read(path)?,
+            None if self.ask_passphrase => ask_new_passphrase()?,
+            None => return Ok(None),
+        };
+
+        if passphrase.expose().is_empty() {
+            let failure = Failure::new("the passphrase is empty");
+            return Err(failure.hint("for an unencrypted key, give none"));
+        }
+        Ok(Some(passphrase))
     }
 }
 
 impl Fingerprint {
+    /// A file that cannot be read is reported, and the others are still listed.
     fn run(self, output: &mut Output) -> Status {
         let hash = match self.hash {
             Hash::Sha256 => HashAlgorithm::Sha256,
             Hash::Md5 => HashAlgorithm::Md5,
         };
-        let (mut status, mut values) = (Status::YES, Vec::new());
+
+        let mut status = Status::YES;
+        let mut values = Vec::new();
         for path in &self.files {
             let listed = if self.json {
-                list(
+                list_keys(
                     path,
                     |line| to_json(path, &line, hash),
                     |value| values.push(value),
                 )
             } else {
-                list(
+                list_keys(
                     path,
                     |line| to_text(&line, hash),
                     |text| output.bytes(text.as_bytes()),
                 )
             };
+
             if let Err(failure) = listed {
                 console::say(format_args!("error: {}", failure.message));
                 status = Status::TROUBLE;
             }
         }
+
         if self.json {
             output.json(&values.into());
         }
@@ -205,65 +228,98 @@ impl Fingerprint {
 }
 
 impl Public {
-    fn run(self, output: &mut Output) -> Result<(), Failure> {
-        let (key, _) = unlock(&KeyFile::open(&self.file)?, self.passphrase_file.as_deref())?;
-        output.raw_line(&key.public_line().to_bytes());
-        Ok(())
+    fn run(self, output: &mut Output) -> Result<Status, Failure> {
+        let file = KeyFile::open(&self.file)?;
+        let unlocked = unlock(&file, self.passphrase_file.as_deref())?;
+
+        output.raw_line(&unlocked.key.public_line().to_bytes());
+        Ok(Status::YES)
     }
 }
 
 impl Convert {
-    fn run(self) -> Result<(), Failure> {
+    fn run(self) -> Result<Status, Failure> {
+        // Writing would refuse too, but only after the user had typed a passphrase.
         if safefs::exists(&self.out) {
             return Err(safefs::Error::new(&self.out, safefs::ErrorKind::Exists).into());
         }
+
         match KeyFile::open(&self.file) {
+            Ok(file) => self.convert_private(&file)?,
             Err(LoadError::Format {
                 error: FormatError::PublicKey,
                 ..
-            }) => {
-                let line = keymat::read_public_key(&self.file)?.to_bytes();
-                safefs::create(&self.out, &safefs::with_line(b"", &line), safefs::PUBLIC)?;
-            }
-            file => {
-                let (key, passphrase) = unlock(&file?, self.passphrase_file.as_deref())?;
-                if passphrase.is_none() && self.passphrase_file.is_some() {
-                    console::warn("the key has no passphrase, and the new file gets none");
-                }
-                key.save(
-                    &self.out,
-                    passphrase.filter(|_| !self.no_passphrase).as_ref(),
-                )?;
-            }
+            }) => self.convert_public()?,
+            Err(error) => return Err(error.into()),
         }
+
         console::say(format_args!("wrote {}", Printable::path(&self.out)));
+        Ok(Status::YES)
+    }
+
+    fn convert_private(&self, file: &KeyFile) -> Result<(), Failure> {
+        let Unlocked { key, passphrase } = unlock(file, self.passphrase_file.as_deref())?;
+        if passphrase.is_none() && self.passphrase_file.is_some() {
+            console::warn("the key has no passphrase, and the new file gets none");
+        }
+
+        let new_passphrase = if self.no_passphrase {
+            None
+        } else {
+            passphrase.as_ref()
+        };
+        key.save(&self.out, new_passphrase)?;
+        Ok(())
+    }
+
+    fn convert_public(&self) -> Result<(), Failure> {
+        let line = keymat::read_public_key(&self.file)?.to_bytes();
+        safefs::create(&self.out, &safefs::with_line(b"", &line), safefs::PUBLIC)?;
         Ok(())
     }
 }
 
-/// The key, and the passphrase that it needed.
-fn unlock(
-    file: &KeyFile,
-    source: Option<&Path>,
-) -> Result<(PrivateKey, Option<Passphrase>), Failure> {
-    if let Some(path) = source.filter(|_| file.is_encrypted()) {
-        let passphrase = Passphrase::read(path)?;
-        return Ok((file.unlock(Some(&passphrase))?, Some(passphrase)));
-    }
-    let last = RefCell::new(None);
-    let key = file.unlock_with(&|question: Question<'_>| {
-        PassphrasePrompt
-            .ask(question)
-            .inspect(|answer| _ = last.replace(Some(answer.clone())))
-    });
-    let key = key.map_err(|error| match error {
-        LoadError::Prompt { .. } => Failure::new(error).hint("give it with --passphrase-file"),
-        _ => error.into(),
-    });
-    Ok((key?, last.take()))
+/// A private key, and the passphrase that it needed.
+struct Unlocked {
+    key: PrivateKey,
+    passphrase: Option<Passphrase>,
 }
 
-fn list<T: Send>(
+/// Unlocks a key with the passphrase in `passphrase_file`, or else with one typed at the terminal.
+fn unlock(file: &KeyFile, passphrase_file: Option<&Path>) -> Result<Unlocked, Failure> {
+    if let Some(path) = passphrase_file
+        && file.is_encrypted()
+    {
+        let passphrase = Some(Passphrase::read(path)?);
+        let key = file.unlock(passphrase.as_ref())?;
+        return Ok(Unlocked { key, passphrase });
+    }
+
+    // The user may get several tries. If the key opens, the last answer was the right one.
+    let last_answer = RefCell::new(None);
+    let result = file.unlock_with(&|question: Question<'_>| {
+        let answer = PassphrasePrompt.ask(question)?;
+        last_answer.replace(Some(answer.clone()));
+        Ok(answer)
+    });
+
+    match result {
+        Ok(key) => Ok(Unlocked {
+            key,
+            passphrase: last_answer.into_inner(),
+        }),
+        Err(error @ LoadError::Prompt { .. }) => {
+            Err(Failure::new(error).hint("give it with --passphrase-file"))
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Passes each key in a file through `render`, and the results to `emit` in the file's order.
+///
+/// The two are separate because a large file is rendered on several threads. Lines that hold no
+/// key are warnings, unless the file has no key at all.
+fn list_keys<T: Send>(
     path: &Path,
     render: impl Fn(KeyLine) -> T + Sync,
     mut emit: impl FnMut(T),
@@ -273,48 +329,66 @@ fn list<T: Send>(
     } else {
         path
     };
+
     let listing = match keymat::list_keys(&Input::open(path, Limit::TRUST_FILE)?, &render)? {
-        Keys::Private(text) => vec![(1, Ok(render(KeyFile::parse(&text, path)?.public_line()?)))],
         Keys::Public(listing) => listing,
+        Keys::Private(text) => {
+            let line = KeyFile::parse(&text, path)?.public_line()?;
+            emit(render(line));
+            return Ok(());
+        }
     };
-    let (mut found, mut bad) = (false, Vec::new());
-    for (line, key) in listing {
-        found |= key
-            .map(&mut emit)
-            .map_err(|error| bad.push((line, error)))
-            .is_ok();
+
+    let mut has_key = false;
+    let mut bad_lines = Vec::new();
+    for (number, result) in listing {
+        match result {
+            Ok(rendered) => {
+                emit(rendered);
+                has_key = true;
+            }
+            Err(error) => bad_lines.push((number, error)),
+        }
     }
-    let mut complaints = bad
+
+    let mut problems = bad_lines
         .iter()
-        .map(|(line, error)| format!("{}: {error}", Location::new(path, *line)));
-    if found {
-        warn_of(complaints);
+        .map(|(number, error)| format!("{}: {error}", Location::new(path, *number)));
+    if has_key {
+        warn_of(problems);
         return Ok(());
     }
-    Err(Failure::new(complaints.next().unwrap_or_else(|| {
-        format!("{} holds no key", Printable::path(path))
-    })))
+
+    match problems.next() {
+        Some(first) => Err(Failure::new(first)),
+        None => Err(Failure::new(format_args!(
+            "{} holds no key",
+            Printable::path(path)
+        ))),
+    }
 }
 
+/// One line in the format of `ssh-keygen -l`.
 fn to_text(line: &KeyLine, hash: HashAlgorithm) -> String {
     let key = line.credential.key();
-    let comment: &dyn std::fmt::Display = if line.comment.is_empty() {
+    let bits = key.bits();
+    let fingerprint = key.fingerprint_with(hash);
+    let comment: &dyn Display = if line.comment.is_empty() {
         &"no comment"
     } else {
         &line.comment
     };
+    let name = key.algorithm().short_name();
     let suffix = if line.credential.certificate().is_some() {
         "-CERT"
     } else {
         ""
     };
-    let (bits, fingerprint, name) = (
-        key.bits(),
-        key.fingerprint_with(hash),
-        key.algorithm().short_name(),
-    );
+
+    // This has room for a typical line, which saves growing it once for each key of a large file.
     let mut text = String::with_capacity(96);
-    _ = writeln!(text, "{bits} {fingerprint} {comment} ({name}{suffix})");
+    // Writing to a `String` cannot fail.
+    let _ = writeln!(text, "{bits} {fingerprint} {comment} ({name}{suffix})");
     text
 }
 
@@ -330,22 +404,24 @@ fn to_json(path: &Path, line: &KeyLine, hash: HashAlgorithm) -> Value {
 }
 
 fn ask_new_passphrase() -> Result<Passphrase, Failure> {
-    let ask = |text| {
-        console::ask_secret(text).map_err(|e| Failure::new(format_args!("no passphrase: {e}")))
-    };
-    let first = ask("Enter a passphrase: ")?;
-    if first != ask("Enter it again: ")? {
+    let first = console::ask_secret("Enter a passphrase: ").map_err(no_passphrase)?;
+    let second = console::ask_secret("Enter it again: ").map_err(no_passphrase)?;
+
+    if first != second {
         return Err(Failure::new("the passphrases differ"));
     }
     Ok(first.into())
 }
 
+fn no_passphrase(error: impl Display) -> Failure {
+    Failure::new(format_args!("no passphrase: {error}"))
+}
+
+/// `USER@HOST`, as ssh-keygen makes it.
 fn default_comment() -> Vec<u8> {
     let user = qsh::server::Account::current("/").name;
-    [
-        user.as_bytes(),
-        b"@",
-        rustix::system::uname().nodename().to_bytes(),
-    ]
-    .concat()
+    let system = rustix::system::uname();
+    [user.as_bytes(), b"@", system.nodename().to_bytes()].concat()
 }
+
+const DEFAULT_RSA_BITS: usize = 3072;

@@ -16,7 +16,7 @@ mod trial;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use console::{Manual, Progress};
+use console::{Failure, Manual, Progress, Status};
 
 /// Mutual SSH-key login over QUIC, and tools for SSH keys and trust files
 #[derive(Parser)]
@@ -59,43 +59,64 @@ enum Command {
     Manual(Manual),
 }
 
+impl Command {
+    fn run(self) -> Result<Status, Failure> {
+        match self {
+            Self::Manual(command) => command.run::<Arguments>(),
+            Self::Try(command) => command.run(),
+            Self::Serve(command) => command.run(),
+            Self::Connect(command) => command
+                .run()
+                .map_err(|failure| failure.status(session::FAILED)),
+            Self::Key(command) => command.run(),
+            Self::KnownHosts(command) => command.run(),
+            Self::AuthorizedKeys(command) => command.run(),
+            Self::Audit(command) => command.run(),
+            #[cfg(feature = "fleet")]
+            Self::Hub(command) => command.run(),
+            #[cfg(feature = "fleet")]
+            Self::Host(command) => command.run(),
+        }
+    }
+
+    /// What a terminal shows if the command is slow. The others report their own progress.
+    fn progress_text(&self) -> Option<&'static str> {
+        match self {
+            Self::Key(_) => Some("working on the key"),
+            Self::KnownHosts(_) | Self::AuthorizedKeys(_) | Self::Audit(_) => {
+                Some("going through the files")
+            }
+            _ => None,
+        }
+    }
+}
+
 fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
-        Ok(arguments) => arguments,
-        Err(error) => {
-            _ = error.print();
-            // Any other status would pass for the remote command's.
-            let connecting = std::env::args_os()
-                .nth(1)
-                .is_some_and(|word| word == "connect");
-            return match (error.use_stderr(), connecting) {
-                (false, _) => ExitCode::SUCCESS,
-                (true, true) => session::FAILED.0.into(),
-                (true, false) => console::Status::TROUBLE.0.into(),
-            };
-        }
+    let command = match Arguments::try_parse() {
+        Ok(arguments) => arguments.command,
+        Err(error) => return report_usage(&error),
     };
-    let _progress = match arguments.command {
-        Command::Key(_) => Some(Progress::start("working on the key")),
-        Command::KnownHosts(_) | Command::AuthorizedKeys(_) | Command::Audit(_) => {
-            Some(Progress::start("going through the files"))
-        }
-        _ => None,
+
+    let _progress = command.progress_text().map(Progress::start);
+    console::conclude(command.run())
+}
+
+/// Prints a usage error, or the help or version, which clap returns as errors too.
+fn report_usage(error: &clap::Error) -> ExitCode {
+    // If this cannot be printed, there is nowhere left to say so.
+    let _ = error.print();
+    if !error.use_stderr() {
+        return ExitCode::SUCCESS;
+    }
+
+    // From `connect`, any status but ssh's own would be taken for the remote command's.
+    let is_connect = std::env::args_os()
+        .nth(1)
+        .is_some_and(|word| word == "connect");
+    let status = if is_connect {
+        session::FAILED
+    } else {
+        Status::TROUBLE
     };
-    console::conclude(match arguments.command {
-        Command::Manual(command) => command.run::<Arguments>(),
-        Command::Try(command) => command.run(),
-        Command::Serve(command) => command.run(),
-        Command::Connect(command) => command
-            .run()
-            .map_err(|failure| failure.status(session::FAILED)),
-        Command::Key(command) => command.run(),
-        Command::KnownHosts(command) => command.run(),
-        Command::AuthorizedKeys(command) => command.run(),
-        Command::Audit(command) => command.run(),
-        #[cfg(feature = "fleet")]
-        Command::Hub(command) => command.run(),
-        #[cfg(feature = "fleet")]
-        Command::Host(command) => command.run(),
-    })
+    status.0.into()
 }

@@ -1,8 +1,10 @@
-use std::net::{IpAddr, SocketAddr};
-use std::path::PathBuf;
+//! `qsh-auth serve`: loads the host keys, and runs the server until a signal stops it.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use console::{Failure, PassphrasePrompt, Status};
+use console::{Failure, PassphrasePrompt, Status, Verbosity};
 use qsh::server::{Account, Config, HostKeyError, HostKeyKind, HostKeySearch, Server};
 use qsh::transport::{Limits, Listener};
 use safefs::Printable;
@@ -45,69 +47,90 @@ pub(crate) struct Serve {
 
 impl Serve {
     pub(crate) fn run(self) -> Result<Status, Failure> {
+        console::log_to_stderr(Verbosity::Normal);
+
         let home = console::home()?;
-        let mut search = HostKeySearch::new(&home);
-        search.explicit = self.host_key;
+        let host_keys = self
+            .host_key_search(&home)
+            .load(&PassphrasePrompt, &|_| {})
+            .map_err(with_hint)?;
+        let server = Server::new(self.config(&home), |_| {});
+
+        block_on(async {
+            // Whoever reads "listening on" may signal at once, so the handlers must come first.
+            let stop = stop_signal()?;
+
+            let address = SocketAddr::new(self.bind, self.port);
+            let listener =
+                Listener::bind(address, qsh::PROTOCOL, host_keys.clone(), Limits::default())
+                    .map_err(|error| {
+                        Failure::new(format_args!("cannot listen on {address}: {error}"))
+                    })?;
+
+            console::say(format_args!("listening on {}", listener.address()));
+            for host_key in &host_keys {
+                // A certificate's key is in the list by itself too.
+                let credential = host_key.credential();
+                if credential.certificate().is_none() {
+                    console::say(format_args!("host {}", describe(credential.key())));
+                }
+            }
+            server.check_files();
+
+            listener.run(server, stop).await;
+            Ok(Status::YES)
+        })
+    }
+
+    fn host_key_search(&self, home: &Path) -> HostKeySearch {
+        let mut search = HostKeySearch::new(home);
+        search.explicit = self.host_key.clone();
         search.policy = self.policy.into();
         search.kind = self.host_key_type.map(|kind| match kind {
             KeyKind::Ed25519 => HostKeyKind::Ed25519,
             KeyKind::Ecdsa => HostKeyKind::Ecdsa,
             KeyKind::Rsa => HostKeyKind::Rsa,
         });
-        let host_keys = search
-            .load(&PassphrasePrompt, &|text| console::warn(text))
-            .map_err(explain)?;
-        let plain = host_keys
-            .iter()
-            .filter(|key| key.credential().certificate().is_none());
-        let names: Vec<_> = plain.map(|key| describe(key.credential().key())).collect();
+        search
+    }
 
-        let mut config = Config::new(Account::current(home).inheriting(std::env::vars_os()));
-        config.authorized_keys = self.authorized_keys;
-        config.revoked_keys = self.revoked_keys;
+    fn config(&self, home: &Path) -> Config {
+        let account = Account::current(home).inheriting(std::env::vars_os());
+
+        let mut config = Config::new(account);
+        config.authorized_keys = self.authorized_keys.clone();
+        config.revoked_keys = self.revoked_keys.clone();
         config.policy = self.policy.into();
         config.zone = authkeys::Zone::system();
-        let server = Server::new(config, |event| console::say(event));
-
-        block_on(async {
-            let stop = stop_signal()?;
-            let address = SocketAddr::new(self.bind, self.port);
-            let listener = Listener::bind(address, qsh::PROTOCOL, host_keys, Limits::default())
-                .map_err(|error| {
-                    Failure::new(format_args!("cannot listen on {address}: {error}"))
-                })?;
-            console::say(format_args!("listening on {}", listener.address()));
-            names
-                .iter()
-                .for_each(|name| console::say(format_args!("host {name}")));
-            server.check_files();
-            listener.run(server, stop).await;
-            Ok(Status::YES)
-        })
+        config
     }
 }
 
-fn explain(error: HostKeyError) -> Failure {
+/// Adds how to make a host key, if the error is that there is none.
+fn with_hint(error: HostKeyError) -> Failure {
     let failure = Failure::new(&error);
     let HostKeyError::None(kind, path) = error else {
         return failure;
     };
-    let (path, kind) = (Printable::path(&path).shell_word(), kind.name());
+
     failure.hint(format_args!(
-        "make one with: qsh-auth key generate {path} --type {kind}"
+        "make one with: qsh-auth key generate {} --type {}",
+        Printable::path(&path).shell_word(),
+        kind.name()
     ))
 }
 
+/// Reads an IP address, which may be in brackets, or `localhost`.
 pub(crate) fn parse_address(text: &str) -> Result<IpAddr, &'static str> {
-    let bare = text
+    let address = text
         .strip_prefix('[')
         .and_then(|rest| rest.strip_suffix(']'))
         .unwrap_or(text);
-    let bare = if bare == "localhost" {
-        "127.0.0.1"
-    } else {
-        bare
-    };
-    bare.parse()
+    if address == "localhost" {
+        return Ok(Ipv4Addr::LOCALHOST.into());
+    }
+
+    address
+        .parse()
         .map_err(|_| "expected an IP address with no port, such as 127.0.0.1 or ::1")
 }

@@ -1,8 +1,49 @@
-//! The few `-o` settings of ssh that programs pass to whatever stands in for it.
+//! The few `-o` settings of ssh that programs such as git and rsync pass to their ssh command.
+//!
+//! ssh_config(5) describes each of them.
 
 use std::path::PathBuf;
 use std::str::FromStr;
 
+/// What all the `-o` options of one command line come to.
+#[derive(Default)]
+pub(crate) struct SshSettings {
+    pub(crate) port: Option<u16>,
+    pub(crate) user: Option<String>,
+    pub(crate) identity_files: Vec<PathBuf>,
+    pub(crate) known_hosts: Vec<PathBuf>,
+    pub(crate) batch_mode: Option<bool>,
+    pub(crate) accept_new: Option<bool>,
+    pub(crate) send_env: Vec<&'static str>,
+}
+
+impl SshSettings {
+    /// As in ssh, the first value of a setting counts. The lists take every value.
+    pub(crate) fn from_options(options: &[SshOption]) -> Self {
+        let mut settings = Self::default();
+        for option in options.iter().cloned() {
+            match option {
+                SshOption::Port(port) => set_once(&mut settings.port, port),
+                SshOption::User(user) => set_once(&mut settings.user, user),
+                SshOption::IdentityFile(path) => settings.identity_files.push(path),
+                SshOption::KnownHosts(paths) => settings.known_hosts.extend(paths),
+                SshOption::BatchMode(is_on) => set_once(&mut settings.batch_mode, is_on),
+                SshOption::AcceptNew(is_on) => set_once(&mut settings.accept_new, is_on),
+                SshOption::SendEnv(name) => settings.send_env.push(name),
+                SshOption::NoEffect => {}
+            }
+        }
+        settings
+    }
+}
+
+fn set_once<T>(setting: &mut Option<T>, value: T) {
+    if setting.is_none() {
+        *setting = Some(value);
+    }
+}
+
+/// One `-o` option.
 #[derive(Clone)]
 pub(crate) enum SshOption {
     Port(u16),
@@ -10,59 +51,75 @@ pub(crate) enum SshOption {
     IdentityFile(PathBuf),
     KnownHosts(Vec<PathBuf>),
     BatchMode(bool),
+    /// `StrictHostKeyChecking`: whether it is `accept-new`, as opposed to `yes`.
     AcceptNew(bool),
-    SendGitProtocol,
-    /// Asks for what happens anyway.
-    Satisfied,
+    SendEnv(&'static str),
+    /// A setting that asks for what happens anyway.
+    NoEffect,
 }
 
 impl FromStr for SshOption {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (name, value) = text
-            .trim()
-            .split_once(['=', ' '])
-            .ok_or("expected NAME=VALUE")?;
-        let value = value.trim_start_matches(['=', ' ']);
-        if value.is_empty() {
-            return Err("expected NAME=VALUE".into());
-        }
-        Ok(
-            match (&*name.to_ascii_lowercase(), &*value.to_ascii_lowercase()) {
-                ("port", port) => Self::Port(port.parse().map_err(|_| "the port is not a number")?),
-                ("user", _) => Self::User(value.into()),
-                ("identityfile", _) => Self::IdentityFile(path(value)?),
-                ("userknownhostsfile", _) => Self::KnownHosts(
-                    value
-                        .split_whitespace()
-                        .map(path)
-                        .collect::<Result<_, _>>()?,
-                ),
-                ("batchmode", answer @ ("yes" | "no")) => Self::BatchMode(answer == "yes"),
-                ("stricthostkeychecking", "yes") => Self::AcceptNew(false),
-                ("stricthostkeychecking", "accept-new") => Self::AcceptNew(true),
-                ("sendenv", "git_protocol") => Self::SendGitProtocol,
-                ("identitiesonly" | "clearallforwardings", "yes") | ("forwardagent", "no") => {
-                    Self::Satisfied
-                }
-                // Ignoring a setting could leave someone less safe than they think.
-                _ => return Err("this ssh setting is not supported".into()),
-            },
-        )
+        let (name, value) = split_setting(text).ok_or("expected NAME=VALUE")?;
+
+        // Names and keywords match in any case. A user or a path keeps its own.
+        let name = name.to_ascii_lowercase();
+        let keyword = value.to_ascii_lowercase();
+
+        let option = match (name.as_str(), keyword.as_str()) {
+            ("port", _) => Self::Port(value.parse().map_err(|_| "the port is not a number")?),
+            ("user", _) => Self::User(value.into()),
+            ("identityfile", _) => Self::IdentityFile(parse_path(value)?),
+            ("userknownhostsfile", _) => Self::KnownHosts(parse_paths(value)?),
+            ("batchmode", "yes") => Self::BatchMode(true),
+            ("batchmode", "no") => Self::BatchMode(false),
+            ("stricthostkeychecking", "yes") => Self::AcceptNew(false),
+            ("stricthostkeychecking", "accept-new") => Self::AcceptNew(true),
+            ("sendenv", "git_protocol") => Self::SendEnv("GIT_PROTOCOL"),
+            ("identitiesonly", "yes") => Self::NoEffect,
+            ("clearallforwardings", "yes") => Self::NoEffect,
+            ("forwardagent", "no") => Self::NoEffect,
+            // Ignoring a setting could leave someone less safe than they think.
+            _ => return Err("this ssh setting is not supported".into()),
+        };
+        Ok(option)
     }
 }
 
-/// Misreading a path would find no file there, and so none of its revocations.
-fn path(word: &str) -> Result<PathBuf, String> {
+/// Splits `NAME=VALUE` or `NAME VALUE`. The value must not be empty.
+fn split_setting(text: &str) -> Option<(&str, &str)> {
+    const SEPARATORS: [char; 2] = ['=', ' '];
+
+    let (name, rest) = text.trim().split_once(SEPARATORS)?;
+    let value = rest.trim_start_matches(SEPARATORS);
+    if value.is_empty() {
+        None
+    } else {
+        Some((name, value))
+    }
+}
+
+fn parse_paths(words: &str) -> Result<Vec<PathBuf>, String> {
+    words.split_whitespace().map(parse_path).collect()
+}
+
+/// Expands `~/`, and refuses the rest of ssh's syntax for paths.
+///
+/// Taken literally, such a path would name a missing file, and the revocations in the real one
+/// would be missed.
+fn parse_path(word: &str) -> Result<PathBuf, String> {
     if word.contains(['%', '$', '"', '\'', '\\']) || word.eq_ignore_ascii_case("none") {
         return Err("ssh's tokens, quotes and \"none\" are not supported in a path".into());
     }
-    match word.strip_prefix("~/") {
-        Some(rest) => Ok(console::home()
-            .map_err(|failure| failure.message)?
-            .join(rest)),
-        None if word.starts_with('~') => Err("only ~/ is expanded in a path".into()),
-        None => Ok(word.into()),
+
+    if let Some(relative) = word.strip_prefix("~/") {
+        let home = console::home().map_err(|failure| failure.message)?;
+        return Ok(home.join(relative));
     }
+    if word.starts_with('~') {
+        return Err("only ~/ is expanded in a path".into());
+    }
+    Ok(word.into())
 }

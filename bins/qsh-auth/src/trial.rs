@@ -1,15 +1,15 @@
+//! `qsh-auth try`: shows a whole login on loopback, without touching the user's own files.
+
 use std::ffi::OsString;
-use std::pin::pin;
 
 use clap::Args;
-use console::{Failure, Output, Status};
+use console::{Failure, Output, Status, Verbosity};
 use qsh::server::Account;
 use qsh::session::Hello;
-use qsh::transport::Event;
 use qsh::trial::Trial;
 
 use crate::common::{block_on, describe};
-use crate::session;
+use crate::session::{self, Input};
 
 /// Log in to a throwaway server on loopback, with throwaway keys
 #[derive(Args)]
@@ -22,24 +22,16 @@ pub(crate) struct Try {
 
 impl Try {
     pub(crate) fn run(self) -> Result<Status, Failure> {
+        console::log_to_stderr(Verbosity::Normal);
+
         block_on(async {
-            let mut stop = pin!(session::interruption()?);
-            let mut account = Account::current("/").inheriting(std::env::vars_os());
-            // An account that cannot log in should still see the trial work.
-            if ["nologin", "false"]
-                .iter()
-                .any(|name| account.shell.ends_with(name))
-            {
-                account.shell = "/bin/sh".into();
-            }
-            let trial = Trial::start(account, |event| {
-                if matches!(event, Event::Refused(..) | Event::Warning(_)) {
-                    console::say(event);
-                }
-            })?;
-            let outcome = self.log_in(&trial, &mut stop).await;
+            let stop = session::interruption()?;
+            let trial = Trial::start(account_with_shell(), |_| {})?;
+
+            // The temporary home is deleted whether or not the login worked.
+            let result = self.log_in(&trial, stop).await;
             trial.finish().await?;
-            outcome
+            result
         })
     }
 
@@ -49,6 +41,7 @@ impl Try {
         stop: impl Future<Output = ()>,
     ) -> Result<Status, Failure> {
         let client = qsh::client::connect(trial.client()).await?;
+
         let mut output = Output::new();
         output.line(format_args!(
             "server on {} proved its {}",
@@ -62,8 +55,26 @@ impl Try {
         output.finish()?;
 
         let mut hello = Hello::default();
-        let greeting = br#"echo "hello from $(uname -s), over QUIC""#;
-        hello.command = session::command_line(&self.command).or(Some(greeting.into()));
-        session::attach(client.start(hello).await?, !self.command.is_empty(), stop).await
+        hello.command = Some(session::command_line(&self.command).unwrap_or(GREETING.into()));
+        let input = if self.command.is_empty() {
+            Input::Empty
+        } else {
+            Input::Stdin
+        };
+
+        let session = client.start(hello).await?;
+        session::attach(session, input, stop).await
     }
 }
+
+/// The current account. If its shell refuses logins it gets another, so that the trial still works.
+fn account_with_shell() -> Account {
+    let mut account = Account::current("/").inheriting(std::env::vars_os());
+    if account.shell.ends_with("nologin") || account.shell.ends_with("false") {
+        account.shell = "/bin/sh".into();
+    }
+    account
+}
+
+/// The command to run if the user gives none.
+const GREETING: &str = r#"echo "hello from $(uname -s), over QUIC""#;

@@ -1,3 +1,5 @@
+//! The `key` commands.
+
 use testkit::{Home, Key, PASSPHRASE, Run, Terminal, assert_has, data, data_text};
 
 use crate::{PROGRAM, fingerprint, qsh};
@@ -13,6 +15,7 @@ fn generate_writes_a_pair_once() {
     .ok();
     assert!(printed.starts_with("384 SHA256:") && printed.ends_with(" mine (ECDSA)\n"));
     assert_eq!((home.mode("new"), home.mode("new/id")), (0o700, 0o600));
+
     qsh(&home, "key generate new/id")
         .run()
         .fails(2, "already exists");
@@ -24,6 +27,7 @@ fn generate_writes_a_pair_once() {
         qsh(&home, "key fingerprint new/id new/id.pub").run().ok(),
         printed.repeat(2)
     );
+
     for bad in [
         "--type rsa --bits 1024",
         "--type ecdsa --bits 512",
@@ -50,6 +54,7 @@ fn a_new_passphrase_is_typed_twice() {
             .type_keys(&format!("{again}\r"));
         assert_eq!(terminal.wait(), status);
     }
+
     qsh(&home, "key public id")
         .run()
         .fails(2, "--passphrase-file");
@@ -64,9 +69,11 @@ fn a_new_passphrase_is_typed_twice() {
 
 #[test]
 fn convert_keeps_the_passphrase_and_overwrites_nothing() {
-    let (home, expected) = (Home::new(), data_text("keys/rsa.pub"));
+    let home = Home::new();
+    let expected = data_text("keys/rsa.pub");
     home.copy("in", data("keys/rsa.ppk2-locked"));
     home.write("secret", PASSPHRASE);
+
     qsh(&home, "key convert in locked --passphrase-file secret")
         .run()
         .ok();
@@ -79,6 +86,7 @@ fn convert_keeps_the_passphrase_and_overwrites_nothing() {
     qsh(&home, "key convert open in")
         .run()
         .fails(2, "already exists");
+
     qsh(&home, "key public locked")
         .run()
         .fails(2, "needs a passphrase");
@@ -92,6 +100,7 @@ fn convert_keeps_the_passphrase_and_overwrites_nothing() {
         (qsh(&home, "key public open").run().ok(), home.mode("open")),
         (expected.clone(), 0o600)
     );
+
     qsh(&home, "key convert")
         .arg(data("keys/rsa.rfc4716"))
         .arg("out.pub")

@@ -1,3 +1,5 @@
+//! Logging in: which keys are tried, which hosts are trusted, and what each side reports.
+
 use testkit::{Cert, Home, Key, MockAgent, Run, assert_has, data, data_text};
 
 use crate::{Pair, fingerprint, qsh};
@@ -14,6 +16,28 @@ fn try_shows_both_fingerprints_and_cleans_up() {
     assert_has(ran.stdout, home.name(".ssh/qsh-try-"));
     assert_eq!(home.sh("find . -mindepth 2"), "");
     assert_has(qsh(&home, "try").run().ok(), "hello from");
+}
+
+#[test]
+fn try_does_not_log_its_own_login() {
+    assert_eq!(qsh(&Home::new(), "try true").run().exits(0).stderr, "");
+}
+
+#[test]
+fn details_and_warnings_are_switched_separately() {
+    let pair = Pair::start();
+    let known_hosts = format!("@cert-authority * {}\n* {}\n", Key::new(9), Key::new(1));
+    pair.client.write(".ssh/known_hosts", known_hosts);
+
+    for (options, details, warnings) in [("", 0, 1), ("-v", 1, 1), ("-q", 0, 0), ("-q -v", 1, 0)] {
+        let stderr = pair.run(options, "true").exits(0).stderr;
+        assert_eq!(
+            stderr.matches("logged in with").count(),
+            details,
+            "{options}"
+        );
+        assert_eq!(stderr.matches("warning: ").count(), warnings, "{options}");
+    }
 }
 
 #[test]
@@ -35,16 +59,14 @@ fn agent_keys_are_tried_in_order_even_past_six() {
     let pair = Pair::start();
     std::fs::remove_file(pair.client.join(".ssh/id_ed25519")).unwrap();
     pair.run("", "true").fails(255, "no usable key");
+
     let cert = Cert::user("git").blob(&Key::new(2), &Key::new(9));
-    let held = (10..18)
-        .chain([2, 3])
-        .map(|n| (Key::new(n).blob(), Some(Key::new(n))));
-    let agent = MockAgent::listing(
-        [(cert, Some(Key::new(2))), (Key::new(4).blob(), None)]
-            .into_iter()
-            .chain(held)
-            .collect(),
-    );
+    let mut listing = vec![(cert, Some(Key::new(2))), (Key::new(4).blob(), None)];
+    for number in (10..18).chain([2, 3]) {
+        listing.push((Key::new(number).blob(), Some(Key::new(number))));
+    }
+    let agent = MockAgent::listing(listing);
+
     pair.connect("", "true")
         .env("SSH_AUTH_SOCK", agent.socket())
         .run()
@@ -63,17 +85,21 @@ fn agent_keys_are_tried_in_order_even_past_six() {
 
 #[test]
 fn files_follow_the_agent_and_no_agent_goes_straight_to_them() {
-    let (pair, agent) = (Pair::start(), MockAgent::holding(&[Key::new(3)]));
+    let pair = Pair::start();
+    let agent = MockAgent::holding(&[Key::new(3)]);
+
     pair.connect("--no-agent", "true")
         .env("SSH_AUTH_SOCK", agent.socket())
         .run()
         .ok();
     assert!(agent.requests().is_empty());
+
     pair.connect("", "true")
         .env("SSH_AUTH_SOCK", agent.socket())
         .run()
         .ok();
     assert_eq!(agent.signings(), 1);
+
     pair.connect("", "true")
         .env("SSH_AUTH_SOCK", pair.client.join("dead"))
         .run()
@@ -91,8 +117,9 @@ fn key_files_are_tried_in_the_designed_order_and_a_named_one_alone() {
     ] {
         pair.client.write(name, Key::new(number).private_file());
     }
-    let said = pair.run("-v", "true").exits(0).stderr;
-    let offered: Vec<_> = said
+
+    let stderr = pair.run("-v", "true").exits(0).stderr;
+    let offered: Vec<_> = stderr
         .lines()
         .filter_map(|line| line.strip_prefix("offering ssh-ed25519 "))
         .collect();
@@ -129,16 +156,16 @@ fn an_unknown_host_fails_closed_until_it_is_accepted() {
 
     pair.gets_in("--accept-unknown-host");
     pair.gets_in("");
-    let found = qsh(
+    let entry = qsh(
         &pair.client,
         &format!("known-hosts find [127.0.0.1]:{}", pair.port()),
     )
     .run()
     .ok();
-    assert!(found.starts_with("|1|") && found.ends_with(&format!(" {}\n", Key::new(1))));
+    assert!(entry.starts_with("|1|") && entry.ends_with(&format!(" {}\n", Key::new(1))));
     assert_eq!(
         pair.client.read(".ssh/known_hosts"),
-        format!("# unterminated\n{found}")
+        format!("# unterminated\n{entry}")
     );
 }
 
@@ -152,6 +179,7 @@ fn changed_and_revoked_hosts_name_their_line_and_are_never_accepted() {
     pair.run("--accept-unknown-host", "true")
         .fails(255, "revoked at")
         .fails(255, ".config/qsh/known_hosts:2");
+
     let stale = format!("[127.0.0.1]:{} {}", pair.port(), Key::new(7));
     pair.client.write("stale", &stale);
     pair.run("--accept-unknown-host --known-hosts stale", "true")
@@ -163,7 +191,7 @@ fn changed_and_revoked_hosts_name_their_line_and_are_never_accepted() {
 #[test]
 fn the_server_offers_the_host_key_that_is_on_file() {
     let pair = Pair::with("--host-key rsa", |home| {
-        _ = home.copy("rsa", data("keys/rsa.openssh"))
+        home.copy("rsa", data("keys/rsa.openssh"));
     });
     pair.gets_in("");
     pair.client.write(
@@ -181,17 +209,22 @@ fn the_server_offers_the_host_key_that_is_on_file() {
 
 #[test]
 fn edits_to_authorized_keys_apply_to_the_next_login() {
-    let (pair, key) = (Pair::start(), Key::new(2));
+    let pair = Pair::start();
+    let key = Key::new(2);
     let write = |text: String| pair.server.write(".ssh/authorized_keys", text);
+
     write(Key::new(3).to_string());
     pair.is_refused(
         "",
         &format!("refused ED25519 {} from 127.0.0.1:", fingerprint(2)),
     );
+
     write(format!("{key}\n@revoked {key}"));
     pair.is_refused("", "authorized_keys:2: the key is revoked");
+
     write(format!("no-pty {key}"));
     pair.is_refused("", "line ignored: a line with options admits nobody");
+
     write(format!("garbage\n{key}"));
     pair.gets_in("");
     pair.server.write(".config/qsh/authorized_keys", "");
@@ -211,8 +244,11 @@ fn an_unsafe_or_unreadable_authorized_keys_admits_nobody() {
 
 #[test]
 fn ssh_s_argument_forms_work_and_another_user_is_refused() {
-    let (pair, user) = (Pair::start(), testkit::user());
-    let (port, address) = (pair.port(), &pair.address);
+    let pair = Pair::start();
+    let user = testkit::user();
+    let port = pair.port();
+    let address = &pair.address;
+
     for form in [
         format!("-p {port} {user}@127.0.0.1"),
         format!("-l {user} -p{port} localhost --"),
@@ -228,6 +264,7 @@ fn ssh_s_argument_forms_work_and_another_user_is_refused() {
             "{form}"
         );
     }
+
     pair.run("-l somebody-else", "touch ran")
         .fails(255, "authentication failed");
     assert!(!pair.server.join("ran").exists());
@@ -260,6 +297,7 @@ fn ssh_s_settings_are_read_as_ssh_reads_them() {
             .args([&pair.address, "true"])
             .run()
     };
+
     let lenient = "StrictHostKeyChecking=accept-new";
     with(&["UserKnownHostsFile=none.txt ~/revoked", lenient]).fails(255, "is revoked");
     with(&["UserKnownHostsFile=%d/revoked", lenient]).fails(255, "not supported");

@@ -39,10 +39,11 @@ impl Pair {
 
     /// Passes `options` to `serve`, after `prepare` has had the server's home.
     fn with(options: &str, prepare: impl FnOnce(&Home)) -> Self {
-        let (server, client) = (Home::new(), Home::new());
+        let server = Home::new();
         server.write("host", Key::new(1).private_file());
         server.write(".ssh/authorized_keys", Key::new(2).to_string());
         prepare(&server);
+
         let daemon = qsh(
             &server,
             &format!("serve --port 0 --host-key host {options}"),
@@ -50,8 +51,11 @@ impl Pair {
         .env("TOKEN", "secret")
         .daemon();
         let address = daemon.expect("listening on ");
+
+        let client = Home::new();
         client.write(".ssh/id_ed25519", Key::new(2).private_file());
         client.write(".ssh/known_hosts", format!("* {}\n", Key::new(1)));
+
         Self {
             server,
             client,
@@ -66,7 +70,9 @@ impl Pair {
 
     fn connect(&self, options: &str, command: &str) -> Command {
         let mut connect = qsh(&self.client, &format!("connect {options} {}", self.address));
-        connect.args(Some(command).filter(|command| !command.is_empty()));
+        if !command.is_empty() {
+            connect.arg(command);
+        }
         connect
     }
 
@@ -122,18 +128,12 @@ fn the_quick_starts_work_as_written() {
 
 #[test]
 fn a_long_wait_shows_on_a_terminal_and_nowhere_else() {
-    let (home, silent) = (
-        Home::new(),
-        std::net::UdpSocket::bind("127.0.0.1:0").unwrap(),
-    );
-    let connect = || {
-        qsh(
-            &home,
-            &format!("connect {} true", silent.local_addr().unwrap()),
-        )
-    };
-    let piped = connect().daemon();
-    let mut terminal = testkit::Terminal::start(&connect());
+    let home = Home::new();
+    let silent = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
+    let connect = format!("connect {} true", silent.local_addr().unwrap());
+
+    let piped = qsh(&home, &connect).daemon();
+    let mut terminal = testkit::Terminal::start(&qsh(&home, &connect));
     terminal
         .expect("connecting... 2s")
         .type_keys("\x03")

@@ -1,12 +1,12 @@
 //! `--policy openssh` and `--revoked-keys`.
 
-use testkit::{Cert, Key, MockAgent, Run};
+use testkit::{Cert, Home, Key, MockAgent, Run};
 
 use crate::Pair;
 
 fn openssh(options: &str) -> Pair {
     Pair::with("--policy openssh", |home| {
-        _ = home.write(".ssh/authorized_keys", format!("{options} {}", Key::new(2)))
+        home.write(".ssh/authorized_keys", format!("{options} {}", Key::new(2)));
     })
 }
 
@@ -64,26 +64,13 @@ fn a_security_key_needs_its_touch_unless_the_line_waives_it() {
 
 #[test]
 fn user_certificates_count_only_when_both_sides_say_so() {
-    let trust_ca = |home: &testkit::Home| {
-        _ = home.write(
-            ".ssh/authorized_keys",
-            format!("cert-authority {}", Key::new(9)),
-        )
-    };
-    let (lenient, strict) = (
-        Pair::with("--policy openssh", trust_ca),
-        Pair::with("", trust_ca),
-    );
-    let issue = |pair: &Pair, cert: Cert| {
-        pair.client.write(
-            ".ssh/id_ed25519-cert.pub",
-            cert.sign(&Key::new(2), &Key::new(9)),
-        )
-    };
+    let lenient = Pair::with("--policy openssh", trust_ca);
+    let strict = Pair::with("", trust_ca);
     let valid = Cert {
         options: vec![("force-command", "echo certified")],
         ..Cert::user(&testkit::user())
     };
+
     issue(&lenient, valid.clone());
     issue(&strict, valid.clone());
     assert_eq!(
@@ -92,6 +79,7 @@ fn user_certificates_count_only_when_both_sides_say_so() {
     );
     lenient.is_refused("", "no line lists this key");
     strict.is_refused("--policy openssh", "do not count under the strict policy");
+
     issue(
         &lenient,
         Cert {
@@ -102,11 +90,24 @@ fn user_certificates_count_only_when_both_sides_say_so() {
     lenient.is_refused("--policy openssh", "the certificate expired");
 }
 
+fn trust_ca(home: &Home) {
+    home.write(
+        ".ssh/authorized_keys",
+        format!("cert-authority {}", Key::new(9)),
+    );
+}
+
+/// Puts a certificate from the trusted CA beside the client's key.
+fn issue(pair: &Pair, cert: Cert) {
+    let signed = cert.sign(&Key::new(2), &Key::new(9));
+    pair.client.write(".ssh/id_ed25519-cert.pub", signed);
+}
+
 #[test]
 fn a_host_certificate_spares_the_first_use() {
     let cert = Cert::host("127.0.0.1").sign(&Key::new(1), &Key::new(9));
     let pair = Pair::with("--policy openssh", |home| {
-        _ = home.write("host-cert.pub", cert)
+        home.write("host-cert.pub", cert);
     });
     pair.client.write(
         ".ssh/known_hosts",
@@ -141,6 +142,8 @@ fn the_revocation_list_is_read_for_each_login_and_fails_closed() {
 
 #[test]
 fn a_pipe_is_no_revocation_list() {
-    let pair = Pair::with("--revoked-keys pipe", |home| _ = home.sh("mkfifo pipe"));
+    let pair = Pair::with("--revoked-keys pipe", |home| {
+        home.sh("mkfifo pipe");
+    });
     pair.is_refused("", "pipe is not a regular file");
 }

@@ -22,22 +22,21 @@ fn every_key_type_works_on_both_sides_from_files_and_the_agent() {
         });
         let client = &pair.client;
         client.sh("rm .ssh/*");
-        let (user, authority) = (
-            client.keygen("id", &format!("-t {kind}")),
-            client.keygen("ca", &format!("-t {kind}")),
-        );
+        let user = client.keygen("id", &format!("-t {kind}"));
+        let authority = client.keygen("ca", &format!("-t {kind}"));
         client.sh(&format!(
             "ssh-keygen -q -s ca -I test -n {} id.pub",
             testkit::user()
         ));
+
         pair.server.write(".ssh/authorized_keys", user);
         pair.gets_in("--key id --accept-unknown-host");
-        let found = client.sh(&format!(
+        let entry = client.sh(&format!(
             "ssh-keygen -f .config/qsh/known_hosts -F '[127.0.0.1]:{}'",
             pair.port()
         ));
         testkit::assert_has(
-            found,
+            entry,
             pair.server.read("host.pub").trim_end_matches(" test\n"),
         );
 
@@ -62,10 +61,12 @@ fn every_key_type_works_on_both_sides_from_files_and_the_agent() {
 #[test]
 #[ignore = "needs ssh-keygen"]
 fn key_commands_print_what_ssh_keygen_prints() {
-    let (home, mut lines) = (Home::new(), String::from("# note\n\n"));
+    let home = Home::new();
     let same = |ours: &str, theirs: &str| {
         assert_eq!(qsh(&home, ours).run().ok(), home.sh(theirs), "{ours}")
     };
+
+    let mut lines = String::from("# note\n\n");
     for (n, kind) in TYPES.iter().enumerate() {
         let line = home.keygen(&format!("k{n}"), &format!("-t {kind}"));
         home.sh(&format!(
@@ -93,6 +94,7 @@ fn key_commands_print_what_ssh_keygen_prints() {
             );
         }
     }
+
     for copies in [1, 200] {
         home.write("lines", lines.repeat(copies));
         same(
@@ -100,6 +102,7 @@ fn key_commands_print_what_ssh_keygen_prints() {
             "ssh-keygen -l -E md5 -f lines",
         );
     }
+
     for name in ["ed25519.ppk3", "ecdsa.pem-explicit", "rsa.pkcs8"] {
         home.copy("in", data("keys").join(name));
         qsh(&home, &format!("key convert in {name}")).run().ok();

@@ -1,11 +1,18 @@
+//! A command's input, output and environment, and how it ends.
+
 use testkit::{Run, Signal, assert_has, wait_for};
 
 use crate::{PROGRAM, Pair};
 
-fn is_gone(pid: &str) -> Option<()> {
-    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat"));
-    stat.map_or(true, |stat| stat.contains(") Z "))
-        .then_some(())
+fn is_gone(pid: &str) -> bool {
+    match std::fs::read_to_string(format!("/proc/{pid}/stat")) {
+        Ok(stat) => stat.contains(") Z "),
+        Err(_) => true,
+    }
+}
+
+fn wait_until_gone(pid: &str) {
+    wait_for("the command's end", || is_gone(pid).then_some(()));
 }
 
 #[test]
@@ -19,6 +26,7 @@ fn every_byte_and_the_status_carry_over() {
         .feed(&input)
         .exits(42);
     assert!(ran.bytes == input && ran.stderr == "to stderr");
+
     pair.run("", "kill -TERM $$").exits(143);
     assert_eq!(
         pair.connect("", "").feed("echo $0").ok().chars().next(),
@@ -56,6 +64,7 @@ fn either_side_may_stop_reading() {
         .args(["-c", &format!("{connect} yes | head -n1")])
         .run();
     assert_eq!((&*ran.stdout, &*ran.stderr), ("y\n", ""));
+
     let full = pair
         .client
         .command("sh")
@@ -76,6 +85,7 @@ fn output_ends_for_its_reader_while_the_command_goes_on() {
     assert_eq!(pair.client.sh(&script), "done\n");
 }
 
+/// A command that ignores SIGHUP, and has a job in a process group of its own.
 const STUBBORN: &str = "set -m; trap '' HUP; sleep 300 & echo pids $$ $!; wait";
 
 #[test]
@@ -85,12 +95,13 @@ fn a_client_that_leaves_or_dies_leaves_no_orphans() {
         [("", Signal::TERM), ("-t", Signal::INT), ("", Signal::KILL)].map(|(options, signal)| {
             let client = pair.connect(options, STUBBORN).daemon();
             let pids = client.expect("pids ");
-            assert!(pids.split(' ').all(|pid| is_gone(pid).is_none()));
+            assert!(pids.split(' ').all(|pid| !is_gone(pid)));
             client.signal(signal);
             (client, pids)
         });
+
     for pid in clients.iter().flat_map(|(_, pids)| pids.split(' ')) {
-        wait_for("the command's end", || is_gone(pid));
+        wait_until_gone(pid);
     }
 }
 
@@ -111,7 +122,7 @@ fn a_stopped_server_ends_its_sessions() {
         pair.daemon.signal(signal);
         assert_eq!((pair.daemon.wait(), client.wait()), (0, 255));
         assert_has(client.expect("error: "), "shutting down");
-        assert!(pids.split(' ').all(|pid| is_gone(pid).is_some()));
+        assert!(pids.split(' ').all(is_gone));
     }
 }
 
@@ -122,11 +133,12 @@ fn under_nohup_the_server_stays_and_input_that_is_cut_off_never_looks_complete()
     pair.daemon = pair.server.command("nohup").args(serve).daemon();
     pair.address = pair.daemon.expect("listening on ");
     pair.daemon.signal(Signal::HUP);
+
     let client = pair
         .connect("", "echo pid $$; cat; touch complete")
         .daemon();
     let pid = client.expect("pid ");
     client.signal(Signal::TERM);
-    wait_for("the command's end", || is_gone(&pid));
+    wait_until_gone(&pid);
     assert!(!pair.server.join("complete").exists());
 }

@@ -1,10 +1,12 @@
+//! Sessions and passphrase prompts on a real terminal.
+
 use testkit::{PASSPHRASE, Run, Signal, Terminal, data, wait_for};
 
 use crate::{Pair, qsh};
 
 fn with_locked_key() -> Pair {
     let pair = Pair::with("", |home| {
-        _ = home.copy(".ssh/authorized_keys", data("keys/ed25519.pub"))
+        home.copy(".ssh/authorized_keys", data("keys/ed25519.pub"));
     });
     pair.client
         .copy(".ssh/id_ed25519", data("keys/ed25519.aes256-ctr-locked"));
@@ -19,6 +21,7 @@ fn a_shell_has_a_terminal_that_follows_the_window() {
     terminal
         .type_keys("echo $TERM $(stty size)\r")
         .expect("xterm-256color 30 100");
+
     terminal.resize(40, 120);
     terminal
         .type_keys("until test \"$(stty size)\" = '40 120'; do sleep 0.05; done; echo re''sized\r")
@@ -56,10 +59,11 @@ fn the_terminal_is_restored_after_a_signal_or_a_lost_server() {
     for signal in [Some(Signal::TERM), Some(Signal::HUP), None] {
         let mut terminal = Terminal::start(&pair.connect("-t", "echo ready; cat"));
         assert!(!terminal.expect("ready").is_cooked());
-        signal.map_or_else(
-            || pair.daemon.signal(Signal::TERM),
-            |signal| terminal.signal(signal),
-        );
+
+        match signal {
+            Some(signal) => terminal.signal(signal),
+            None => pair.daemon.signal(Signal::TERM),
+        }
         assert_eq!((terminal.wait(), terminal.is_cooked()), (255, true));
     }
 }
@@ -91,7 +95,9 @@ fn an_interrupted_prompt_restores_the_echo() {
         terminal.expect("passphrase for");
         match signal {
             Some(signal) => terminal.signal(signal),
-            None => _ = terminal.type_keys("half\x03"),
+            None => {
+                terminal.type_keys("half\x03");
+            }
         }
         assert!(terminal.wait() != 0 && terminal.is_cooked());
     }
