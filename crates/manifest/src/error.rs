@@ -1,9 +1,13 @@
+//! The error type, which says where in a manifest the mistake is.
+
 use std::fmt;
 use std::path::{Path, PathBuf};
 
 use safefs::Printable;
 
-/// Something wrong in a manifest, shown as `file:line: field: what`. Warnings take this form too.
+/// A mistake in a manifest, displayed as `file:line: field: message`.
+///
+/// Warnings have this type too.
 #[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
 pub struct Error {
     path: PathBuf,
@@ -22,7 +26,12 @@ impl Error {
         }
     }
 
-    /// The file.
+    /// An error that concerns no one field, such as a syntax error.
+    pub(crate) fn at_line(path: &Path, line: usize, message: impl fmt::Display) -> Self {
+        Self::new(path, line, "", message)
+    }
+
+    /// The manifest's path.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -32,7 +41,7 @@ impl Error {
         self.line
     }
 
-    /// The field, such as `ssh.config[0].Port`. Empty if the trouble is with the syntax.
+    /// The field, such as `ssh.config[0].Port`. It is empty for a syntax error.
     pub fn field(&self) -> &str {
         &self.field
     }
@@ -46,20 +55,4 @@ impl fmt::Display for Error {
         }
         Printable(self.message.as_bytes()).fmt(f)
     }
-}
-
-/// `; did you mean "NAME"?` for the one of `known` that `word` is likely a typo of, or nothing.
-pub fn suggestion<T: AsRef<str>>(word: &str, known: impl IntoIterator<Item = T>) -> String {
-    let lower: String = word
-        .chars()
-        .take(100)
-        .flat_map(char::to_lowercase)
-        .collect();
-    let distance = |name: &T| strsim::osa_distance(&lower, &name.as_ref().to_lowercase());
-    let near = known.into_iter().map(|name| (distance(&name), name));
-    let near =
-        near.filter(|(distance, name)| *distance <= if name.as_ref().len() < 6 { 1 } else { 2 });
-    near.min_by_key(|found| found.0)
-        .map(|(_, name)| format!("; did you mean \"{}\"?", name.as_ref()))
-        .unwrap_or_default()
 }

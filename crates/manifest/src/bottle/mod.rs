@@ -1,229 +1,212 @@
-//! Bottles: the manifests of bot-bottle's agent sandboxes.
+//! Bottles: the manifests of bot-bottle, a tool that runs coding agents in sandboxes.
+//!
+//! A bottle says what one sandbox may reach. This module reads its `git` and `ssh` blocks, and
+//! renders the ssh and git configuration that goes into the sandbox. Other blocks pass through.
 
 mod document;
-mod git;
+mod git_config;
+mod inherit;
 mod migrate;
+mod remote;
 mod schema;
 mod stanza;
+mod values;
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
 
 use document::Document;
-pub use git::{Gate, Remote, Upstream};
+pub use git_config::Gate;
 pub use migrate::{Migration, migrate};
+pub use remote::{Remote, Upstream};
 pub use schema::schema;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 pub use stanza::Stanza;
+use values::BottleName;
+pub use values::is_name;
 
 use crate::Error;
-use crate::tree::{Field, Shape};
+use crate::tree::Field;
 
-/// One manifest, or several merged by [`Bottle::inherit`].
+/// One manifest, or several that were merged by [`Bottle::inherit`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Bottle {
-    /// The names of its parents. A later one overrides an earlier.
+    /// The names of the bottles that it inherits from. A later one overrides an earlier one.
     pub extends: Vec<String>,
-    /// Every other block, and `git.user`, as written.
+    /// `git.user` and every block that this crate does not interpret, as they were written.
     pub other: Map<String, Value>,
-    /// What is odd in it.
+    /// Problems that do not make the manifest invalid.
     pub warnings: Vec<Error>,
-    /// For these three, `None` inherits and an empty list clears.
+
+    // For each of these lists, `None` inherits the parent's, and an empty list clears it.
     remotes: Option<Vec<Remote>>,
     known_hosts: Option<Vec<String>>,
     stanzas: Option<Vec<Stanza>>,
-    /// Blames the `extends` field.
-    extends_at: Option<Error>,
+
+    extends_location: Option<Location>,
 }
 
-/// Whether text can name a bottle: `[a-z][a-z0-9-]*`.
-pub fn is_name(text: &str) -> bool {
-    text.starts_with(|c: char| c.is_ascii_lowercase())
-        && text
-            .bytes()
-            .all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-'))
+#[derive(Clone, Debug)]
+struct Location {
+    file: PathBuf,
+    line: usize,
 }
 
 impl Bottle {
     /// Parses Markdown with YAML frontmatter, plain YAML, or JSON.
+    ///
+    /// `file` is not opened. It is named in errors, and its extension helps to tell the syntax.
     pub fn parse(bytes: &[u8], file: &Path) -> Result<Self, Error> {
         let document = Document::parse(bytes, file)?;
-        let (root, mut bottle) = (document.node.root(file), Self::default());
-        migrate::refuse_older_forms(&root)?;
-        let known = [
-            "extends",
-            "git",
-            "ssh",
-            "env",
-            "egress",
-            "agent_provider",
-            "supervise",
-        ];
-        if let Some((typo, _)) = root
-            .unknown(&known)?
-            .into_iter()
-            .find(|(_, is_typo)| *is_typo)
-        {
-            return Err(typo);
-        }
+        let root = Field::root(&document.node, file);
+        migrate::reject_older_forms(&root)?;
+        root.reject_typos(BLOCKS)?;
+
+        let mut bottle = Self::default();
         for (key, field) in root.fields()? {
             match key {
                 "extends" => bottle.read_extends(&field)?,
                 "git" => bottle.read_git(&field)?,
                 "ssh" => bottle.read_ssh(&field)?,
-                _ => _ = bottle.other.insert(key.into(), field.node.to_json()),
+                _ => {
+                    bottle.other.insert(key.into(), field.to_json());
+                }
             }
         }
         Ok(bottle)
     }
 
-    /// An error about this bottle's `extends`, such as a parent that is missing.
-    pub fn blame_extends(&self, message: impl std::fmt::Display) -> Error {
-        let at = self.extends_at.as_ref();
-        Error::new(
-            at.map_or(Path::new(""), Error::path),
-            at.map_or(1, Error::line),
-            "extends",
-            message,
-        )
+    /// Makes an error that points at this bottle's `extends`, say for a parent that is missing.
+    pub fn blame_extends(&self, message: impl Display) -> Error {
+        match &self.extends_location {
+            Some(Location { file, line }) => Error::new(file, *line, "extends", message),
+            None => Error::new(Path::new(""), 1, "extends", message),
+        }
     }
 
-    /// This bottle on top of `parent`.
+    /// Merges this bottle with its `parent`. Where they disagree, this bottle wins.
     ///
-    /// `env`, `git.user`, remotes and stanzas merge by name, and known_hosts lines add up. An
-    /// empty `remotes`, `config` or `known_hosts` clears. Any other block replaces the parent's.
+    /// `env`, `git.user`, remotes and stanzas are merged by name, and known_hosts lines are added
+    /// together. An empty `remotes`, `config` or `known_hosts` clears the parent's. Any other block
+    /// replaces the parent's as a whole.
     #[must_use]
     pub fn inherit(mut self, parent: Self) -> Self {
-        self.remotes = merge(self.remotes, parent.remotes, |remote| remote.name.clone());
-        self.stanzas = merge(self.stanzas, parent.stanzas, |stanza| stanza.host.clone());
-        self.known_hosts = merge(self.known_hosts, parent.known_hosts, String::clone);
-        let own = Value::Object(std::mem::take(&mut self.other));
-        let mut merged = Value::Object(parent.other.clone());
-        merged
-            .as_object_mut()
-            .into_iter()
-            .for_each(|map| map.extend(own.as_object().cloned().unwrap_or_default()));
-        let inherited = Value::Object(parent.other);
-        for pointer in ["/env", "/git/user"] {
-            if let (Some(Value::Object(old)), Some(Value::Object(new))) =
-                (inherited.pointer(pointer), merged.pointer_mut(pointer))
-            {
-                *new = old.clone().into_iter().chain(std::mem::take(new)).collect();
-            }
-        }
-        if let Value::Object(map) = merged {
-            self.other = map;
-        }
+        self.remotes = inherit::merge_lists(self.remotes, parent.remotes);
+        self.stanzas = inherit::merge_lists(self.stanzas, parent.stanzas);
+        self.known_hosts = inherit::merge_lists(self.known_hosts, parent.known_hosts);
+        self.other = inherit::merge_blocks(self.other, parent.other);
         self.warnings.extend(parent.warnings);
         self
     }
 
-    /// `git.remotes`.
+    /// The repositories under `git.remotes`.
     pub fn remotes(&self) -> &[Remote] {
         self.remotes.as_deref().unwrap_or_default()
     }
 
-    /// `ssh.config`.
+    /// The `Host` blocks under `ssh.config`.
     pub fn stanzas(&self) -> &[Stanza] {
         self.stanzas.as_deref().unwrap_or_default()
     }
 
-    /// `ssh.known_hosts`, each line once.
+    /// The lines under `ssh.known_hosts`, without repeats.
     pub fn known_hosts(&self) -> &[String] {
         self.known_hosts.as_deref().unwrap_or_default()
     }
 
-    /// The text of `~/.ssh/config`. `staged` gives each key's path in the bottle, in plain characters.
+    /// Renders the sandbox's `~/.ssh/config`.
+    ///
+    /// `staged` returns the path that a stanza's private key has inside the sandbox. That path is
+    /// written as it is, so it must have no spaces, quotes or `%` tokens.
     pub fn ssh_config(&self, staged: impl Fn(&Stanza) -> String) -> String {
-        self.stanzas()
+        let blocks: Vec<_> = self
+            .stanzas()
             .iter()
             .map(|stanza| stanza.render(&staged(stanza)))
-            .collect::<Vec<_>>()
-            .join("\n")
+            .collect();
+        blocks.join("\n")
     }
 
-    /// The sections of `~/.gitconfig` that send every spelling of each remote to `gate`.
+    /// Renders the sections of `~/.gitconfig` that make git reach each remote through `gate`.
     pub fn git_config(&self, gate: &Gate) -> String {
-        git::render(self.remotes(), self.stanzas(), gate)
+        git_config::render(self.remotes(), self.stanzas(), gate)
     }
 
     fn read_extends(&mut self, field: &Field<'_>) -> Result<(), Error> {
-        self.extends_at = Some(field.error(""));
-        for item in field.items().unwrap_or_else(|_| vec![field.clone()]) {
-            let name = Some(item.string()?).filter(|name| is_name(name));
-            self.extends.push(
-                name.ok_or_else(|| item.error("a bottle's name has only a-z, 0-9 and -"))?
-                    .into(),
-            );
+        self.extends_location = Some(Location {
+            file: field.file().to_owned(),
+            line: field.line_number(),
+        });
+
+        // A single parent can be named without a list around it.
+        let parents = if field.is_list() || field.is_null() {
+            field.items()?
+        } else {
+            vec![field.clone()]
+        };
+        for parent in parents {
+            let BottleName(name) = parent.parse_text(parent.string()?)?;
+            self.extends.push(name);
         }
         Ok(())
     }
 
     fn read_git(&mut self, block: &Field<'_>) -> Result<(), Error> {
-        block.only(&["user", "remotes"])?;
+        block.reject_unknown(&["user", "remotes"])?;
+
         if let Some(user) = block.get("user")? {
-            self.other.insert(
-                "git".into(),
-                serde_json::json!({ "user": user.node.to_json() }),
-            );
+            let git = json!({ "user": user.to_json() });
+            self.other.insert("git".into(), git);
         }
-        let remotes = block.get("remotes")?.map(|map| map.fields()).transpose()?;
-        self.remotes = remotes
-            .map(|remotes| {
-                remotes
-                    .iter()
-                    .map(|(name, field)| Remote::read(name, field))
-                    .collect()
-            })
-            .transpose()?;
+        self.remotes = block.optional("remotes", Remote::read_all)?;
         Ok(())
     }
 
     fn read_ssh(&mut self, block: &Field<'_>) -> Result<(), Error> {
-        if matches!(block.node.shape, Shape::List(_)) {
+        if block.is_list() {
             return Err(block.error("expected a map with known_hosts and config"));
         }
-        block.only(&["known_hosts", "config"])?;
+        block.reject_unknown(&["known_hosts", "config"])?;
+
         if let Some(list) = block.get("known_hosts")? {
-            let (mut lines, mut seen) = (Vec::new(), HashSet::new());
-            for item in list.items()? {
-                let line = item.line()?.trim();
-                if let Some(Err(why)) =
-                    knownhosts::Record::split(line.as_bytes()).map(|record| record.key())
-                {
-                    self.warnings
-                        .push(item.error(format_args!("ssh will ignore this line: {why}")));
-                }
-                lines.extend(seen.insert(line).then(|| line.into()));
-            }
-            self.known_hosts = Some(lines);
+            self.known_hosts = Some(read_known_hosts(&list, &mut self.warnings)?);
         }
-        self.stanzas = block
-            .get("config")?
-            .map(|list| stanza::read_all(&list))
-            .transpose()?;
+        self.stanzas = block.optional("config", Stanza::read_all)?;
         Ok(())
     }
 }
 
-/// The child's items first, since ssh takes the first that matches.
-fn merge<T>(
-    child: Option<Vec<T>>,
-    parent: Option<Vec<T>>,
-    name: impl Fn(&T) -> String,
-) -> Option<Vec<T>> {
-    let Some(mut items) = child else {
-        return parent;
-    };
-    if !items.is_empty() {
-        let taken: HashSet<_> = items.iter().map(&name).collect();
-        items.extend(
-            parent
-                .into_iter()
-                .flatten()
-                .filter(|item| !taken.contains(&name(item))),
-        );
+/// Reads the lines of `ssh.known_hosts`, dropping repeats and warning of malformed ones.
+fn read_known_hosts(list: &Field<'_>, warnings: &mut Vec<Error>) -> Result<Vec<String>, Error> {
+    let mut lines = Vec::new();
+    let mut seen = HashSet::new();
+
+    for item in list.items()? {
+        let line = item.single_line_string()?.trim();
+        if let Some(record) = knownhosts::Record::split(line.as_bytes())
+            && let Err(reason) = record.key()
+        {
+            warnings.push(item.error(format_args!("ssh will ignore this line: {reason}")));
+        }
+
+        if seen.insert(line) {
+            lines.push(line.to_owned());
+        }
     }
-    Some(items)
+    Ok(lines)
 }
+
+/// The top-level blocks that bot-bottle knows. Others are allowed, unless they look like typos.
+const BLOCKS: &[&str] = &[
+    "extends",
+    "git",
+    "ssh",
+    "env",
+    "egress",
+    "agent_provider",
+    "supervise",
+];
+
+const DEFAULT_SSH_PORT: u16 = 22;

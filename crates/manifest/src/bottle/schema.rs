@@ -1,4 +1,6 @@
-//! The grammar as types, from which the JSON Schema is derived.
+//! The JSON Schema of a bottle.
+//!
+//! The types here exist only to derive it, and their doc comments are its descriptions.
 
 #![expect(
     dead_code,
@@ -11,7 +13,7 @@ use schemars::JsonSchema;
 
 use super::Stanza;
 
-/// The JSON Schema of a bottle.
+/// The JSON Schema of a bottle, for editors and validators.
 pub fn schema() -> serde_json::Value {
     schemars::schema_for!(Bottle).to_value()
 }

@@ -1,11 +1,17 @@
+//! The entries of `ssh.config`, each of which becomes one `Host` block of an ssh config.
+
 use std::collections::HashMap;
+use std::fmt::Display;
 use std::path::PathBuf;
 
 use schemars::JsonSchema;
+use serde_json::Value;
 
+use super::values::{Aliases, HostName, KeyPath, UserName};
 use crate::tree::Field;
 use crate::{Error, suggestion};
 
+// These doc comments are also the descriptions in the published JSON Schema.
 /// One `Host` block. No value can add a directive, or be read by ssh as a token or an option.
 #[derive(Clone, Debug, Eq, JsonSchema, PartialEq)]
 #[schemars(rename_all = "PascalCase", deny_unknown_fields)]
@@ -34,122 +40,153 @@ pub struct Stanza {
     pub line: usize,
 }
 
-pub(super) fn read_all(list: &Field<'_>) -> Result<Vec<Stanza>, Error> {
-    let (mut stanzas, mut endpoints) = (Vec::new(), HashMap::new());
-    for item in list.items()? {
-        let stanza = Stanza::read(&item)?;
-        // A host may be listed again to give it another key, but ssh would ignore anything else.
-        let endpoint = (stanza.hostname.clone(), stanza.port, stanza.user.clone());
-        for alias in stanza
-            .host
-            .split(' ')
-            .filter(|alias| !alias.starts_with('!'))
-        {
-            if *endpoints
-                .entry(alias.to_lowercase())
-                .or_insert(endpoint.clone())
-                != endpoint
-            {
-                return Err(item.error(format_args!(
-                    "the Host {alias} is already listed with other settings"
-                )));
-            }
-        }
-        stanzas.push(stanza);
-    }
-    Ok(stanzas)
-}
-
 impl Stanza {
-    fn read(item: &Field<'_>) -> Result<Self, Error> {
-        let mut found: [Option<Field<'_>>; 5] = Default::default();
-        for (key, field) in item.fields()? {
-            // ssh reads its keywords in any case, and itself writes `HostName`.
-            let index = FIELDS
-                .iter()
-                .position(|name| name.eq_ignore_ascii_case(key))
-                .ok_or_else(|| match suggestion(key, FIELDS) {
-                    hint if hint.is_empty() => field.error(format_args!(
-                        "this directive is not allowed; a stanza has only {}",
-                        FIELDS.join(", ")
-                    )),
-                    hint => field.error(format_args!("unknown field{hint}")),
-                })?;
-            if found[index].replace(field.clone()).is_some() {
-                return Err(field.error("this field appears twice"));
+    /// Makes an error that points at this stanza's `IdentityFile`, say for a key that is missing.
+    pub fn blame_identity(&self, message: impl Display) -> Error {
+        Error::new(&self.file, self.line, "IdentityFile", message)
+    }
+
+    /// Reads the list under `ssh.config`.
+    pub(super) fn read_all(list: &Field<'_>) -> Result<Vec<Self>, Error> {
+        let mut stanzas = Vec::new();
+        let mut destinations = HashMap::new();
+
+        for item in list.items()? {
+            let stanza = Self::read(&item)?;
+
+            // An alias may be listed again to give it another key. Any other difference is a
+            // mistake, because ssh would use the first value and ignore this one.
+            let destination = stanza.destination();
+            for alias in stanza.aliases().filter(|alias| !alias.starts_with('!')) {
+                let first = destinations
+                    .entry(alias.to_lowercase())
+                    .or_insert_with(|| destination.clone());
+                if *first != destination {
+                    let message = format!("the Host {alias} is already listed with other settings");
+                    return Err(item.error(message));
+                }
             }
+
+            stanzas.push(stanza);
         }
-        let field = |index: usize| {
-            found[index]
-                .as_ref()
-                .ok_or_else(|| item.error(format_args!("{} is missing", FIELDS[index])))
-        };
-        let word = |index, extra: &str, what: &str| {
-            let text = field(index)?.line()?.trim();
-            let valid = text.split(' ').all(|word| is_word(word, extra))
-                && (index == 0 || !text.contains(' '));
-            valid
-                .then(|| text.to_owned())
-                .ok_or(field(index)?.error(format_args!(
-                    "{what} has only letters, digits and {extra}, and no leading -"
-                )))
-        };
-        let (host, hostname, user) = (
-            word(0, "._-:*?!", "an alias")?,
-            word(1, "._-:", "a host name")?,
-            word(3, "._-@+", "a user")?,
-        );
-        let port = field(2)?
-            .scalar()
-            .and_then(|value| u16::try_from(value.as_u64()?).ok())
-            .filter(|&port| port > 0);
-        let port = port.ok_or(field(2)?.error("expected an integer from 1 to 65535"))?;
-        let identity = field(4)?;
-        if identity.line()?.starts_with('~') && !identity.line()?.starts_with("~/") {
-            return Err(identity.error("only ~/ is expanded"));
-        }
-        let (identity_file, file, line) = (
-            identity.line()?.into(),
-            item.file.to_owned(),
-            identity.node.line,
-        );
+        Ok(stanzas)
+    }
+
+    fn read(item: &Field<'_>) -> Result<Self, Error> {
+        let directives = Directives::read(item)?;
+
+        let Aliases(host) = directives.require("Host")?.parse()?;
+        let HostName(hostname) = directives.require("Hostname")?.parse()?;
+        let UserName(user) = directives.require("User")?.parse()?;
+        let port = read_port(directives.require("Port")?)?;
+        let identity_field = directives.require("IdentityFile")?;
+        let KeyPath(identity_file) = identity_field.parse()?;
+
         Ok(Self {
             host,
             hostname,
             port,
             user,
             identity_file,
-            file,
-            line,
+            file: identity_field.file().to_owned(),
+            line: identity_field.line_number(),
         })
     }
 
-    /// An error about the key that this names, such as that it is missing.
-    pub fn blame_identity(&self, message: impl std::fmt::Display) -> Error {
-        Error::new(&self.file, self.line, "IdentityFile", message)
+    /// The words of the `Host` line, patterns included.
+    pub(super) fn aliases(&self) -> impl Iterator<Item = &str> {
+        self.host.split(' ')
     }
 
-    pub(super) fn render(&self, staged: &str) -> String {
-        let Self {
-            host,
-            hostname,
-            port,
-            user,
-            ..
-        } = self;
+    /// Renders the `Host` block, given the path that its key has inside the sandbox.
+    pub(super) fn render(&self, staged_key: &str) -> String {
         format!(
-            "Host {host}\n    Hostname {hostname}\n    Port {port}\n    User {user}\n    IdentityFile {staged}\n    \
-             IdentitiesOnly yes\n    StrictHostKeyChecking yes\n"
+            concat!(
+                "Host {}\n",
+                "    Hostname {}\n",
+                "    Port {}\n",
+                "    User {}\n",
+                "    IdentityFile {}\n",
+                "    IdentitiesOnly yes\n",
+                "    StrictHostKeyChecking yes\n",
+            ),
+            self.host, self.hostname, self.port, self.user, staged_key
         )
     }
+
+    fn destination(&self) -> Destination {
+        Destination {
+            hostname: self.hostname.clone(),
+            port: self.port,
+            user: self.user.clone(),
+        }
+    }
 }
 
-pub(super) fn is_word(text: &str, extra: &str) -> bool {
-    (1..=255).contains(&text.len())
-        && !text.starts_with('-')
-        && text
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || extra.contains(c))
+/// Where an alias leads.
+#[derive(Clone, PartialEq)]
+struct Destination {
+    hostname: String,
+    port: u16,
+    user: String,
 }
 
-const FIELDS: [&str; 5] = ["Host", "Hostname", "Port", "User", "IdentityFile"];
+/// The fields of one stanza, under their spelling in [`ALLOWED_DIRECTIVES`].
+struct Directives<'a> {
+    stanza: Field<'a>,
+    fields: HashMap<&'static str, Field<'a>>,
+}
+
+impl<'a> Directives<'a> {
+    fn read(stanza: &Field<'a>) -> Result<Self, Error> {
+        let mut fields = HashMap::new();
+        for (key, field) in stanza.fields()? {
+            // ssh ignores the case of its keywords, and `HostName` is a common spelling.
+            let Some(directive) = ALLOWED_DIRECTIVES
+                .into_iter()
+                .find(|directive| directive.eq_ignore_ascii_case(key))
+            else {
+                return Err(unknown_directive(key, &field));
+            };
+
+            if fields.contains_key(directive) {
+                return Err(field.error("this field appears twice"));
+            }
+            fields.insert(directive, field);
+        }
+
+        Ok(Self {
+            stanza: stanza.clone(),
+            fields,
+        })
+    }
+
+    fn require(&self, directive: &str) -> Result<&Field<'a>, Error> {
+        self.fields
+            .get(directive)
+            .ok_or_else(|| self.stanza.missing(directive))
+    }
+}
+
+fn unknown_directive(key: &str, field: &Field<'_>) -> Error {
+    let hint = suggestion(key, ALLOWED_DIRECTIVES);
+    if !hint.is_empty() {
+        return field.error(format_args!("unknown field{hint}"));
+    }
+
+    field.error(format_args!(
+        "this directive is not allowed; a stanza has only {}",
+        ALLOWED_DIRECTIVES.join(", ")
+    ))
+}
+
+fn read_port(field: &Field<'_>) -> Result<u16, Error> {
+    let number = field.scalar().and_then(Value::as_u64);
+    match number.map(u16::try_from) {
+        Some(Ok(port @ 1..)) => Ok(port),
+        _ => Err(field.error("expected an integer from 1 to 65535")),
+    }
+}
+
+/// The rest are refused, since some of them, such as `ProxyCommand`, make ssh run a program.
+const ALLOWED_DIRECTIVES: [&str; 5] = ["Host", "Hostname", "Port", "User", "IdentityFile"];

@@ -1,15 +1,15 @@
-use std::fmt;
+//! Mount declarations, in which a project, a feature or the user says what is to be mounted.
+
 use std::str::FromStr;
 
 use schemars::JsonSchema;
 
+use super::{Consistency, Label, MountType};
 use crate::Error;
+use crate::keyword::Keyword;
 use crate::tree::Field;
 
-/// A mount's or a port's name: `namespace/name`.
-#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
-pub struct Label(String);
-
+// These doc comments are also the descriptions in the published JSON Schema.
 /// A mount that a project or a feature needs. It says what, never how.
 #[derive(Clone, Debug, Default, Eq, JsonSchema, PartialEq)]
 #[schemars(rename_all = "camelCase")]
@@ -38,6 +38,141 @@ pub struct Declaration {
     file_mount: bool,
 }
 
+impl Declaration {
+    /// Declares a read-only mount of `source`, a file of public keys, at `target`.
+    pub fn authorized_keys(target: &str, source: &str) -> Self {
+        Self {
+            target: target.into(),
+            recommended_source: Some(source.into()),
+            source_must_be: Some(SourceKind::File),
+            readonly: true,
+            ..Self::default()
+        }
+    }
+
+    /// Reads the fields of a `mounts` map.
+    pub(super) fn read_all(
+        fields: &[(&str, Field<'_>)],
+        origin: Origin<'_>,
+        warnings: &mut Vec<Error>,
+    ) -> Result<Vec<(Label, Self)>, Error> {
+        let mut declarations = Vec::new();
+        for (name, field) in fields {
+            let label =
+                Label::for_mount(origin.namespace(), name).map_err(|reason| field.error(reason))?;
+
+            if origin.is_third_party() {
+                field.warn_unknown(FIELDS, warnings)?;
+            } else {
+                field.reject_typos_warn_unknown(FIELDS, warnings)?;
+            }
+            warn_of_generators(field, warnings)?;
+
+            if origin.is_third_party() && field.get("target")?.is_none() {
+                warnings.push(field.error("ignored: it has no target"));
+                continue;
+            }
+            declarations.push((label, Self::read(field)?));
+        }
+        Ok(declarations)
+    }
+
+    fn read(field: &Field<'_>) -> Result<Self, Error> {
+        let source_must_be = read_source_kind(field)?;
+        let Target(target) = field.require("target")?.parse()?;
+
+        // `source` is another name for `recommendedSource`.
+        let recommended_source = match field.get("recommendedSource")?.or(field.get("source")?) {
+            Some(source) => Some(source.single_line_string()?.to_owned()),
+            None => None,
+        };
+
+        Ok(Self {
+            target,
+            source_must_be,
+            recommended_source,
+            readonly: field.optional("readonly", Field::boolean)?.unwrap_or(false),
+            kind: field.optional("type", Field::keyword)?,
+            consistency: field.optional("consistency", Field::keyword)?,
+            description: field
+                .optional("description", Field::string)?
+                .map(String::from),
+            hint: field.optional("hint", Field::string)?.map(String::from),
+            // This field is only there for the schema. Its meaning is in `source_must_be`.
+            file_mount: false,
+        })
+    }
+}
+
+/// Warns of the fields with which lace lets a declaration generate its own source.
+///
+/// They are never obeyed, because untrusted metadata must not make the host create files.
+fn warn_of_generators(field: &Field<'_>, warnings: &mut Vec<Error>) -> Result<(), Error> {
+    for key in ["generateIfMissing", "generator"] {
+        if let Some(generator) = field.get(key)? {
+            let message = "ignored: metadata never makes lace-ssh generate anything";
+            warnings.push(generator.error(message));
+        }
+    }
+    Ok(())
+}
+
+/// Reads `sourceMustBe` together with its older spelling, `fileMount`.
+fn read_source_kind(field: &Field<'_>) -> Result<Option<SourceKind>, Error> {
+    let kind = field.optional("sourceMustBe", Field::keyword)?;
+    let is_file_mount = field
+        .optional("fileMount", Field::boolean)?
+        .unwrap_or(false);
+    if !is_file_mount {
+        return Ok(kind);
+    }
+
+    if kind == Some(SourceKind::Directory) {
+        return Err(field.error("fileMount contradicts sourceMustBe"));
+    }
+    Ok(Some(SourceKind::File))
+}
+
+/// Whose file a declaration is in.
+#[derive(Clone, Copy)]
+pub(super) enum Origin<'a> {
+    Project,
+    User,
+    Feature { namespace: &'a str },
+}
+
+impl<'a> Origin<'a> {
+    fn namespace(self) -> &'a str {
+        match self {
+            Self::Project => "project",
+            Self::User => "user",
+            Self::Feature { namespace } => namespace,
+        }
+    }
+
+    /// The user cannot mend a third party's file, so small mistakes in it are only warnings.
+    fn is_third_party(self) -> bool {
+        matches!(self, Self::Feature { .. })
+    }
+}
+
+/// A path in the container. It is absolute, or starts with a variable such as `${containerEnv:HOME}`.
+///
+/// It has no comma, for the reason given at [`MountError::Comma`](super::MountError::Comma).
+struct Target(String);
+
+impl FromStr for Target {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, &'static str> {
+        if !text.starts_with(['/', '$']) || text.contains(',') {
+            return Err("a target is an absolute path with no comma");
+        }
+        Ok(Self(text.into()))
+    }
+}
+
+// These doc comments are also the descriptions in the published JSON Schema.
 /// What a mount's source must be.
 #[derive(Clone, Copy, Debug, Eq, JsonSchema, PartialEq)]
 #[schemars(rename_all = "lowercase")]
@@ -48,189 +183,14 @@ pub enum SourceKind {
     Directory,
 }
 
-/// The kind of a mount.
-#[derive(Clone, Copy, Debug, Default, Eq, JsonSchema, PartialEq)]
-#[schemars(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum MountType {
-    /// A path on the host.
-    #[default]
-    Bind,
-    /// A named volume.
-    Volume,
-    /// Memory.
-    Tmpfs,
-}
+impl Keyword for SourceKind {
+    const ALL: &'static [Self] = &[Self::File, Self::Directory];
 
-/// How closely a bind mount follows the host.
-#[derive(Clone, Copy, Debug, Eq, JsonSchema, PartialEq)]
-#[schemars(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Consistency {
-    /// At once.
-    Consistent,
-    /// The host's view wins.
-    Cached,
-    /// The container's view wins.
-    Delegated,
-}
-
-impl MountType {
-    pub(super) const NAMES: &[(&str, Self)] = &[
-        ("bind", Self::Bind),
-        ("volume", Self::Volume),
-        ("tmpfs", Self::Tmpfs),
-    ];
-}
-
-impl Consistency {
-    pub(super) const NAMES: &[(&str, Self)] = &[
-        ("consistent", Self::Consistent),
-        ("cached", Self::Cached),
-        ("delegated", Self::Delegated),
-    ];
-}
-
-impl Label {
-    /// The part before the slash: `project`, `user`, or a feature's short id.
-    pub fn namespace(&self) -> &str {
-        self.0.split('/').next().unwrap_or_default()
-    }
-
-    /// The part after the slash.
-    pub fn name(&self) -> &str {
-        self.0.rsplit('/').next().unwrap_or_default()
-    }
-}
-
-/// A port's label has a feature's option for its name, so capitals are allowed.
-impl FromStr for Label {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, &'static str> {
-        let is_half = |half: &str| {
-            !half.is_empty()
-                && half
-                    .bytes()
-                    .all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b))
-        };
-        let valid = text.len() <= 200
-            && text
-                .split_once('/')
-                .is_some_and(|(one, other)| is_half(one) && is_half(other));
-        valid
-            .then(|| Self(text.into()))
-            .ok_or("a label is NAMESPACE/NAME, in letters, digits, - and _")
-    }
-}
-
-impl AsRef<str> for Label {
-    fn as_ref(&self) -> &str {
-        &self.0
-    }
-}
-
-impl fmt::Display for Label {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl Declaration {
-    /// A read-only mount of a file that holds public keys.
-    pub fn authorized_keys(target: &str, source: &str) -> Self {
-        let (target, recommended_source) = (target.into(), Some(source.into()));
-        Self {
-            target,
-            recommended_source,
-            source_must_be: Some(SourceKind::File),
-            readonly: true,
-            ..Self::default()
+    fn as_str(self) -> &'static str {
+        match self {
+            Self::File => "file",
+            Self::Directory => "directory",
         }
-    }
-
-    /// Reads a map of declarations. In what the user cannot edit, `foreign`, slips are only warnings.
-    pub(super) fn read_all(
-        map: Option<Field<'_>>,
-        namespace: &str,
-        foreign: bool,
-        warnings: &mut Vec<Error>,
-    ) -> Result<Vec<(Label, Self)>, Error> {
-        let mut all = Vec::new();
-        for (name, field) in map.map_or(Ok(Vec::new()), |map| map.fields())? {
-            let label = format!("{namespace}/{name}")
-                .parse()
-                .ok()
-                .filter(|_| name == name.to_lowercase());
-            let label =
-                label.ok_or_else(|| field.error("a mount's name has only a-z, 0-9, - and _"))?;
-            if foreign {
-                warnings.extend(
-                    field
-                        .unknown(FIELDS)?
-                        .into_iter()
-                        .map(|(complaint, _)| complaint),
-                );
-            } else {
-                field.mostly(FIELDS, warnings)?;
-            }
-            for inert in ["generateIfMissing", "generator"] {
-                warnings.extend(field.get(inert)?.map(|found| {
-                    found.error("ignored: metadata never makes lace-ssh generate anything")
-                }));
-            }
-            match field.get("target")? {
-                None if foreign => warnings.push(field.error("ignored: it has no target")),
-                _ => all.push((label, Self::read(&field)?)),
-            }
-        }
-        Ok(all)
-    }
-
-    fn read(field: &Field<'_>) -> Result<Self, Error> {
-        let text = |key| {
-            field
-                .get(key)?
-                .map(|found| found.string().map(String::from))
-                .transpose()
-        };
-        let flag = |key| field.get(key)?.map_or(Ok(false), |found| found.boolean());
-        let kinds = [
-            ("file", SourceKind::File),
-            ("directory", SourceKind::Directory),
-        ];
-        let mut source_must_be = field
-            .get("sourceMustBe")?
-            .map(|found| found.choice(&kinds))
-            .transpose()?;
-        if flag("fileMount")? && *source_must_be.get_or_insert(SourceKind::File) != SourceKind::File
-        {
-            return Err(field.error("fileMount contradicts sourceMustBe"));
-        }
-        let target = field.require("target")?;
-        if !target.line()?.starts_with(['/', '$']) || target.line()?.contains(',') {
-            return Err(target.error("a target is an absolute path with no comma"));
-        }
-        let source = field.get("recommendedSource")?.or(field.get("source")?);
-        Ok(Self {
-            target: target.line()?.into(),
-            source_must_be,
-            recommended_source: source
-                .map(|found| found.line().map(String::from))
-                .transpose()?,
-            readonly: flag("readonly")?,
-            kind: field
-                .get("type")?
-                .map(|found| found.choice(MountType::NAMES))
-                .transpose()?,
-            consistency: field
-                .get("consistency")?
-                .map(|found| found.choice(Consistency::NAMES))
-                .transpose()?,
-            description: text("description")?,
-            hint: text("hint")?,
-            file_mount: false,
-        })
     }
 }
 
@@ -248,3 +208,18 @@ const FIELDS: &[&str] = &[
     "generateIfMissing",
     "generator",
 ];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_target_is_absolute_and_has_no_comma() {
+        for text in ["/keys", "/a b", "${containerWorkspaceFolder}/keys"] {
+            assert!(text.parse::<Target>().is_ok(), "{text}");
+        }
+        for text in ["keys", "~/keys", "/a,readonly"] {
+            assert!(text.parse::<Target>().is_err(), "{text}");
+        }
+    }
+}

@@ -1,115 +1,48 @@
+//! A project's `devcontainer.json`, and lace's block in it, `customizations.lace`.
+
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value};
 
-use super::{Declaration, Label, Reference, Template, template};
+use super::declaration::Origin;
+use super::template::Expander;
+use super::{Declaration, FileCheck, Label, MOUNTS_PATH, Template, Use};
 use crate::Error;
-use crate::tree::{self, Field, Node};
+use crate::tree::{Field, Node};
 
-/// A `devcontainer.json`.
+/// A parsed `devcontainer.json`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Project {
-    /// Its own mount declarations, under `project`.
+    /// The mounts that the project itself declares, in the namespace `project`.
     pub mounts: Vec<(Label, Declaration)>,
-    /// `validate.fileExists`.
+    /// The files that `validate.fileExists` asks for.
     pub checks: Vec<FileCheck>,
-    /// Its `features`, then its `prebuildFeatures`.
+    /// Its `features`, followed by its `prebuildFeatures`.
     pub features: Vec<Use>,
-    /// What is odd in it, and which parts of lace it uses that are not carried out here.
+    /// Problems that do not make the file invalid, such as settings that only lace supports.
     pub warnings: Vec<Error>,
     file: PathBuf,
     node: Node,
 }
 
-/// A feature that a project uses.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Use {
-    /// Which.
-    pub reference: Reference,
-    /// Its options.
-    pub options: Value,
-    /// Whether it is under `prebuildFeatures`.
-    pub prebuilt: bool,
-}
-
-/// A file that must exist on the host.
-#[derive(Clone, Debug, Eq, PartialEq)]
-#[non_exhaustive]
-pub struct FileCheck {
-    /// The path. Only `~` expands.
-    pub path: String,
-    /// What its absence means.
-    pub severity: Severity,
-    /// Shown when it is missing, and never run.
-    pub hint: Option<String>,
-}
-
-/// What a failed [`FileCheck`] means.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub enum Severity {
-    /// Stop.
-    Error,
-    /// Say so, and go on.
-    Warn,
-}
-
 impl Project {
-    /// Parses the file, with comments and trailing commas.
+    /// Parses a `devcontainer.json`, which may have comments and trailing commas.
     pub fn parse(bytes: &[u8], file: &Path) -> Result<Self, Error> {
-        let node = tree::parse_json(&tree::decode(bytes, file)?, file)?;
-        let (root, mut warnings) = (node.root(file), Vec::new());
-        let lace = |keys: &[&str]| root.find(&[&["customizations", "lace"], keys].concat());
-        if let Some(block) = lace(&[])? {
-            block.mostly(
-                &[
-                    "mounts",
-                    "validate",
-                    "prebuildFeatures",
-                    "repoMounts",
-                    "workspace",
-                    "ports",
-                ],
-                &mut warnings,
-            )?;
-        }
-        for unused in ["repoMounts", "workspace"] {
-            warnings.extend(
-                lace(&[unused])?
-                    .map(|field| field.error("left alone: only lace itself carries this out")),
-            );
-        }
-        if let Some(list) = root.get("mounts")? {
-            list.items()?;
-        }
-        let mounts = Declaration::read_all(lace(&["mounts"])?, "project", false, &mut warnings)?;
-        lace(&["validate"])?
-            .map(|block| block.mostly(&["fileExists"], &mut warnings))
-            .transpose()?;
-        let checks =
-            lace(&["validate", "fileExists"])?.map_or(Ok(Vec::new()), |list| list.items())?;
-        let checks = checks
-            .iter()
-            .map(|item| FileCheck::read(item, &mut warnings))
-            .collect::<Result<_, _>>()?;
+        let node = Node::from_json_bytes(bytes, file)?;
+        let root = Field::root(&node, file);
+        let mut warnings = Vec::new();
 
-        let (mut features, mut ids) = (Vec::new(), HashSet::new());
-        for (map, prebuilt) in [
-            (root.get("features")?, false),
-            (lace(&["prebuildFeatures"])?, true),
-        ] {
-            for (found, field) in Use::read_all(map, prebuilt)? {
-                if !ids.insert(found.reference.short_id().to_owned()) {
-                    return Err(field.error(format_args!(
-                        "another feature has the short id {} too",
-                        found.reference.short_id()
-                    )));
-                }
-                features.push(found);
-            }
-        }
+        check_lace_block(&root, &mut warnings)?;
+        // The standard `mounts` are not read here, but callers rely on their being a list.
+        root.items_at(&["mounts"])?;
+
+        let fields = root.fields_at(MOUNTS_PATH)?;
+        let mounts = Declaration::read_all(&fields, Origin::Project, &mut warnings)?;
+        let checks = read_file_checks(&root, &mut warnings)?;
+        let features = read_features(&root)?;
+
         Ok(Self {
             mounts,
             checks,
@@ -120,71 +53,107 @@ impl Project {
         })
     }
 
-    /// The value at the end of a chain of keys, with its templates as they are.
+    /// The value at the end of a path of keys, with its templates unexpanded.
+    ///
+    /// Returns `None` if the value is missing or null, or if the path leads through a value that
+    /// is not a map.
     pub fn get(&self, keys: &[&str]) -> Option<Value> {
-        Some(self.node.root(&self.file).find(keys).ok()??.node.to_json())
+        match self.root().get_path(keys) {
+            Ok(Some(field)) => Some(field.to_json()),
+            Ok(None) | Err(_) => None,
+        }
     }
 
-    /// The whole file, with each `${lace.…}` in a string replaced by what `resolve` gives for it.
+    /// The whole file, with each `${lace.…}` in a string replaced by what `resolve` returns for it.
     ///
-    /// A template that is a whole string keeps its JSON type. Mount declarations stay as they are.
+    /// If a string is nothing but a template, it is replaced by a value of whatever JSON type
+    /// `resolve` returns. Templates inside mount declarations are left as they are.
     pub fn expand(
         &self,
         resolve: &mut dyn FnMut(&Template) -> Result<Value, String>,
     ) -> Result<Map<String, Value>, Error> {
-        let root = self.node.root(&self.file);
-        let declarations = root.find(&["customizations", "lace", "mounts"])?;
-        match template::expand(&root, declarations.map(|field| field.node), resolve)? {
+        let root = self.root();
+        let mut expander = Expander {
+            resolve,
+            verbatim: root.get_path(MOUNTS_PATH)?,
+        };
+
+        match expander.expand(&root)? {
             Value::Object(map) => Ok(map),
             _ => Err(root.error("expected a map")),
         }
     }
-}
 
-impl Use {
-    pub(super) fn read_all(
-        map: Option<Field<'_>>,
-        prebuilt: bool,
-    ) -> Result<Vec<(Self, Field<'_>)>, Error> {
-        let fields = map.map_or(Ok(Vec::new()), |map| map.fields())?;
-        let mut all = Vec::new();
-        for (name, field) in fields {
-            if name.is_empty() || name.starts_with('-') || name.contains(char::is_control) {
-                return Err(field.error("not a feature's reference"));
-            }
-            all.push((
-                Self {
-                    reference: Reference(name.into()),
-                    options: field.node.to_json(),
-                    prebuilt,
-                },
-                field,
-            ));
-        }
-        Ok(all)
+    fn root(&self) -> Field<'_> {
+        Field::root(&self.node, &self.file)
     }
 }
 
-impl FileCheck {
-    fn read(item: &Field<'_>, warnings: &mut Vec<Error>) -> Result<Self, Error> {
-        if item.scalar().is_some() {
-            return Ok(Self {
-                path: item.line()?.into(),
-                severity: Severity::Error,
-                hint: None,
-            });
+/// Checks the keys of `customizations.lace`, and warns of those that only lace itself supports.
+fn check_lace_block(root: &Field<'_>, warnings: &mut Vec<Error>) -> Result<(), Error> {
+    let Some(block) = root.get_path(&["customizations", "lace"])? else {
+        return Ok(());
+    };
+    block.reject_typos_warn_unknown(LACE_FIELDS, warnings)?;
+
+    for key in ["repoMounts", "workspace"] {
+        if let Some(unsupported) = block.get(key)? {
+            warnings.push(unsupported.error("left alone: only lace itself carries this out"));
         }
-        item.mostly(&["path", "severity", "hint"], warnings)?;
-        let severities = [("error", Severity::Error), ("warn", Severity::Warn)];
-        Ok(Self {
-            path: item.require("path")?.line()?.into(),
-            severity: item
-                .get("severity")?
-                .map_or(Ok(Severity::Error), |found| found.choice(&severities))?,
-            hint: item
-                .get("hint")?
-                .map(|found| found.string().map(String::from))
-                .transpose()?,
-        })
     }
+    Ok(())
 }
+
+fn read_file_checks(root: &Field<'_>, warnings: &mut Vec<Error>) -> Result<Vec<FileCheck>, Error> {
+    let Some(block) = root.get_path(&["customizations", "lace", "validate"])? else {
+        return Ok(Vec::new());
+    };
+    block.reject_typos_warn_unknown(&["fileExists"], warnings)?;
+
+    let items = block.items_at(&["fileExists"])?;
+    items
+        .iter()
+        .map(|item| FileCheck::read(item, warnings))
+        .collect()
+}
+
+fn read_features(root: &Field<'_>) -> Result<Vec<Use>, Error> {
+    let mut short_ids = HashSet::new();
+
+    let fields = root.fields_at(&["features"])?;
+    let mut features = read_distinct_features(&fields, &mut short_ids)?;
+
+    let fields = root.fields_at(&["customizations", "lace", "prebuildFeatures"])?;
+    for mut feature in read_distinct_features(&fields, &mut short_ids)? {
+        feature.prebuilt = true;
+        features.push(feature);
+    }
+    Ok(features)
+}
+
+/// Reads a map of features, and adds their short ids to `short_ids`.
+///
+/// A short id is the namespace of a feature's labels, so no two features may share one.
+fn read_distinct_features(
+    fields: &[(&str, Field<'_>)],
+    short_ids: &mut HashSet<String>,
+) -> Result<Vec<Use>, Error> {
+    let features = Use::read_all(fields)?;
+
+    for (feature, (_, field)) in features.iter().zip(fields) {
+        let id = feature.reference.short_id();
+        if !short_ids.insert(id.to_owned()) {
+            return Err(field.error(format_args!("another feature has the short id {id} too")));
+        }
+    }
+    Ok(features)
+}
+
+const LACE_FIELDS: &[&str] = &[
+    "mounts",
+    "validate",
+    "prebuildFeatures",
+    "repoMounts",
+    "workspace",
+    "ports",
+];

@@ -1,11 +1,16 @@
+//! The user's own two files, `settings.json` and `user.json`, which apply to every project.
+
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use schemars::JsonSchema;
 
+use super::declaration::Origin;
 use super::{Declaration, Label, Use};
-use crate::{Error, tree};
+use crate::Error;
+use crate::tree::{Field, Node};
 
+// These doc comments are also the descriptions in the published JSON Schema.
 /// The user's own choices, for every project. Only here can a secret be mounted.
 #[derive(Clone, Debug, Default, JsonSchema)]
 #[schemars(title = "settings.json", rename_all = "camelCase")]
@@ -19,11 +24,39 @@ pub struct Settings {
     /// For lace itself; it is not read here.
     #[schemars(with = "Option<BTreeMap<String, serde_json::Value>>")]
     pub repo_mounts: (),
-    /// What is odd in the file.
+    /// Problems that do not make the file invalid.
     #[schemars(skip)]
     pub warnings: Vec<Error>,
 }
 
+impl Settings {
+    /// Parses a `settings.json`, which may have comments and trailing commas.
+    pub fn parse(bytes: &[u8], file: &Path) -> Result<Self, Error> {
+        const FIELDS: &[&str] = &["mounts", "overridePodmanCommand", "repoMounts", "$schema"];
+
+        let node = Node::from_json_bytes(bytes, file)?;
+        let root = Field::root(&node, file);
+        let mut warnings = Vec::new();
+        root.reject_typos_warn_unknown(FIELDS, &mut warnings)?;
+
+        let mut mounts = BTreeMap::new();
+        for (key, field) in root.fields_at(&["mounts"])? {
+            let mount = Override::read(&field, &mut warnings)?;
+            let label: Label = field.parse_text(key)?;
+            mounts.insert(label, mount);
+        }
+
+        let command = root.optional("overridePodmanCommand", Field::single_line_string)?;
+        Ok(Self {
+            mounts,
+            override_podman_command: command.map(String::from),
+            repo_mounts: (),
+            warnings,
+        })
+    }
+}
+
+// These doc comments are also the descriptions in the published JSON Schema.
 /// Where a mount comes from.
 #[derive(Clone, Debug, Eq, JsonSchema, PartialEq)]
 #[non_exhaustive]
@@ -32,59 +65,46 @@ pub struct Override {
     pub source: String,
 }
 
-/// `user.json`: features and mounts that the user adds to every project.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct UserConfig {
-    /// The features.
-    pub features: Vec<Use>,
-    /// The mounts, under `user`. Each is read-only unless it says otherwise.
-    pub mounts: Vec<(Label, Declaration)>,
-    /// What is odd in the file.
-    pub warnings: Vec<Error>,
-}
+impl Override {
+    fn read(field: &Field<'_>, warnings: &mut Vec<Error>) -> Result<Self, Error> {
+        field.reject_typos_warn_unknown(&["source"], warnings)?;
 
-impl Settings {
-    /// Parses the file, with comments and trailing commas.
-    pub fn parse(bytes: &[u8], file: &Path) -> Result<Self, Error> {
-        let node = tree::parse_json(&tree::decode(bytes, file)?, file)?;
-        let (root, mut settings) = (node.root(file), Self::default());
-        root.mostly(
-            &["mounts", "overridePodmanCommand", "repoMounts", "$schema"],
-            &mut settings.warnings,
-        )?;
-        for (label, field) in root
-            .get("mounts")?
-            .map_or(Ok(Vec::new()), |map| map.fields())?
-        {
-            field.mostly(&["source"], &mut settings.warnings)?;
-            let source = field.require("source")?.line()?.into();
-            settings.mounts.insert(
-                label.parse().map_err(|why| field.error(why))?,
-                Override { source },
-            );
-        }
-        let command = root.get("overridePodmanCommand")?;
-        settings.override_podman_command = command
-            .map(|field| field.line().map(String::from))
-            .transpose()?;
-        Ok(settings)
+        let source = field.require("source")?.single_line_string()?;
+        Ok(Self {
+            source: source.into(),
+        })
     }
 }
 
+/// A `user.json`, which holds the features and mounts that the user adds to every project.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct UserConfig {
+    /// The features to add.
+    pub features: Vec<Use>,
+    /// The mounts to add, in the namespace `user`. Each is read-only unless it says otherwise.
+    pub mounts: Vec<(Label, Declaration)>,
+    /// Problems that do not make the file invalid.
+    pub warnings: Vec<Error>,
+}
+
 impl UserConfig {
-    /// Parses the file. Its other settings are lace's own, and are passed over.
+    /// Parses a `user.json`. Fields other than `features` and `mounts` are left to lace itself.
     pub fn parse(bytes: &[u8], file: &Path) -> Result<Self, Error> {
-        let node = tree::parse_json(&tree::decode(bytes, file)?, file)?;
-        let (root, mut warnings) = (node.root(file), Vec::new());
-        let features = Use::read_all(root.get("features")?, false)?
-            .into_iter()
-            .map(|(found, _)| found)
-            .collect();
-        let mut mounts = Declaration::read_all(root.get("mounts")?, "user", false, &mut warnings)?;
+        let node = Node::from_json_bytes(bytes, file)?;
+        let root = Field::root(&node, file);
+        let features = Use::read_all(&root.fields_at(&["features"])?)?;
+
+        let mut warnings = Vec::new();
+        let fields = root.fields_at(&["mounts"])?;
+        let mut mounts = Declaration::read_all(&fields, Origin::User, &mut warnings)?;
         for (label, declaration) in &mut mounts {
-            declaration.readonly |= root.find(&["mounts", label.name(), "readonly"])?.is_none();
+            let readonly = root.get_path(&["mounts", label.name(), "readonly"])?;
+            if readonly.is_none() {
+                declaration.readonly = true;
+            }
         }
+
         Ok(Self {
             features,
             mounts,

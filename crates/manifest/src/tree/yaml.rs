@@ -1,92 +1,132 @@
+//! Parses YAML into the tree.
+//!
+//! bot-bottle has a YAML reader of its own, which takes some unquoted values for text although
+//! real YAML does not. Manifests that were written for it must load here too.
+
 use std::fmt;
 use std::path::Path;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
-use serde_saphyr::Spanned;
+use serde_saphyr::{Location, Spanned};
 
 use super::{Node, Shape};
 use crate::Error;
 
-/// Parses YAML, or else the looser text that bot-bottle takes for it.
+/// Parses YAML, or failing that, bot-bottle's looser dialect. An empty file is an empty map.
 pub(crate) fn parse(text: &str, file: &Path) -> Result<Node, Error> {
-    let read = |text: &str| {
-        let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
-        serde_saphyr::from_str_with_options::<Option<Shape>>(text, options)
+    let error = match parse_standard(text) {
+        Ok(node) => return Ok(node),
+        Err(error) => error,
     };
-    match read(text).or_else(|error| read(&quote_bare_text(text)).map_err(|_| error)) {
-        Ok(shape) => Ok(shape.map_or(Node::empty(), |shape| Node { line: 1, shape })),
-        Err(error) => {
-            let line = error
-                .location()
-                .and_then(|at| at.line().try_into().ok())
-                .unwrap_or(1);
-            Err(Error::new(
-                file,
-                line,
-                "",
-                format_args!("invalid YAML: {error}"),
-            ))
-        }
+
+    // If this fails too, the first error is reported, since it is about what the user wrote.
+    if let Ok(node) = parse_standard(&quote_loose_values(text)) {
+        return Ok(node);
+    }
+
+    let line = error.location().map_or(1, line_number);
+    let message = format!("invalid YAML: {error}");
+    Err(Error::at_line(file, line, message))
+}
+
+fn parse_standard(text: &str) -> Result<Node, serde_saphyr::Error> {
+    let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
+    match serde_saphyr::from_str_with_options(text, options)? {
+        Some(shape) => Ok(Node { line: 1, shape }),
+        None => Ok(Node::empty_map()),
     }
 }
 
-/// Quotes the values that bot-bottle reads as text but YAML does not, such as `? prompt` or `[host]:22 …`.
-fn quote_bare_text(text: &str) -> String {
-    let quote = |line: &str| {
-        let body = line.trim_start();
-        let item = body.strip_prefix("- ").map_or(body, str::trim_start);
-        let is_key = |key: &str| {
-            key.bytes()
-                .all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte))
-        };
-        let value = match item.split_once(": ") {
-            Some((key, value)) if is_key(key) => value.trim_start(),
-            _ if item.len() < body.len() => item,
-            _ => "",
-        };
-        let bare = value.split(" #").next().unwrap_or(value).trim_end();
-        let odd = ["? ", "*", "@", "`", "%", "|1|"]
-            .iter()
-            .any(|start| bare.starts_with(start))
-            || (bare.starts_with('[') && bare.contains("]:") && !bare.ends_with([']', ',']));
-        if odd {
-            format!(
-                "{}{}\n",
-                &line[..line.len() - value.len()],
-                Value::from(bare)
-            )
+/// Quotes each value that only bot-bottle would read as text. The lines keep their numbers.
+fn quote_loose_values(text: &str) -> String {
+    let mut quoted = String::new();
+    for line in text.lines() {
+        let rest = value_and_comment(line);
+        let value = strip_comment(rest);
+
+        if needs_quotes(value) {
+            quoted.push_str(&line[..line.len() - rest.len()]);
+            // A JSON string is also a double-quoted YAML string.
+            quoted.push_str(&Value::from(value).to_string());
         } else {
-            format!("{line}\n")
+            quoted.push_str(line);
         }
-    };
-    text.lines().map(quote).collect()
+        quoted.push('\n');
+    }
+    quoted
+}
+
+/// The end of `line` after its `key: `, `- ` or `- key: `. It is empty if there is none of those.
+fn value_and_comment(line: &str) -> &str {
+    let body = line.trim_start();
+    let list_item = body.strip_prefix("- ").map(str::trim_start);
+
+    match list_item.unwrap_or(body).split_once(": ") {
+        Some((key, value)) if is_plain_key(key) => value.trim_start(),
+        _ => list_item.unwrap_or(""),
+    }
+}
+
+fn is_plain_key(key: &str) -> bool {
+    key.bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"_.-".contains(&byte))
+}
+
+fn strip_comment(text: &str) -> &str {
+    match text.split_once(" #") {
+        Some((value, _comment)) => value.trim_end(),
+        None => text.trim_end(),
+    }
+}
+
+/// Whether `value` is text that starts with a character which is syntax in YAML.
+fn needs_quotes(value: &str) -> bool {
+    // `? ` starts a prompt of bot-bottle's. `*`, `@` and `|1|` start known_hosts lines.
+    const INDICATORS: [&str; 6] = ["? ", "*", "@", "`", "%", "|1|"];
+    let starts_with_indicator = INDICATORS.iter().any(|start| value.starts_with(start));
+
+    // This tells the known_hosts line `[host]:22 ...` from the list `[a, b]`.
+    let starts_with_host_and_port =
+        value.starts_with('[') && value.contains("]:") && !value.ends_with([']', ',']);
+
+    starts_with_indicator || starts_with_host_and_port
 }
 
 impl<'de> Deserialize<'de> for Shape {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Any)
+        deserializer.deserialize_any(ShapeVisitor)
     }
 }
 
-struct Any;
+struct ShapeVisitor;
 
-macro_rules! scalars {
-    ($($method:ident: $type:ty),+) => {$(
-        fn $method<E>(self, value: $type) -> Result<Shape, E> {
-            Ok(Shape::Scalar(value.into()))
-        }
-    )+};
-}
-
-impl<'de> Visitor<'de> for Any {
+impl<'de> Visitor<'de> for ShapeVisitor {
     type Value = Shape;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("text, a number, a list or a map")
     }
 
-    scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+    fn visit_bool<E>(self, value: bool) -> Result<Shape, E> {
+        Ok(Shape::Scalar(value.into()))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Shape, E> {
+        Ok(Shape::Scalar(value.into()))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Shape, E> {
+        Ok(Shape::Scalar(value.into()))
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Shape, E> {
+        Ok(Shape::Scalar(value.into()))
+    }
+
+    fn visit_str<E>(self, value: &str) -> Result<Shape, E> {
+        Ok(Shape::Scalar(value.into()))
+    }
 
     fn visit_unit<E>(self) -> Result<Shape, E> {
         Ok(Shape::Scalar(Value::Null))
@@ -100,7 +140,7 @@ impl<'de> Visitor<'de> for Any {
         let mut items = Vec::new();
         while let Some(item) = list.next_element::<Spanned<Shape>>()? {
             items.push(Node {
-                line: line(&item),
+                line: line_number(item.referenced),
                 shape: item.value,
             });
         }
@@ -108,18 +148,19 @@ impl<'de> Visitor<'de> for Any {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Shape, A::Error> {
-        let mut fields = Vec::new();
+        let mut entries = Vec::new();
         while let Some(key) = map.next_key::<Spanned<String>>()? {
             let node = Node {
-                line: line(&key),
+                line: line_number(key.referenced),
                 shape: map.next_value()?,
             };
-            fields.push((key.value, node));
+            entries.push((key.value, node));
         }
-        Ok(Shape::Map(fields))
+        Ok(Shape::Map(entries))
     }
 }
 
-fn line<T>(spanned: &Spanned<T>) -> usize {
-    spanned.referenced.line().try_into().unwrap_or(1)
+fn line_number(location: Location) -> usize {
+    // The size limit on manifests keeps every line number within a `usize`.
+    location.line().try_into().unwrap_or(1)
 }

@@ -1,5 +1,7 @@
+//! Bottles: parsing, errors, inheritance and migration.
+
 use manifest::Error;
-use manifest::bottle::{Bottle, migrate};
+use manifest::bottle::{Bottle, Migration, migrate};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 use testkit::{assert_has, savings};
@@ -22,11 +24,16 @@ fn parse(text: impl AsRef<[u8]>, name: &str) -> Result<Bottle, Error> {
     Bottle::parse(text.as_ref(), name.as_ref())
 }
 
+fn migrate_markdown(text: &str) -> Result<Migration, Error> {
+    migrate(text.as_bytes(), "b.md".as_ref(), None)
+}
+
 fn stanza() -> Value {
     json!({ "Host": "gitea", "Hostname": "192.0.2.10", "Port": 30009, "User": "git", "IdentityFile": "~/.ssh/gitea" })
 }
 
-fn with(field: &str, value: Value) -> Result<Bottle, Error> {
+/// Parses a bottle whose one stanza has `field` set to `value`.
+fn parse_stanza_with(field: &str, value: Value) -> Result<Bottle, Error> {
     let mut stanza = stanza();
     stanza[field] = value;
     parse(
@@ -35,6 +42,7 @@ fn with(field: &str, value: Value) -> Result<Bottle, Error> {
     )
 }
 
+/// Everything that is rendered from a bottle, as one string to compare.
 fn render(bottle: &Bottle) -> String {
     let git = bottle.git_config(&"git://gate".parse().unwrap());
     bottle.ssh_config(|_| "/key".into()) + &git + &bottle.known_hosts().concat()
@@ -46,11 +54,13 @@ fn every_syntax_and_saving_gives_one_bottle() {
     assert!(expected.starts_with(
         "Host gitea\n    Hostname 192.0.2.10\n    Port 30009\n    User git\n    IdentityFile /key\n"
     ));
+
     let json = format!(
         "// A note\n{{\"git\": {{\"remotes\": {{\"repo\": \"ssh://git@192.0.2.10:30009/owner/repo.git\",}}}},\n\
          \"ssh\": {{\"known_hosts\": [\"[192.0.2.10]:30009 ssh-ed25519 AAAA\"], \"config\": [{}]}}}}\n",
         stanza()
     );
+
     for (text, name) in [
         (YAML.into(), "b.yml"),
         (format!("---\n{YAML}---\nProse.\n"), "b.md"),
@@ -143,6 +153,7 @@ fn a_fault_is_named_with_its_line_and_field() {
         let text = YAML.replacen(from, to, 1);
         assert_has(parse(text, "b.yml").unwrap_err(), message);
     }
+
     assert_has(
         parse("---\nssh: {}\n", "b.md").unwrap_err(),
         "no closing ---",
@@ -152,6 +163,7 @@ fn a_fault_is_named_with_its_line_and_field() {
         parse(format!("---\nenv: {{}}\n---\n{YAML}"), "b.yml").unwrap_err(),
         "one YAML document",
     );
+
     let other = "    - { Host: a GITEA, Hostname: b, Port: 1, User: c, IdentityFile: d }";
     assert_has(
         parse(format!("{YAML}{other}"), "b.yml").unwrap_err(),
@@ -176,31 +188,36 @@ fn the_limits_are_refused() {
         parse(" ".repeat((4 << 20) + 1), "b.yml").unwrap_err(),
         "4 MiB",
     );
-    let laughs = (1..30).fold("a0: &a0 [x, x]\n".to_owned(), |text, n| {
-        format!("{text}a{n}: &a{n} [*a{0}, *a{0}]\n", n - 1)
-    });
+
+    // The "billion laughs": each alias doubles the size of the one before it.
+    let mut laughs = "a0: &a0 [x, x]\n".to_owned();
+    for n in 1..30 {
+        laughs += &format!("a{n}: &a{n} [*a{0}, *a{0}]\n", n - 1);
+    }
     assert!(parse(laughs, "b.yml").is_err());
+}
+
+fn parent() -> Bottle {
+    let text = format!("{YAML}env: {{ A: a, B: b }}\negress: {{ x: 1 }}\n");
+    parse(text, "p.yml").unwrap()
+}
+
+fn child(text: &str) -> Bottle {
+    parse(text, "c.yml").unwrap().inherit(parent())
 }
 
 #[test]
 fn a_child_overrides_adds_or_clears() {
-    let parent = || {
-        parse(
-            format!("{YAML}env: {{ A: a, B: b }}\negress: {{ x: 1 }}\n"),
-            "p.yml",
-        )
-        .unwrap()
-    };
-    let child = |text: &str| parse(text, "c.yml").unwrap().inherit(parent());
     assert_eq!(render(&child("")), render(&parent()));
-    assert_eq!(
-        child(&YAML.replace("Port: 30009", "Port: 22"))
-            .stanzas()
-            .iter()
-            .map(|s| s.port)
-            .collect::<Vec<_>>(),
-        [22]
-    );
+
+    let overridden = child(&YAML.replace("Port: 30009", "Port: 22"));
+    let ports: Vec<_> = overridden
+        .stanzas()
+        .iter()
+        .map(|stanza| stanza.port)
+        .collect();
+    assert_eq!(ports, [22]);
+
     let cleared =
         child("git: { remotes: {} }\nssh: { config: [] }\nenv: { B: c }\negress: { y: 2 }");
     assert!(cleared.remotes().is_empty() && cleared.stanzas().is_empty());
@@ -216,7 +233,7 @@ fn migration_keeps_every_other_line() {
     let old = "---\n# Mine.\nenv:\n  TOKEN: ? prompt\n\ngit:\n  remotes:\n    gitea:\n      Name: repo\n      \
                Upstream: ssh://git@192.0.2.10:30009/owner/repo.git\n      IdentityFile: ~/.ssh/gitea\n      \
                KnownHostKey: ssh-ed25519 AAAA\n\n# Routes.\negress: {}\n---\nProse.\n";
-    let new = migrate(old.as_bytes(), "b.md".as_ref(), None).unwrap().text;
+    let new = migrate_markdown(old).unwrap().text;
     assert!(
         new.starts_with("---\n# Mine.\nenv:\n  TOKEN: ? prompt\n\ngit:\n"),
         "{new}"
@@ -225,38 +242,29 @@ fn migration_keeps_every_other_line() {
         new.ends_with("\n\n# Routes.\negress: {}\n---\nProse.\n"),
         "{new}"
     );
-    let (bottle, modern) = (parse(&new, "b.md").unwrap(), parse(YAML, "b.yml").unwrap());
-    assert_eq!(
-        (bottle.remotes(), bottle.known_hosts()),
-        (modern.remotes(), modern.known_hosts())
-    );
-    assert_eq!(
-        bottle
-            .stanzas()
-            .iter()
-            .map(|s| &*s.host)
-            .collect::<Vec<_>>(),
-        ["gitea", "192.0.2.10"]
-    );
-    assert_eq!(
-        migrate(new.as_bytes(), "b.md".as_ref(), None).unwrap().text,
-        new
-    );
+
+    let migrated = parse(&new, "b.md").unwrap();
+    let modern = parse(YAML, "b.yml").unwrap();
+    assert_eq!(migrated.remotes(), modern.remotes());
+    assert_eq!(migrated.known_hosts(), modern.known_hosts());
+
+    let hosts: Vec<_> = migrated
+        .stanzas()
+        .iter()
+        .map(|stanza| &stanza.host)
+        .collect();
+    assert_eq!(hosts, ["gitea", "192.0.2.10"]);
+
+    assert_eq!(migrate_markdown(&new).unwrap().text, new);
 }
 
 #[test]
 fn migration_loses_no_block_and_clears_no_parent() {
-    let run = |text: &str| migrate(text.as_bytes(), "b.md".as_ref(), None);
-    assert!(
-        !run("---\ngit-gate:\n  user: { name: a }\n---\n")
-            .unwrap()
-            .text
-            .contains("remotes")
-    );
-    assert_has(
-        run("---\n{ env: { A: b }, git-gate: {} }\n---\n").unwrap_err(),
-        "lines of its own",
-    );
+    let without_repos = migrate_markdown("---\ngit-gate:\n  user: { name: a }\n---\n").unwrap();
+    assert!(!without_repos.text.contains("remotes"));
+
+    let on_one_line = migrate_markdown("---\n{ env: { A: b }, git-gate: {} }\n---\n");
+    assert_has(on_one_line.unwrap_err(), "lines of its own");
 }
 
 proptest! {
@@ -264,7 +272,7 @@ proptest! {
 
     #[test]
     fn no_value_adds_a_directive(field in "Host|Hostname|User", value in "[a-c \n\r\t\"'#%=$`\\\\-]{1,4}") {
-        if let Ok(bottle) = with(&field, value.into()) {
+        if let Ok(bottle) = parse_stanza_with(&field, value.into()) {
             let config = bottle.ssh_config(|_| "/key".into());
             prop_assert_eq!(config.lines().count(), 7);
             prop_assert!(!config.contains(|c| "\r\t\"'#%=$`\\".contains(c)) && !config.contains(" -"));

@@ -1,3 +1,5 @@
+//! lace's files: projects, settings, feature metadata and mount strings.
+
 use manifest::lace::{Feature, Mount, Project, Settings, SourceKind, Template};
 use proptest::prelude::*;
 use serde_json::json;
@@ -16,9 +18,11 @@ const PROJECT: &str = r#"{
 }
 "#;
 
+/// Parses a project, and returns its `appPort` with the templates expanded.
 fn expand(text: &[u8]) -> Result<serde_json::Value, manifest::Error> {
     let project = Project::parse(text, "d.json".as_ref())?;
     assert_eq!(project.mounts[0].1.source_must_be, Some(SourceKind::File));
+
     let resolve = &mut |template: &Template| match template {
         Template::Port(_) => Ok(22425.into()),
         _ => Err("no such mount".into()),
@@ -80,28 +84,29 @@ fn a_fault_is_named_with_its_line_and_field() {
     }
 }
 
+fn parse_settings(text: impl AsRef<[u8]>) -> Result<Settings, manifest::Error> {
+    Settings::parse(text.as_ref(), "s.json".as_ref())
+}
+
 #[test]
 fn settings_refuse_a_typo_that_would_lose_an_override() {
-    let parse = |text: &str| Settings::parse(text.as_bytes(), "s.json".as_ref());
-    let settings = parse(r#"{"mounts": {"a/b": {"source": "~/x"}}, "colour": 1}"#).unwrap();
-    assert_eq!(
-        (
-            &*settings.mounts[&"a/b".parse().unwrap()].source,
-            settings.warnings.len()
-        ),
-        ("~/x", 1)
-    );
+    let settings =
+        parse_settings(r#"{"mounts": {"a/b": {"source": "~/x"}}, "colour": 1}"#).unwrap();
+    assert_eq!(settings.mounts[&"a/b".parse().unwrap()].source, "~/x");
+    assert_eq!(settings.warnings.len(), 1);
+
     assert_has(
-        parse(r#"{"mount": {}}"#).unwrap_err(),
+        parse_settings(r#"{"mount": {}}"#).unwrap_err(),
         "did you mean \"mounts\"?",
     );
     assert_has(
-        parse(r#"{"mounts": {"ab": {"source": "x"}}}"#).unwrap_err(),
+        parse_settings(r#"{"mounts": {"ab": {"source": "x"}}}"#).unwrap_err(),
         "NAMESPACE/NAME",
     );
+
     let latin = b"// caf\xe9\n{\"overridePodmanCommand\": \"caf\xe9\"}";
     assert_has(
-        Settings::parse(latin, "s.json".as_ref()).unwrap_err(),
+        parse_settings(latin).unwrap_err(),
         "s.json:2: this text is not UTF-8",
     );
 }
@@ -111,14 +116,10 @@ fn a_feature_s_slips_are_only_warnings() {
     let metadata = json!({ "customizations": { "lace": { "mounts": { "a": { "targte": "/a" }, "b": { "target": "/b" } } } } });
     let feature =
         Feature::parse(metadata.to_string().as_bytes(), "f.json".as_ref(), "tool").unwrap();
-    assert_eq!(
-        (
-            feature.mounts.len(),
-            feature.mounts[0].0.as_ref(),
-            feature.warnings.len()
-        ),
-        (1, "tool/b", 2)
-    );
+
+    assert_eq!(feature.mounts.len(), 1);
+    assert_eq!(feature.mounts[0].0.as_ref(), "tool/b");
+    assert_eq!(feature.warnings.len(), 2);
 }
 
 proptest! {
@@ -127,7 +128,8 @@ proptest! {
     #[test]
     fn a_mount_string_reads_back_as_it_was(source in "/(a|,|\"| |=|,readonly|,src=/){0,6}", target in "/[a\" =]{0,4}") {
         let mut mount = Mount::default();
-        (mount.source, mount.target) = (source, target);
+        mount.source = source;
+        mount.target = target;
         prop_assert_eq!(Mount::read(&mount.to_spec().unwrap().into()), mount);
     }
 }

@@ -1,4 +1,4 @@
-//! Manifests from text to text.
+//! Tests of the public interface, from a manifest's text to what is rendered from it.
 
 #![cfg(test)]
 
