@@ -1,10 +1,20 @@
-//! Waits for two seconds, which a terminal shows, and prints a result.
+//! Waits for two seconds, with a progress line if stderr is a terminal, and then prints a result.
 
-use console::{Output, Progress, Status};
+use std::process::ExitCode;
+use std::time::Duration;
 
-fn main() -> std::process::ExitCode {
-    let (mut output, _progress) = (Output::new(), Progress::start("waiting"));
-    std::thread::sleep(std::time::Duration::from_secs(2));
+use console::{Failure, Output, Progress, Status};
+
+fn main() -> ExitCode {
+    console::conclude(run())
+}
+
+fn run() -> Result<Status, Failure> {
+    let _progress = Progress::start("waiting");
+    std::thread::sleep(Duration::from_secs(2));
+
+    let mut output = Output::new();
     output.line("done");
-    console::conclude(output.finish().map(|()| Status::YES))
+    output.finish()?;
+    Ok(Status::YES)
 }

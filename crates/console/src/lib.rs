@@ -20,12 +20,12 @@ pub use prompt::{PassphrasePrompt, ask_secret};
 pub use stream::Stream;
 pub use terminal::{RawMode, restore_terminal, window_size};
 
-/// The home folder, from `HOME`.
+/// The user's home folder, from `HOME`. It is an error if that is unset or empty.
 pub fn home() -> Result<PathBuf, Failure> {
     path_variable("HOME").ok_or_else(|| Failure::new("HOME is not set"))
 }
 
-/// An environment variable that names a path, unless it is unset or empty.
+/// The path in the environment variable `name`, or `None` if that is unset or empty.
 pub fn path_variable(name: &str) -> Option<PathBuf> {
     std::env::var_os(name)
         .filter(|value| !value.is_empty())

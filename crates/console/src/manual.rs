@@ -1,6 +1,8 @@
-use std::path::PathBuf;
+//! The `completions` and `man` subcommands, which every program has.
 
-use clap::{CommandFactory, Subcommand};
+use std::path::{Path, PathBuf};
+
+use clap::{Command, CommandFactory, Subcommand};
 use clap_complete::Shell;
 
 use crate::{Failure, Output, Status};
@@ -21,22 +23,39 @@ pub enum Manual {
 }
 
 impl Manual {
-    /// Runs the command for the program whose arguments are `A`.
+    /// Runs the subcommand. `A` is the type that defines the program's arguments.
     pub fn run<A: CommandFactory>(self) -> Result<Status, Failure> {
-        let (mut command, mut text, mut output) = (A::command(), Vec::new(), Output::new());
+        let command = A::command();
         match self {
-            Self::Completions { shell } => {
-                let name = command.get_name().to_owned();
-                clap_complete::generate(shell, &mut command, name, &mut text);
-            }
-            Self::Man { dir: None } => clap_mangen::Man::new(command).render(&mut text)?,
-            Self::Man { dir: Some(folder) } => {
-                let written = std::fs::create_dir_all(&folder)
-                    .and_then(|()| clap_mangen::generate_to(command, &folder));
-                written.map_err(safefs::Error::writing(&folder))?;
-            }
+            Self::Completions { shell } => print_completions(command, shell)?,
+            Self::Man { dir: None } => print_page(command)?,
+            Self::Man { dir: Some(folder) } => write_pages(command, &folder)?,
         }
-        output.bytes(&text);
-        output.finish().map(|()| Status::YES)
+        Ok(Status::YES)
     }
+}
+
+fn print_completions(mut command: Command, shell: Shell) -> Result<(), Failure> {
+    let name = command.get_name().to_owned();
+    // clap_complete panics if a write fails, so it must not write to stdout itself.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut command, name, &mut script);
+    print(&script)
+}
+
+fn print_page(command: Command) -> Result<(), Failure> {
+    let mut page = Vec::new();
+    clap_mangen::Man::new(command).render(&mut page)?;
+    print(&page)
+}
+
+fn write_pages(command: Command, folder: &Path) -> Result<(), safefs::Error> {
+    std::fs::create_dir_all(folder).map_err(safefs::Error::writing(folder))?;
+    clap_mangen::generate_to(command, folder).map_err(safefs::Error::writing(folder))
+}
+
+fn print(text: &[u8]) -> Result<(), Failure> {
+    let mut output = Output::new();
+    output.bytes(text);
+    output.finish()
 }

@@ -1,22 +1,26 @@
+//! Results on stdout, and messages on stderr.
+
 use std::fmt::Display;
 use std::io::{self, BufWriter, Stdout, Write};
 
 use crate::{Failure, Stream};
 
-/// Buffered stdout. Once a write fails the rest are dropped, and [`Self::finish`] reports it.
+/// Buffered stdout, for a program's results.
 ///
-/// A closed pipe is no failure, and leaves the exit status as the answer makes it.
+/// The methods that write return no error. After the first failed write they do nothing, and
+/// [`Self::finish`] reports that failure.
 #[derive(Debug)]
 pub struct Output {
     writer: BufWriter<Stream<Stdout>>,
+    /// The result of the last write that was attempted.
     state: io::Result<()>,
 }
 
 impl Output {
-    /// Starts on stdout.
+    /// Creates an empty buffer in front of stdout.
     pub fn new() -> Self {
         Self {
-            writer: BufWriter::with_capacity(64 << 10, Stream(io::stdout())),
+            writer: BufWriter::with_capacity(BUFFER_SIZE, Stream(io::stdout())),
             state: Ok(()),
         }
     }
@@ -28,13 +32,17 @@ impl Output {
         }
     }
 
-    /// Writes a line from a file: as it is to a pipe or a file, made harmless for a terminal.
+    /// Writes a line that came from a file, and so may hold any bytes.
+    ///
+    /// A pipe or a file gets it unchanged. For a terminal, control characters are escaped.
     pub fn raw_line(&mut self, bytes: &[u8]) {
-        if rustix::termios::isatty(&self.writer.get_ref().0) {
-            return self.line(safefs::Printable(bytes));
+        let Stream(stdout) = self.writer.get_ref();
+        if rustix::termios::isatty(stdout) {
+            self.line(safefs::Printable(bytes));
+        } else {
+            self.bytes(bytes);
+            self.bytes(b"\n");
         }
-        self.bytes(bytes);
-        self.bytes(b"\n");
     }
 
     /// Writes bytes as they are.
@@ -44,12 +52,12 @@ impl Output {
         }
     }
 
-    /// Writes a JSON document.
+    /// Writes a value as indented JSON.
     pub fn json(&mut self, value: &serde_json::Value) {
         self.line(format_args!("{value:#}"));
     }
 
-    /// Writes `value` if `json` is set, and otherwise `lines`.
+    /// Writes a result: as `value` if the user asked for `json`, and otherwise as `lines`.
     pub fn report(
         &mut self,
         json: bool,
@@ -57,20 +65,26 @@ impl Output {
         lines: impl IntoIterator<Item = impl Display>,
     ) {
         if json {
-            self.json(value)
+            self.json(value);
         } else {
-            lines.into_iter().for_each(|line| self.line(line))
+            for line in lines {
+                self.line(line);
+            }
         }
     }
 
-    /// Flushes, and reports a failed write.
+    /// Flushes the buffer, and reports the first write that failed.
+    ///
+    /// A closed pipe is not a failure: the reader, such as `head`, has all that it wants.
     pub fn finish(mut self) -> Result<(), Failure> {
         crate::progress::erase();
+
         match self.state.and_then(|()| self.writer.flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::new(
-                format_args!("cannot write the output: {error}"),
-            )),
-            _ => Ok(()),
+            Ok(()) => Ok(()),
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            Err(error) => Err(Failure::new(format_args!(
+                "cannot write the output: {error}"
+            ))),
         }
     }
 }
@@ -81,13 +95,19 @@ impl Default for Output {
     }
 }
 
-/// Writes a line to stderr in one piece. If that fails there is nowhere left to say so.
+/// Writes a line to stderr.
 pub fn say(text: impl Display) {
     crate::progress::erase();
-    _ = Stream(io::stderr()).write_all(format!("{text}\n").as_bytes());
+
+    // One write, so that lines from different threads do not mix.
+    let line = format!("{text}\n");
+    // If stderr cannot be written to, there is nowhere left to report that.
+    let _ = Stream(io::stderr()).write_all(line.as_bytes());
 }
 
-/// Writes a warning to stderr.
+/// Writes a line to stderr, after `warning: `.
 pub fn warn(text: impl Display) {
     say(format_args!("warning: {text}"));
 }
+
+const BUFFER_SIZE: usize = 64 * 1024;

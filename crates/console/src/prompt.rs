@@ -1,25 +1,28 @@
+//! Asks for passphrases and other secrets on the terminal, without showing what is typed.
+
 use std::fs::File;
 use std::io::{self, Read, Write};
 
 use keymat::Passphrase;
 use keymat::private::{Prompt, Question};
 use rustix::process::{Signal, getpid, kill_process};
-use rustix::termios::{LocalModes, SpecialCodeIndex};
+use rustix::termios::{LocalModes, SpecialCodeIndex, Termios};
 use safefs::Limit;
 use zeroize::Zeroizing;
 
 use crate::RawMode;
 
-/// Asks for a key's passphrase with [`ask_secret`]. Ctrl-C raises SIGINT, as it would elsewhere.
+/// Asks for a key's passphrase with [`ask_secret`].
+///
+/// Ctrl-C at the prompt raises SIGINT, as it does at any other time.
 #[derive(Clone, Copy, Debug)]
 pub struct PassphrasePrompt;
 
 impl Prompt for PassphrasePrompt {
     fn ask(&self, question: Question<'_>) -> io::Result<Passphrase> {
         let answer = ask_secret(&question.to_string());
-        if answer
-            .as_ref()
-            .is_err_and(|error| error.kind() == io::ErrorKind::Interrupted)
+        if let Err(error) = &answer
+            && error.kind() == io::ErrorKind::Interrupted
         {
             kill_process(getpid(), Signal::INT)?;
         }
@@ -27,43 +30,62 @@ impl Prompt for PassphrasePrompt {
     }
 }
 
-/// Reads a line from the controlling terminal without echo. With none, it fails at once.
+/// Shows `question` on the controlling terminal, and reads one line from it with echo off.
 ///
-/// Ctrl-C gives an error of the kind `Interrupted`.
+/// It fails at once if there is no terminal. Ctrl-C gives an error of the kind `Interrupted`.
 pub fn ask_secret(question: &str) -> io::Result<Zeroizing<Vec<u8>>> {
-    let terminal = File::options().read(true).write(true).open("/dev/tty");
-    let mut terminal = terminal.map_err(|_| io::Error::other("there is no terminal to ask on"))?;
-    let _quiet = crate::progress::suspend();
-    // Ctrl-C arrives as a byte, so that the echo is back on before it takes effect.
-    let hidden = RawMode::change(&terminal, |mode| {
-        mode.local_modes -= LocalModes::ECHO | LocalModes::ICANON | LocalModes::ISIG;
-        mode.special_codes[SpecialCodeIndex::VMIN] = 1;
-        mode.special_codes[SpecialCodeIndex::VTIME] = 0;
-    })?;
+    let Ok(mut terminal) = File::options().read(true).write(true).open("/dev/tty") else {
+        return Err(io::Error::other("there is no terminal to ask on"));
+    };
+    let _progress_suspended = crate::progress::suspend();
+
+    let echo_off = RawMode::change(&terminal, hide_input)?;
     terminal.write_all(question.as_bytes())?;
     let answer = read_line(&terminal);
-    drop(hidden);
+    drop(echo_off);
+
+    // The user's Enter was not echoed.
     terminal.write_all(b"\n")?;
     answer
 }
 
+/// Turns off echo, and has each byte delivered as soon as it is typed.
+fn hide_input(mode: &mut Termios) {
+    // Without `ISIG`, Ctrl-C arrives as a byte. As a signal, it would end the program with echo off.
+    mode.local_modes -= LocalModes::ECHO | LocalModes::ICANON | LocalModes::ISIG;
+    mode.special_codes[SpecialCodeIndex::VMIN] = 1;
+    mode.special_codes[SpecialCodeIndex::VTIME] = 0;
+}
+
+/// Reads up to Enter, and does the line editing that the terminal has been told not to do.
 fn read_line(mut terminal: impl Read) -> io::Result<Zeroizing<Vec<u8>>> {
-    // Room for the longest answer, so that growing never strands a copy.
+    // Reserve room for the longest answer, because growing would leave an unwiped copy behind.
     let limit = usize::try_from(Limit::KEY_FILE.bytes()).unwrap_or(usize::MAX);
     let mut line = Zeroizing::new(Vec::with_capacity(limit));
+
     loop {
         let mut key = [0];
         terminal.read_exact(&mut key)?;
+
         match key[0] {
             b'\n' | b'\r' => return Ok(line),
             CTRL_C => return Err(io::Error::new(io::ErrorKind::Interrupted, "interrupted")),
             CTRL_D if line.is_empty() => return Err(io::Error::other("none was given")),
             CTRL_D => {}
             CTRL_U => line.clear(),
-            // One character, however many bytes of UTF-8 it takes.
-            BACKSPACE | DELETE => while line.pop().is_some_and(|byte| byte & 0xc0 == 0x80) {},
+            BACKSPACE | DELETE => pop_character(&mut line),
             _ if line.len() == limit => return Err(io::Error::other("the answer is too long")),
             byte => line.push(byte),
+        }
+    }
+}
+
+/// Removes the last character, however many bytes of UTF-8 it takes.
+fn pop_character(line: &mut Vec<u8>) {
+    while let Some(byte) = line.pop() {
+        let is_continuation = byte & 0b1100_0000 == 0b1000_0000;
+        if !is_continuation {
+            break;
         }
     }
 }
