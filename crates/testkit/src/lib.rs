@@ -1,6 +1,6 @@
 //! Scratch homes, made-up keys and real OpenSSH programs, for the tests and benchmarks.
 //!
-//! Nothing here uses the crates under test, so that it can judge them.
+//! Nothing here depends on the crates under test, so a mistake in them cannot hide itself.
 
 #![expect(
     clippy::unwrap_used,
@@ -10,6 +10,7 @@
 )]
 
 mod agent;
+mod capture;
 mod home;
 mod keys;
 mod manual;
@@ -20,6 +21,8 @@ mod process;
 mod terminal;
 mod text;
 
+use std::fmt::Display;
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
@@ -27,6 +30,7 @@ pub use agent::MockAgent;
 pub use home::Home;
 pub use keys::{Cert, Key, line, string};
 pub use manual::{check_manual, quick_start};
+use nix::unistd::{Uid, User};
 pub use openssh::{SshAgent, Sshd, ssh_options};
 pub use podman::Podman;
 pub use postgres::Postgres;
@@ -39,7 +43,7 @@ pub use text::savings;
 /// The passphrase of every encrypted key in [`data`].
 pub const PASSPHRASE: &str = "throwaway";
 
-/// A file in this crate's `data` folder.
+/// The path of a file in this crate's `data` folder.
 pub fn data(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("data")
@@ -51,22 +55,20 @@ pub fn data_text(name: &str) -> String {
     std::fs::read_to_string(data(name)).unwrap()
 }
 
-/// The cases of one kind in `data/reports/cases.json`.
+/// The cases of one `kind` in `data/reports/cases.json`. There must be at least one.
 pub fn reports(kind: &str) -> Vec<serde_json::Value> {
-    let all: Vec<serde_json::Value> =
-        serde_json::from_str(&data_text("reports/cases.json")).unwrap();
-    let cases: Vec<_> = all
-        .into_iter()
-        .filter(|case| case["kind"] == kind)
-        .collect();
+    let text = data_text("reports/cases.json");
+    let mut cases: Vec<serde_json::Value> = serde_json::from_str(&text).unwrap();
+
+    cases.retain(|case| case["kind"] == kind);
     assert!(!cases.is_empty(), "no cases of kind {kind}");
     cases
 }
 
-/// A file or folder among other projects' test data, which `KEYMAT_VECTORS` points to.
+/// The path of a file or folder among other projects' test data, which is in `KEYMAT_VECTORS`.
 pub fn vectors(name: &str) -> PathBuf {
-    let path = Path::new(&std::env::var_os("KEYMAT_VECTORS").expect("KEYMAT_VECTORS is not set"))
-        .join(name);
+    let folder = std::env::var_os("KEYMAT_VECTORS").expect("KEYMAT_VECTORS is not set");
+    let path = Path::new(&folder).join(name);
     assert!(path.exists(), "{} is missing", path.display());
     path
 }
@@ -86,39 +88,40 @@ pub fn at(seconds: u64) -> SystemTime {
     SystemTime::UNIX_EPOCH + Duration::from_secs(seconds)
 }
 
-/// The name of the account that runs the tests.
+/// The name of the account that runs the tests, or its uid if it has no name.
 pub fn user() -> String {
-    let uid = nix::unistd::Uid::effective();
-    nix::unistd::User::from_uid(uid)
-        .unwrap()
-        .map_or(uid.to_string(), |user| user.name)
+    let uid = Uid::effective();
+    match User::from_uid(uid).unwrap() {
+        Some(user) => user.name,
+        None => uid.to_string(),
+    }
 }
 
 /// A TCP port on loopback that was free a moment ago.
 pub fn free_port() -> u16 {
-    std::net::TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port()
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    listener.local_addr().unwrap().port()
 }
 
-/// Polls until `find` gives something, and fails the test after a minute.
+/// Calls `poll` until it returns a value. After a minute, fails the test and names `what`.
 #[track_caller]
-pub fn wait_for<T>(what: &str, mut find: impl FnMut() -> Option<T>) -> T {
+pub fn wait_for<T>(what: &str, mut poll: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + Duration::from_secs(60);
     while Instant::now() < deadline {
-        if let Some(found) = find() {
-            return found;
+        if let Some(value) = poll() {
+            return value;
         }
-        std::thread::sleep(Duration::from_millis(5));
+        std::thread::sleep(POLL_INTERVAL);
     }
     panic!("timed out waiting for {what}");
 }
 
-/// Asserts that the text of `whole` holds `part`.
+/// Asserts that the text of `whole` contains `part`.
 #[track_caller]
-pub fn assert_has(whole: impl std::fmt::Display, part: impl AsRef<str>) {
-    let (whole, part) = (whole.to_string(), part.as_ref());
+pub fn assert_has(whole: impl Display, part: impl AsRef<str>) {
+    let whole = whole.to_string();
+    let part = part.as_ref();
     assert!(whole.contains(part), "expected {part:?} in:\n{whole}");
 }
+
+const POLL_INTERVAL: Duration = Duration::from_millis(5);

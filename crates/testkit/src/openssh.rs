@@ -1,5 +1,6 @@
 //! The real OpenSSH programs, kept away from the real `~/.ssh`.
 
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 
 use crate::{Daemon, Home, Run, wait_for};
@@ -13,62 +14,64 @@ pub struct Sshd {
     pub daemon: Daemon,
 }
 
-/// An ssh-agent of the test's own.
+impl Sshd {
+    /// Starts sshd with the file `host_key` in `home`. `settings` are more lines for sshd_config.
+    pub fn start(home: &Home, host_key: &str, settings: &str) -> Self {
+        let port = crate::free_port();
+        let settings = format!("ListenAddress 127.0.0.1:{port}\n{settings}");
+        let sshd = Self::command(home, host_key, &settings);
+
+        // -D keeps it in the foreground, and -e makes it log to stderr.
+        let script = format!("exec {sshd} -D -e");
+        let daemon = home.command("sh").args(["-c", &script]).daemon();
+        daemon.expect("Server listening on");
+
+        Self { port, daemon }
+    }
+
+    /// Writes an sshd_config in `home`, and returns the shell command that runs sshd with it.
+    pub fn command(home: &Home, host_key: &str, settings: &str) -> String {
+        let folder = home.path().display();
+        // The caller's settings come first, since sshd uses the first value of a keyword.
+        let config = format!(
+            "{settings}\n\
+             HostKey {folder}/{host_key}\n\
+             AuthorizedKeysFile {folder}/.ssh/authorized_keys\n\
+             SetEnv HOME={folder}\n\
+             PermitUserRC no\n\
+             StrictModes no\n\
+             UsePAM no\n\
+             PidFile none\n\
+             PasswordAuthentication no\n\
+             KbdInteractiveAuthentication no\n\
+             PrintLastLog no\n"
+        );
+        let config_path = home.write("sshd_config", config);
+
+        // sshd refuses to start unless it is run by its absolute path.
+        let sshd = home.sh("command -v sshd");
+        format!("{} -f {}", sshd.trim(), config_path.display())
+    }
+}
+
+/// A real ssh-agent that belongs to one test.
 #[derive(Debug)]
 pub struct SshAgent {
     socket: PathBuf,
     _daemon: Daemon,
 }
 
-impl Sshd {
-    /// Starts one with `host_key` in `home`, and any further lines of configuration.
-    pub fn start(home: &Home, host_key: &str, settings: &str) -> Self {
-        let port = crate::free_port();
-        let command = Self::command(
-            home,
-            host_key,
-            &format!("ListenAddress 127.0.0.1:{port}\n{settings}"),
-        );
-        let daemon = home
-            .command("sh")
-            .args(["-c", &format!("exec {command} -D -e")])
-            .daemon();
-        daemon.expect("Server listening on");
-        Self { port, daemon }
-    }
-
-    /// Writes a configuration, and gives the shell command that runs sshd on it.
-    pub fn command(home: &Home, host_key: &str, settings: &str) -> String {
-        let folder = home.path().display();
-        let config = home.write(
-            "sshd_config",
-            format!(
-                "{settings}\nHostKey {folder}/{host_key}\nAuthorizedKeysFile {folder}/.ssh/authorized_keys\n\
-                 SetEnv HOME={folder}\nPermitUserRC no\nStrictModes no\nUsePAM no\nPidFile none\n\
-                 PasswordAuthentication no\nKbdInteractiveAuthentication no\nPrintLastLog no\n"
-            ),
-        );
-        format!(
-            "{} -f {}",
-            home.sh("command -v sshd").trim(),
-            config.display()
-        )
-    }
-}
-
 impl SshAgent {
-    /// Starts one, and has `ssh-add` load `keys` from `home`, with any certificates beside them.
+    /// Starts an agent, and adds the files `keys` in `home`, with any certificates beside them.
     pub fn start(home: &Home, keys: &[&str]) -> Self {
         let socket = home.join("agent.sock");
         let daemon = home.command("ssh-agent").arg("-Da").arg(&socket).daemon();
-        wait_for("the agent", || {
-            std::os::unix::net::UnixStream::connect(&socket).ok()
-        });
-        home.command("ssh-add")
-            .env("SSH_AUTH_SOCK", &socket)
-            .args(keys)
-            .run()
-            .ok();
+        // Connecting fails until the agent listens.
+        wait_for("the agent", || UnixStream::connect(&socket).ok());
+
+        let mut ssh_add = home.command("ssh-add");
+        ssh_add.env("SSH_AUTH_SOCK", &socket).args(keys).run().ok();
+
         Self {
             socket,
             _daemon: daemon,
@@ -96,8 +99,10 @@ pub fn ssh_options(home: &Home, key: &str) -> Vec<String> {
         "UpdateHostKeys=no",
         "KexAlgorithms=curve25519-sha256",
     ];
-    ["-F/dev/null".into()]
-        .into_iter()
-        .chain(settings.map(|setting| format!("-o{setting}")))
-        .collect()
+
+    let mut arguments = vec!["-F/dev/null".to_owned()];
+    for setting in settings {
+        arguments.push(format!("-o{setting}"));
+    }
+    arguments
 }

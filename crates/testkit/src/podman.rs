@@ -1,4 +1,7 @@
-//! Real containers, from an image that is put together on the spot and in a store of its own.
+//! Real containers for tests.
+//!
+//! The image is built from this machine's own files, so nothing is downloaded. It is kept in a
+//! scratch store, so the developer's images and containers are not touched.
 
 use std::ffi::OsStr;
 use std::process::Command;
@@ -10,36 +13,38 @@ use crate::{Home, Run, data};
 pub struct Podman(Home);
 
 impl Podman {
-    /// It has sshd on port 2222, ssh, git, a shell, and the user `node` with uid 1000.
+    /// The image's name. It has sshd on port 2222, ssh, git, a shell, and the user `node` with uid 1000.
     pub const IMAGE: &str = "localhost/keymat-test";
 
-    /// Makes the store and the image.
+    /// Creates the store and builds the image.
     pub fn start() -> Self {
         let folder = Home::new();
-        // The user in a container must be able to pass through to its root.
+        // A container's user must be able to reach its root file system, which is in this folder.
         folder.chmod("", 0o711);
-        // crun refuses hybrid cgroups, and the default file limit is above that of many machines.
+
+        // crun does not work with hybrid cgroups, and Podman's default limits are higher than many
+        // machines allow.
         folder.write(
             "containers.conf",
             "[containers]\ndefault_ulimits = [\"nofile=1024:1024\", \"nproc=1024:1024\"]\n\
              [engine]\nruntime = \"runc\"\n",
         );
-        let (graph, run) = (folder.name("graph"), folder.name("run"));
+
+        let graph = folder.name("graph");
+        let run = folder.name("run");
         folder.write(
             "storage.conf",
             format!("[storage]\ndriver = \"vfs\"\ngraphroot = \"{graph}\"\nrunroot = \"{run}\"\n"),
         );
+
         let podman = Self(folder);
-        let mut script = podman.command(&podman.0, "sh");
-        script
-            .arg(data("bin/make-image"))
-            .arg(Self::IMAGE)
-            .run()
-            .ok();
+        let mut make_image = podman.command(&podman.0, "sh");
+        make_image.arg(data("bin/make-image")).arg(Self::IMAGE);
+        make_image.run().ok();
         podman
     }
 
-    /// A command in `home` for which `podman` means this store.
+    /// A command in `home`. If it is `podman`, or starts `podman`, that uses this store.
     pub fn command(&self, home: &Home, program: impl AsRef<OsStr>) -> Command {
         let mut command = home.command(program);
         command.env("CONTAINERS_CONF", self.0.join("containers.conf"));
@@ -47,7 +52,7 @@ impl Podman {
         command
     }
 
-    /// Runs `podman`, which must succeed, and gives its stdout.
+    /// Runs `podman`, which must succeed, and returns its stdout.
     #[track_caller]
     pub fn run(&self, arguments: &[&str]) -> String {
         self.command(&self.0, "podman").args(arguments).run().ok()

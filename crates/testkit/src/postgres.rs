@@ -4,7 +4,9 @@ use std::process::Command;
 
 use crate::{Home, Run};
 
-/// A server on loopback, with TLS under the authority `ca.pem` in its folder. It stops on drop.
+/// A server on loopback, which stops when this is dropped.
+///
+/// Its TLS certificate is signed by `ca.pem` in its folder. `other.pem` is an unrelated authority.
 #[derive(Debug)]
 pub struct Postgres {
     /// Its folder.
@@ -13,7 +15,7 @@ pub struct Postgres {
 }
 
 impl Postgres {
-    /// Makes a cluster, and starts it.
+    /// Creates a database cluster, and starts a server on it.
     pub fn start() -> Self {
         let server = Self {
             home: Home::new(),
@@ -22,6 +24,7 @@ impl Postgres {
         if crate::user() == "root" {
             server.home.sh("chown postgres .");
         }
+
         server.sh(&format!(
             "initdb --no-sync --auth trust --username hub data
              new='openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256'
@@ -33,6 +36,7 @@ impl Postgres {
                  unix_socket_directories=\\'\\' >>data/postgresql.conf",
             server.port
         ));
+
         server.control("start");
         server
     }
@@ -42,14 +46,14 @@ impl Postgres {
         format!("postgres://hub@127.0.0.1:{}/postgres", self.port)
     }
 
-    /// Runs `pg_ctl` with `start`, `stop` or `restart`. A stop is a crash.
+    /// Runs `pg_ctl` with `start`, `stop` or `restart`. The stop is immediate, like a crash.
     pub fn control(&self, verb: &str) {
         self.sh(&format!(
             "pg_ctl {verb} --wait --mode immediate --pgdata data --log log"
         ));
     }
 
-    /// Runs a script as the server's account, with PostgreSQL's programs at hand.
+    /// Runs a script as the server's account, with PostgreSQL's programs on the `PATH`.
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {
         self.command(script).run().ok()
@@ -57,7 +61,8 @@ impl Postgres {
 
     fn command(&self, script: &str) -> Command {
         let mut command = self.home.command("env");
-        // PostgreSQL refuses to run as root, and Debian keeps its programs out of the search path.
+
+        // PostgreSQL refuses to run as root.
         if crate::user() == "root" {
             command.args([
                 "setpriv",
@@ -66,8 +71,10 @@ impl Postgres {
                 "--clear-groups",
             ]);
         }
-        let path = "for bin in /usr/lib/postgresql/*/bin; do PATH=$bin:$PATH; done";
-        command.args(["sh", "-ec", &format!("{path}\n{script}")]);
+
+        // Debian keeps PostgreSQL's programs off the PATH.
+        let extend_path = "for bin in /usr/lib/postgresql/*/bin; do PATH=$bin:$PATH; done";
+        command.args(["sh", "-ec", &format!("{extend_path}\n{script}")]);
         command
     }
 }

@@ -1,30 +1,36 @@
-use std::io::{Read, Write};
+//! Runs a program in a pseudo-terminal, to test its prompts and its use of raw mode.
+
+use std::io::{self, Read, Write};
 use std::process::{Child, Command};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use pty_process::Size;
 use pty_process::blocking::{Pts, Pty};
 use rustix::process::{Pid, Signal, kill_process};
 use rustix::termios::{LocalModes, tcgetattr};
 
+use crate::capture::Capture;
+use crate::process::exit_code;
 use crate::wait_for;
 
-/// A program in a pseudo-terminal of 30 rows and 100 columns, killed on drop.
+/// A program in a pseudo-terminal of 30 rows and 100 columns. Dropping this kills it.
 #[expect(missing_debug_implementations, reason = "pty-process has none")]
 pub struct Terminal {
     pty: Arc<Pty>,
     pts: Pts,
     child: Child,
-    screen: Arc<Mutex<Vec<u8>>>,
-    /// How much of the screen earlier expectations have used up.
+    screen: Capture,
+    /// The offset in the screen's text just after what was last expected.
     seen: usize,
 }
 
 impl Terminal {
-    /// Starts `command`, with the terminal as its controlling one.
+    /// Starts `command` with a new pseudo-terminal as its controlling terminal.
     pub fn start(command: &Command) -> Self {
         let (pty, pts) = pty_process::blocking::open().unwrap();
         pty.resize(Size::new(30, 100)).unwrap();
+
+        // pty-process has its own `Command`, so this one is copied into it.
         let variables = command
             .get_envs()
             .filter_map(|(name, value)| Some((name, value?)));
@@ -36,14 +42,11 @@ impl Terminal {
             .current_dir(command.get_current_dir().unwrap())
             .spawn_borrowed(&pts)
             .unwrap();
-        let (pty, screen) = (Arc::new(pty), Arc::<Mutex<Vec<u8>>>::default());
-        let (reader, written) = (pty.clone(), screen.clone());
-        std::thread::spawn(move || {
-            let mut buffer = [0; 4096];
-            while let Ok(count @ 1..) = (&*reader).read(&mut buffer) {
-                written.lock().unwrap().extend(&buffer[..count]);
-            }
-        });
+
+        let pty = Arc::new(pty);
+        let screen = Capture::default();
+        screen.follow(PtyReader(Arc::clone(&pty)));
+
         Self {
             pty,
             pts,
@@ -55,25 +58,20 @@ impl Terminal {
 
     /// Everything shown so far.
     pub fn screen(&self) -> String {
-        String::from_utf8_lossy(&self.screen.lock().unwrap()).into_owned()
+        self.screen.text()
     }
 
     /// Waits for `text` to appear after what was last expected.
     #[track_caller]
     pub fn expect(&mut self, text: &str) -> &mut Self {
-        let started = std::time::Instant::now();
-        self.seen += wait_for(text, || {
-            let screen = self.screen();
-            assert!(
-                started.elapsed().as_secs() < 50,
-                "expected {text:?} in:\n{screen}"
-            );
-            Some(screen[self.seen..].find(text)? + text.len())
-        });
+        let offset = self
+            .screen
+            .wait_for(text, |screen| screen[self.seen..].find(text));
+        self.seen += offset + text.len();
         self
     }
 
-    /// Types keys.
+    /// Sends `keys` as if the user had typed them.
     pub fn type_keys(&mut self, keys: &str) -> &mut Self {
         (&*self.pty).write_all(keys.as_bytes()).unwrap();
         self
@@ -91,23 +89,29 @@ impl Terminal {
 
     /// Whether the terminal echoes and edits lines, as it did at the start.
     pub fn is_cooked(&self) -> bool {
-        tcgetattr(&self.pts)
-            .unwrap()
-            .local_modes
-            .contains(LocalModes::ECHO | LocalModes::ICANON)
+        let modes = tcgetattr(&self.pts).unwrap().local_modes;
+        modes.contains(LocalModes::ECHO | LocalModes::ICANON)
     }
 
-    /// Waits for the exit status, which is -1 after a signal.
+    /// Waits for the exit status, which is -1 if a signal ended the program.
     pub fn wait(&mut self) -> i32 {
-        wait_for("an exit", || self.child.try_wait().unwrap())
-            .code()
-            .unwrap_or(-1)
+        exit_code(wait_for("an exit", || self.child.try_wait().unwrap()))
     }
 }
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        _ = self.child.kill();
-        _ = self.child.wait();
+        // A panic here would abort a test that is already failing, so errors are ignored.
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+/// Reads from a pseudo-terminal that another thread writes to.
+struct PtyReader(Arc<Pty>);
+
+impl Read for PtyReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        (&*self.0).read(buffer)
     }
 }
