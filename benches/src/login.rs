@@ -4,79 +4,75 @@ use std::process::Command;
 
 use testkit::{Daemon, Home, Key, Run, Sshd};
 
-use crate::measure::{compare, memory_row, peak_memory, peak_memory_of, program};
+use crate::measure::{command_medians, peak_memory, peak_memory_of, program};
+use crate::table;
 
+pub(crate) fn connect() {
+    let servers = Servers::start();
+    let mut ours = servers.qsh_client("true");
+    let mut ssh = servers.ssh_client("true");
+
+    let times = command_medians(101, [&mut ours, &mut ssh]);
+    table::comparison("Connect and run `true`", "ssh with curve25519", times);
+}
+
+pub(crate) fn stream() {
+    const WRITE_1_GB: &str = "head -c 1000000000 /dev/zero";
+
+    let servers = Servers::start();
+    let mut ours = servers.qsh_client(WRITE_1_GB);
+    let mut ssh = servers.ssh_client(WRITE_1_GB);
+
+    let times = command_medians(7, [&mut ours, &mut ssh]);
+    table::comparison("1 GB through stdout", "ssh with aes128-gcm", times);
+
+    let client_memory = peak_memory(&servers.home, &ours);
+    table::size("The client's peak memory for that", client_memory);
+    let server_memory = peak_memory_of(servers.qsh.id());
+    table::size("The server's peak memory for that", server_memory);
+}
+
+/// Our server and sshd, sharing one home folder.
 struct Servers {
     home: Home,
-    ours: Daemon,
+    qsh: Daemon,
     sshd: Sshd,
 }
 
 impl Servers {
     fn start() -> Self {
+        let host_key = Key::new(1);
+        let user_key = Key::new(2);
+
         let home = Home::new();
-        home.write("host", Key::new(1).private_file());
-        home.write(".ssh/id_ed25519", Key::new(2).private_file());
-        home.write(".ssh/authorized_keys", Key::new(2).to_string());
-        home.write(".ssh/known_hosts", format!("* {}", Key::new(1)));
-        let ours = home
+        home.write("host", host_key.private_file());
+        home.write(".ssh/id_ed25519", user_key.private_file());
+        home.write(".ssh/authorized_keys", user_key.to_string());
+        home.write(".ssh/known_hosts", format!("* {host_key}"));
+
+        let qsh = home
             .command(program("qsh-auth"))
             .args(["serve", "--port", "0", "--host-key", "host"])
             .daemon();
-        Self {
-            sshd: Sshd::start(&home, "host", ""),
-            home,
-            ours,
-        }
+        let sshd = Sshd::start(&home, "host", "");
+        Self { home, qsh, sshd }
     }
 
-    fn clients(&self, command: &str) -> [Command; 2] {
-        let (mut ours, mut ssh) = (
-            self.home.command(program("qsh-auth")),
-            self.home.command("ssh"),
-        );
-        ours.args(["connect", &self.ours.expect("listening on "), command]);
-        ssh.args(testkit::ssh_options(&self.home, ".ssh/id_ed25519"));
-        ssh.args([
-            "-c",
-            "aes128-gcm@openssh.com",
-            "-p",
-            &self.sshd.port.to_string(),
-            "127.0.0.1",
-            command,
-        ]);
-        [ours, ssh]
+    fn qsh_client(&self, remote_command: &str) -> Command {
+        let address = self.qsh.expect("listening on ");
+
+        let mut client = self.home.command(program("qsh-auth"));
+        client.args(["connect", &address, remote_command]);
+        client
     }
-}
 
-pub(crate) fn connect() {
-    let servers = Servers::start();
-    let [mut ours, mut ssh] = servers.clients("true");
-    compare(
-        "Connect and run `true`",
-        101,
-        &mut ours,
-        "ssh with curve25519",
-        &mut ssh,
-    );
-}
-
-pub(crate) fn stream() {
-    let servers = Servers::start();
-    let [mut ours, mut ssh] = servers.clients("head -c 1000000000 /dev/zero");
-    compare(
-        "1 GB through stdout",
-        7,
-        &mut ours,
-        "ssh with aes128-gcm",
-        &mut ssh,
-    );
-    memory_row(
-        "The client's peak memory for that",
-        peak_memory(&servers.home, &ours),
-    );
-    memory_row(
-        "The server's peak memory for that",
-        peak_memory_of(servers.ours.id()),
-    );
+    fn ssh_client(&self, remote_command: &str) -> Command {
+        let mut client = self.home.command("ssh");
+        client
+            .args(testkit::ssh_options(&self.home, ".ssh/id_ed25519"))
+            .args(["-c", "aes128-gcm@openssh.com"])
+            .args(["-p", &self.sshd.port.to_string()])
+            .args(["127.0.0.1", remote_command]);
+        client
+    }
 }

@@ -1,4 +1,6 @@
 //! Measures the programs beside their peers, and prints the rows of `docs/benchmarks.md`.
+//!
+//! The arguments name the groups to run. With none, all of them run.
 
 #![expect(
     clippy::unwrap_used,
@@ -12,7 +14,29 @@ mod keyrack;
 mod lace;
 mod login;
 mod measure;
+mod table;
 
+fn main() {
+    // `cargo bench` adds `--bench` to the arguments.
+    let wanted: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| argument != "--bench")
+        .collect();
+
+    let names = GROUPS.map(|(name, _)| name);
+    for name in &wanted {
+        assert!(names.contains(&name.as_str()), "the groups are {names:?}");
+    }
+
+    table::header();
+    for (name, run) in GROUPS {
+        if wanted.is_empty() || wanted.iter().any(|argument| argument == name) {
+            run();
+        }
+    }
+}
+
+/// The name of each group, and the function that runs it.
 const GROUPS: [(&str, fn()); 6] = [
     ("login", login::connect),
     ("stream", login::stream),
@@ -21,21 +45,3 @@ const GROUPS: [(&str, fn()); 6] = [
     ("lace", lace::run),
     ("fleet", fleet::run),
 ];
-
-fn main() {
-    let wanted: Vec<String> = std::env::args()
-        .skip(1)
-        .filter(|word| word != "--bench")
-        .collect();
-    let names = GROUPS.map(|(name, _)| name);
-    assert!(
-        wanted.iter().all(|name| names.contains(&&**name)),
-        "the groups are {names:?}"
-    );
-    println!("| Task | keymat | Peer | Ratio |\n|---|---|---|---|");
-    for (name, run) in GROUPS {
-        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
-            run();
-        }
-    }
-}

@@ -1,40 +1,62 @@
+//! Runs programs, and measures their time and memory. The figures from `/proc` need Linux.
+
+use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use testkit::{Home, Run};
 
-/// One of the workspace's programs, built in the folder above this one's.
+/// The path of one of the workspace's programs.
 pub(crate) fn program(name: &str) -> PathBuf {
-    std::env::current_exe()
-        .unwrap()
-        .parent()
-        .unwrap()
-        .with_file_name(name)
+    // This benchmark is in `target/release/deps`, and the programs are beside that folder.
+    let benchmark = std::env::current_exe().unwrap();
+    benchmark.parent().unwrap().with_file_name(name)
 }
 
-/// The median times of several tasks. They take turns, so that a busy machine slows all alike.
+/// A command in `home`, whose `arguments` are separated by single spaces.
+pub(crate) fn command(home: &Home, program: impl AsRef<OsStr>, arguments: &str) -> Command {
+    let mut command = home.command(program);
+    command.args(arguments.split(' '));
+    command
+}
+
+/// The median time of each command, from its start to its exit.
+pub(crate) fn command_medians<const N: usize>(
+    runs: usize,
+    commands: [&mut Command; N],
+) -> [Duration; N] {
+    let mut tasks = commands.map(|command| move || run_quietly(command));
+    medians(runs, tasks.each_mut().map(|task| task as &mut dyn FnMut()))
+}
+
+/// The median time of each task. The tasks take turns, so that a busy machine slows all alike.
 pub(crate) fn medians<const N: usize>(
     runs: usize,
     mut tasks: [&mut dyn FnMut(); N],
 ) -> [Duration; N] {
-    let mut times = [const { Vec::new() }; N];
-    // One more round than is counted, to fill the caches.
-    for _ in 0..=runs {
-        for (task, times) in tasks.iter_mut().zip(&mut times) {
+    // The first round only fills the caches.
+    for task in &mut tasks {
+        task();
+    }
+
+    let mut samples = [const { Vec::new() }; N];
+    for _ in 0..runs {
+        for (task, times) in tasks.iter_mut().zip(&mut samples) {
             let started = Instant::now();
             task();
             times.push(started.elapsed());
         }
     }
-    times.map(|mut times| {
-        times[1..].sort();
-        times[1 + runs / 2]
+
+    samples.map(|mut times| {
+        times.sort();
+        times[runs / 2]
     })
 }
 
-/// Runs a command to its successful end, with its output discarded.
-pub(crate) fn quietly(command: &mut Command) {
+/// Runs a command, which must succeed, and discards its stdout.
+pub(crate) fn run_quietly(command: &mut Command) {
     let status = command
         .stdin(Stdio::null())
         .stdout(Stdio::null())
@@ -43,52 +65,33 @@ pub(crate) fn quietly(command: &mut Command) {
     assert!(status.success(), "{command:?} gave {status}");
 }
 
-/// Times two whole processes, and prints their row.
-pub(crate) fn compare(
-    task: &str,
-    runs: usize,
-    ours: &mut Command,
-    peer: &str,
-    theirs: &mut Command,
-) {
-    row(
-        task,
-        peer,
-        medians(runs, [&mut || quietly(ours), &mut || quietly(theirs)]),
-    );
-}
-
-pub(crate) fn row(task: &str, peer: &str, [ours, theirs]: [Duration; 2]) {
-    let ratio = theirs.div_duration_f64(ours);
-    println!("| {task} | {ours:.1?} | {theirs:.1?}, {peer} | {ratio:.1}x |");
-}
-
-pub(crate) fn memory_row(task: &str, kibibytes: u32) {
-    println!("| {task} | {:.1} MiB | | |", f64::from(kibibytes) / 1024.0);
-}
-
-/// The peak resident memory of a command in KiB, from GNU time.
+/// Runs a command under GNU time, and returns its peak resident memory in KiB.
 pub(crate) fn peak_memory(home: &Home, command: &Command) -> u32 {
     let mut timed = home.command("sh");
     timed.args(["-c", "exec time -o peak -f %M \"$@\" >/dev/null", "sh"]);
-    timed
-        .arg(command.get_program())
-        .args(command.get_args())
-        .run()
-        .ok();
+    timed.arg(command.get_program()).args(command.get_args());
+    timed.run().ok();
+
     home.read("peak").trim().parse().unwrap()
 }
 
 /// The peak resident memory so far of a running process, in KiB.
 pub(crate) fn peak_memory_of(pid: u32) -> u32 {
     let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
-    status
-        .split_once("VmHWM:")
-        .unwrap()
-        .1
-        .split_whitespace()
-        .next()
-        .unwrap()
-        .parse()
-        .unwrap()
+    let (_, rest) = status.split_once("VmHWM:").unwrap();
+    let kibibytes = rest.split_whitespace().next().unwrap();
+    kibibytes.parse().unwrap()
+}
+
+/// The processor time that a running process has used so far.
+pub(crate) fn processor_time_of(pid: u32) -> Duration {
+    const MILLISECONDS_PER_TICK: u64 = 10;
+
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+    let fields: Vec<_> = stat.split(' ').collect();
+
+    // These are `utime` and `stime`, which proc(5) numbers 14 and 15.
+    let user_ticks: u64 = fields[13].parse().unwrap();
+    let system_ticks: u64 = fields[14].parse().unwrap();
+    Duration::from_millis(MILLISECONDS_PER_TICK * (user_ticks + system_ticks))
 }
