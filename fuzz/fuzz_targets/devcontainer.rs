@@ -1,26 +1,36 @@
-//! Project files, feature metadata and settings. No path adds an option to a mount string.
+//! Fuzzes project files, feature metadata and settings.
+//!
+//! No input causes a panic, and no path adds an option to a mount string.
 
 #![no_main]
 
-use manifest::lace::{Feature, Mount, Project, Settings, UserConfig};
+use std::path::Path;
+
+use manifest::lace::{Declaration, Feature, Mount, Project, Settings, UserConfig};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let file = "devcontainer.json".as_ref();
-    _ = (Settings::parse(bytes, file), UserConfig::parse(bytes, file));
+    let file = Path::new("devcontainer.json");
+
+    // These may fail, as long as they do not panic.
+    let _ = Settings::parse(bytes, file);
+    let _ = UserConfig::parse(bytes, file);
     if let Ok(project) = Project::parse(bytes, file) {
-        _ = project.expand(&mut |_| Ok("/a,b".into()));
+        let _ = project.expand(&mut |_| Ok("/a,b".into()));
     }
-    for (_, declared) in Feature::parse(bytes, file, "tool")
-        .unwrap_or_default()
-        .mounts
-    {
-        let mut mount = Mount::default();
-        (mount.source, mount.target) = (
-            declared.recommended_source.unwrap_or_default(),
-            declared.target,
-        );
-        if let Ok(spec) = mount.to_spec() {
-            assert_eq!(Mount::read(&spec.into()), mount);
+
+    if let Ok(feature) = Feature::parse(bytes, file, "tool") {
+        for (_, declaration) in feature.mounts {
+            assert_mount_reads_back(declaration);
         }
     }
 });
+
+fn assert_mount_reads_back(declaration: Declaration) {
+    let mut mount = Mount::default();
+    mount.source = declaration.recommended_source.unwrap_or_default();
+    mount.target = declaration.target;
+
+    if let Ok(spec) = mount.to_spec() {
+        assert_eq!(Mount::read(&spec.into()), mount);
+    }
+}

@@ -1,28 +1,50 @@
-//! An edit declares exactly what was asked, or is refused.
+//! Fuzzes `keyrack.yml`.
+//!
+//! An edit either makes exactly the change that was asked for, or is refused.
+
 #![no_main]
 
-use rack::Env;
+use std::path::Path;
+
 use rack::repo::{Edit, File, apply};
+use rack::{Env, Name};
 
 libfuzzer_sys::fuzz_target!(|text: &[u8]| {
-    let (path, name) = ("keyrack.yml".as_ref(), "A".parse().unwrap());
+    let path = Path::new("keyrack.yml");
     let Ok(file) = File::parse(text, path) else {
         return;
     };
     assert!(file.keys().iter().all(|key| key.section != Env::Sudo));
     assert_eq!(apply(text, path, &[]).unwrap(), text);
-    let count = |file: &File, wanted| {
-        file.keys()
-            .iter()
-            .filter(|key| (key.section == Env::Prod && key.name == name) == wanted)
-            .count()
-    };
-    for (edit, listed) in [(Edit::Add as fn(_, _) -> _, true), (Edit::Remove, false)] {
-        let Ok(edited) = apply(text, path, &[edit(Env::Prod, name.clone())]) else {
+
+    let name: Name = "A".parse().unwrap();
+    let had_others = declares_others(&file, &name);
+
+    for edit in [
+        Edit::Add(Env::Prod, name.clone()),
+        Edit::Remove(Env::Prod, name.clone()),
+    ] {
+        let is_addition = matches!(edit, Edit::Add(..));
+        let Ok(edited) = apply(text, path, &[edit]) else {
             continue;
         };
+
         let edited = File::parse(&edited, path).unwrap();
-        assert_eq!(count(&edited, true) > 0, listed);
-        assert_eq!(count(&edited, false) > 0, count(&file, false) > 0);
+        assert_eq!(declares(&edited, &name), is_addition);
+        assert_eq!(declares_others(&edited, &name), had_others);
     }
 });
+
+/// Whether `file` declares `name` for production.
+fn declares(file: &File, name: &Name) -> bool {
+    file.keys()
+        .iter()
+        .any(|key| key.section == Env::Prod && key.name == *name)
+}
+
+/// Whether `file` declares any key but that one.
+fn declares_others(file: &File, name: &Name) -> bool {
+    file.keys()
+        .iter()
+        .any(|key| key.section != Env::Prod || key.name != *name)
+}

@@ -1,4 +1,7 @@
-//! A session message reads back as it is written.
+//! Fuzzes the messages of a session after login.
+//!
+//! A message reads back as it is written.
+
 #![no_main]
 
 use qsh::session::Message;
