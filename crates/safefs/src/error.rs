@@ -1,7 +1,10 @@
+//! The error of every file operation in this crate.
+
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use crate::{Limit, Printable, TextError};
+use crate::file::Limit;
+use crate::text::{Printable, TextError};
 
 /// A file operation that failed, with the path at fault.
 #[derive(Debug)]
@@ -24,7 +27,7 @@ pub enum ErrorKind {
     Text(TextError),
     /// The path names a folder, a device or the like.
     NotRegular,
-    /// Something is already there.
+    /// Something is already at the path that was to be created.
     Exists,
     /// Another process kept the lock for too long.
     Locked,
@@ -42,7 +45,7 @@ pub enum ErrorKind {
 }
 
 impl Error {
-    /// Blames `path` for `kind`.
+    /// Makes an error about the file or folder at `path`.
     pub fn new(path: &Path, kind: ErrorKind) -> Self {
         Self {
             path: path.to_owned(),
@@ -62,31 +65,25 @@ impl Error {
 
     /// Whether the file was simply not there.
     pub fn is_not_found(&self) -> bool {
-        matches!(&self.kind, ErrorKind::Read(e) if is_absence(e))
+        matches!(&self.kind, ErrorKind::Read(error) if is_absence(error))
     }
 
-    /// Makes a function for `map_err` that blames `path` for a failed read.
+    /// Makes a function for `map_err` that reports a failure to read `path`.
     pub fn reading(path: &Path) -> impl Fn(io::Error) -> Self {
         move |error| Self::new(path, ErrorKind::Read(error))
     }
 
-    /// Makes a function for `map_err` that blames `path` for a failed write.
+    /// Makes a function for `map_err` that reports a failure to write `path`.
     pub fn writing(path: &Path) -> impl Fn(io::Error) -> Self {
         move |error| Self::new(path, ErrorKind::Write(error))
     }
 }
 
-pub(crate) fn is_absence(error: &io::Error) -> bool {
-    matches!(
-        error.kind(),
-        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
-    )
-}
-
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let path = Printable::path(&self.path);
-        let word = path.shell_word();
+        let quoted = path.shell_word();
+
         match &self.kind {
             ErrorKind::Read(error) => write!(f, "cannot read {path}: {error}"),
             ErrorKind::Write(error) => write!(f, "cannot write {path}: {error}"),
@@ -98,19 +95,37 @@ impl fmt::Display for Error {
             ErrorKind::Exposed(mode) => {
                 write!(
                     f,
-                    "{path} is open to other users (mode {mode:04o}); run: chmod 600 {word}"
+                    "{path} is open to other users (mode {mode:04o}); run: chmod 600 {quoted}"
                 )
             }
             ErrorKind::Writable(mode) => write!(
                 f,
-                "{path} is writable by other users (mode {mode:04o}); run: chmod go-w {word}"
+                "{path} is writable by other users (mode {mode:04o}); run: chmod go-w {quoted}"
             ),
             ErrorKind::ForeignOwner { found, expected } => write!(
                 f,
-                "{path} belongs to another user (uid {found}); run: chown {expected} {word}"
+                "{path} belongs to another user (uid {found}); run: chown {expected} {quoted}"
             ),
         }
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match &self.kind {
+            ErrorKind::Read(error) | ErrorKind::Write(error) => Some(error),
+            ErrorKind::Text(error) => Some(error),
+            _ => None,
+        }
+    }
+}
+
+/// Whether `error` means that nothing is at a path.
+///
+/// That includes a path that leads through a regular file, as `notes/a` does if `notes` is one.
+pub(crate) fn is_absence(error: &io::Error) -> bool {
+    matches!(
+        error.kind(),
+        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+    )
+}
