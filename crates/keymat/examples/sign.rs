@@ -1,4 +1,6 @@
-//! Signs with the key file that is named, or with a new key, and verifies the signature.
+//! Signs a message and verifies the signature.
+//!
+//! Give it the path of a private key that has no passphrase, or it generates a key.
 
 #![expect(clippy::print_stdout, reason = "an example shows its result")]
 
@@ -9,8 +11,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         Some(path) => KeyFile::open(path.as_ref())?.unlock(None)?,
         None => PrivateKey::generate(KeySpec::Ed25519)?,
     };
+
     let signature = key.sign(b"message")?;
     key.public_key().verify(b"message", &signature)?;
+
     println!(
         "{} signed with {}",
         key.public_key().fingerprint(),

@@ -1,3 +1,5 @@
+//! The kinds of key, and their names in files and on the wire.
+
 use std::fmt;
 
 use safefs::Printable;
@@ -33,7 +35,7 @@ pub enum Curve {
 }
 
 impl Algorithm {
-    /// Every supported algorithm, the most preferred first. `Ord` agrees.
+    /// Every supported algorithm, the most preferred first. `Ord` sorts them in this order.
     pub const ALL: &[Self] = &[
         Self::Ed25519,
         Self::Ecdsa(Curve::P256),
@@ -82,6 +84,7 @@ impl Curve {
         }
     }
 
+    /// The curve's name inside a key blob (RFC 5656, section 6.1).
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::P256 => "nistp256",
@@ -109,33 +112,38 @@ impl KeyType {
         })
     }
 
+    /// Whether [`Self::from_name`] would accept `name`.
     pub(crate) fn is_name(name: &[u8]) -> bool {
         Self::find(name).is_some()
     }
 
     fn find(name: &[u8]) -> Option<Self> {
-        let all = Algorithm::ALL.iter().copied();
-        let mut types = all
-            .clone()
-            .map(Self::Plain)
-            .chain(all.map(Self::Certificate));
-        types
+        let plain = Algorithm::ALL.iter().copied().map(Self::Plain);
+        let certificates = Algorithm::ALL.iter().copied().map(Self::Certificate);
+
+        plain
+            .chain(certificates)
             .find(|candidate| candidate.name().as_bytes() == name)
-            .or(match name {
-                b"rsa-sha2-256" | b"rsa-sha2-512" => Some(Self::Plain(Algorithm::Rsa)),
-                b"rsa-sha2-256-cert-v01@openssh.com" | b"rsa-sha2-512-cert-v01@openssh.com" => {
-                    Some(Self::Certificate(Algorithm::Rsa))
-                }
-                b"webauthn-sk-ecdsa-sha2-nistp256@openssh.com" => {
-                    Some(Self::Plain(Algorithm::SkEcdsa))
-                }
-                _ => None,
-            })
+            .or_else(|| Self::from_alias(name))
+    }
+
+    /// OpenSSH also accepts the name of a signature algorithm as the type of its key.
+    fn from_alias(name: &[u8]) -> Option<Self> {
+        match name {
+            b"rsa-sha2-256" | b"rsa-sha2-512" => Some(Self::Plain(Algorithm::Rsa)),
+            b"rsa-sha2-256-cert-v01@openssh.com" | b"rsa-sha2-512-cert-v01@openssh.com" => {
+                Some(Self::Certificate(Algorithm::Rsa))
+            }
+            b"webauthn-sk-ecdsa-sha2-nistp256@openssh.com" => Some(Self::Plain(Algorithm::SkEcdsa)),
+            _ => None,
+        }
     }
 
     /// The name in files and on the wire.
     pub fn name(self) -> &'static str {
-        use {Algorithm::*, Curve::*};
+        use Algorithm::*;
+        use Curve::*;
+
         match self {
             Self::Plain(Ed25519) => "ssh-ed25519",
             Self::Plain(Ecdsa(P256)) => "ecdsa-sha2-nistp256",

@@ -1,3 +1,5 @@
+//! A public key or a certificate, for the places that accept either.
+
 use std::fmt;
 use std::str::FromStr;
 
@@ -9,7 +11,7 @@ use crate::{Certificate, KeyError, KeyLine, KeyType, PublicKey, key_line};
 pub enum Credential {
     /// A key by itself.
     Key(PublicKey),
-    /// A certificate, which nobody has checked yet.
+    /// A certificate. Parsing one does not verify it.
     Certificate(Box<Certificate>),
 }
 
@@ -51,12 +53,16 @@ impl Credential {
         matches!(self, Self::Key(own) if own == key)
     }
 
-    /// Whether revoking `key` revokes this: it is the key, the certified key or the CA.
+    /// Whether revoking `key` revokes this credential.
+    ///
+    /// It does if `key` is the plain key, the certified key, or the certificate's CA.
     pub fn depends_on(&self, key: &PublicKey) -> bool {
-        self.key() == key
-            || self
-                .certificate()
-                .is_some_and(|cert| cert.authority() == key)
+        match self {
+            Self::Key(own) => own == key,
+            Self::Certificate(certificate) => {
+                certificate.key() == key || certificate.authority() == key
+            }
+        }
     }
 
     /// The type, as a key line names it.

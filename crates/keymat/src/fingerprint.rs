@@ -1,3 +1,5 @@
+//! Fingerprints of public keys, in the forms that `ssh-keygen -l` prints.
+
 use std::fmt;
 use std::str::FromStr;
 
@@ -34,7 +36,7 @@ pub enum HashAlgorithm {
 pub struct FingerprintError;
 
 impl Fingerprint {
-    /// The hash that made this.
+    /// The hash algorithm of this fingerprint.
     pub fn hash(&self) -> HashAlgorithm {
         match self {
             Self::Sha256(_) => HashAlgorithm::Sha256,
@@ -54,25 +56,15 @@ impl FromStr for Fingerprint {
     type Err = FingerprintError;
 
     fn from_str(text: &str) -> Result<Self, FingerprintError> {
-        let parse = || match text.trim().split_once(':')? {
-            (hash, digest) if hash.eq_ignore_ascii_case("SHA256") => Some(Self::Sha256(
-                STANDARD_NO_PAD_INDIFFERENT
-                    .decode(digest)
-                    .ok()?
-                    .try_into()
-                    .ok()?,
-            )),
-            (hash, digest) if hash.eq_ignore_ascii_case("MD5") => {
-                let bytes = digest
-                    .split(':')
-                    .map(|pair| u8::from_str_radix(pair, 16).ok());
-                Some(Self::Md5(
-                    bytes.collect::<Option<Vec<u8>>>()?.try_into().ok()?,
-                ))
-            }
-            _ => None,
-        };
-        parse().ok_or(FingerprintError)
+        let (hash, digest) = text.trim().split_once(':').ok_or(FingerprintError)?;
+
+        if hash.eq_ignore_ascii_case("SHA256") {
+            parse_base64(digest).map(Self::Sha256)
+        } else if hash.eq_ignore_ascii_case("MD5") {
+            parse_hex_with_colons(digest).map(Self::Md5)
+        } else {
+            Err(FingerprintError)
+        }
     }
 }
 
@@ -82,7 +74,10 @@ impl fmt::Display for Fingerprint {
             Self::Sha256(digest) => write!(f, "SHA256:{}", STANDARD_NO_PAD.encode(digest)),
             Self::Md5(digest) => {
                 f.write_str("MD5")?;
-                digest.iter().try_for_each(|byte| write!(f, ":{byte:02x}"))
+                for byte in digest {
+                    write!(f, ":{byte:02x}")?;
+                }
+                Ok(())
             }
         }
     }
@@ -92,4 +87,21 @@ impl fmt::Debug for Fingerprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
+}
+
+/// Decodes base64 with or without its padding.
+fn parse_base64(text: &str) -> Result<[u8; 32], FingerprintError> {
+    let digest = STANDARD_NO_PAD_INDIFFERENT
+        .decode(text)
+        .map_err(|_| FingerprintError)?;
+    digest.try_into().map_err(|_| FingerprintError)
+}
+
+fn parse_hex_with_colons(text: &str) -> Result<[u8; 16], FingerprintError> {
+    let mut digest = Vec::new();
+    for pair in text.split(':') {
+        digest.push(u8::from_str_radix(pair, 16).map_err(|_| FingerprintError)?);
+    }
+
+    digest.try_into().map_err(|_| FingerprintError)
 }

@@ -1,3 +1,5 @@
+//! The one-line text form of a key or certificate, and its comment.
+
 use std::fmt;
 
 use base64::Engine;
@@ -14,7 +16,7 @@ use crate::{Credential, KeyError, KeyType};
 pub struct KeyLine {
     /// The key or certificate.
     pub credential: Credential,
-    /// Whatever follows it.
+    /// The rest of the line, which may be empty.
     pub comment: Comment,
 }
 
@@ -29,31 +31,22 @@ impl KeyLine {
 
     /// Parses the first line of `text`. Spaces and tabs may lead it and separate its fields.
     pub fn parse(text: &[u8]) -> Result<Self, KeyError> {
-        // OpenSSH reads C strings, so a NUL ends the line too.
-        let line = &text[..memchr::memchr2(b'\n', 0, text).unwrap_or(text.len())];
-        let (label, rest) = split_word(line);
-        let (encoded, rest) = split_word(rest);
+        let (label, rest) = split_word(first_line(text));
+        let (encoded, comment) = split_word(rest);
         if encoded.is_empty() {
             return Err(KeyError::Incomplete);
         }
+
         let label = KeyType::from_name(label)?;
-        // OpenSSH skips the other white space, so a line that has some still admits its key.
-        let without_spaces = |_| {
-            let letters = encoded.iter().filter(|byte| !b"\r\x0b\x0c".contains(byte));
-            STANDARD.decode(letters.copied().collect::<Vec<_>>())
-        };
-        let blob = STANDARD
-            .decode(encoded)
-            .or_else(without_spaces)
-            .map_err(|_| KeyError::Base64)?;
-        let credential = Credential::from_bytes(&blob)?;
+        let credential = Credential::from_bytes(&decode_base64(encoded)?)?;
         if credential.key_type() != label {
             return Err(KeyError::WrongLabel {
                 label,
                 actual: credential.key_type(),
             });
         }
-        Ok(Self::new(credential, rest.trim_ascii()))
+
+        Ok(Self::new(credential, comment.trim_ascii()))
     }
 
     /// Parses a line that may have one field before the key, and returns that field too.
@@ -61,27 +54,17 @@ impl KeyLine {
     /// The field is a list of options or hosts. It ends at the first space or tab
     /// outside double quotes, and is empty if the line starts with the key.
     pub fn parse_prefixed(line: &[u8]) -> Result<(&[u8], Self), KeyError> {
-        let line = &line[..memchr::memchr2(b'\n', 0, line).unwrap_or(line.len())];
-        let line = skip_blanks(line);
-        if KeyType::is_name(split_word(line).0) {
+        let line = skip_blanks(first_line(line));
+        let (first_word, _) = split_word(line);
+        if KeyType::is_name(first_word) {
             return Ok((&[], Self::parse(line)?));
         }
-        let (mut at, mut quoted) = (0, false);
-        loop {
-            match line[at..] {
-                [] if quoted => return Err(KeyError::OpenQuote),
-                [] => return Err(KeyError::Incomplete),
-                [b' ' | b'\t', ..] if !quoted => break,
-                [b'\\', b'"', ..] => at += 1,
-                [b'"', ..] => quoted = !quoted,
-                _ => {}
-            }
-            at += 1;
-        }
-        let (prefix, rest) = line.split_at(at);
+
+        let (prefix, rest) = line.split_at(prefix_len(line)?);
         match Self::parse(rest) {
-            Ok(key) => Ok((prefix, key)),
-            // Every key's base64 starts so: the first field was a type after all.
+            Ok(key_line) => Ok((prefix, key_line)),
+            // Key blobs start with `AAAA` in base64, so the first field was an unknown key
+            // type. Parse again to report that.
             Err(_) if skip_blanks(rest).starts_with(b"AAAA") => Ok((&[], Self::parse(line)?)),
             Err(error) => Err(error),
         }
@@ -99,6 +82,7 @@ impl KeyLine {
                 other => other,
             }));
         }
+
         line
     }
 }
@@ -150,6 +134,7 @@ impl fmt::Debug for Comment {
     }
 }
 
+/// Writes `type base64`.
 pub(crate) fn write(f: &mut fmt::Formatter<'_>, key_type: KeyType, blob: &[u8]) -> fmt::Result {
     write!(f, "{key_type} {}", Base64Display::new(blob, &STANDARD))
 }
@@ -158,4 +143,44 @@ pub(crate) fn write(f: &mut fmt::Formatter<'_>, key_type: KeyType, blob: &[u8]) 
 pub(crate) fn split_word(text: &[u8]) -> (&[u8], &[u8]) {
     let text = skip_blanks(text);
     text.split_at(memchr::memchr2(b' ', b'\t', text).unwrap_or(text.len()))
+}
+
+/// The text up to its first LF or NUL. OpenSSH reads lines as C strings, so a NUL ends one too.
+fn first_line(text: &[u8]) -> &[u8] {
+    match memchr::memchr2(b'\n', 0, text) {
+        Some(end) => &text[..end],
+        None => text,
+    }
+}
+
+/// The length of the field before the key, as OpenSSH's `sshkey_advance_past_options` finds it.
+fn prefix_len(line: &[u8]) -> Result<usize, KeyError> {
+    let mut position = 0;
+    let mut in_quotes = false;
+
+    loop {
+        match line[position..] {
+            [] if in_quotes => return Err(KeyError::OpenQuote),
+            [] => return Err(KeyError::Incomplete),
+            [b' ' | b'\t', ..] if !in_quotes => return Ok(position),
+            [b'\\', b'"', ..] => position += 2,
+            [b'"', ..] => {
+                in_quotes = !in_quotes;
+                position += 1;
+            }
+            _ => position += 1,
+        }
+    }
+}
+
+fn decode_base64(encoded: &[u8]) -> Result<Vec<u8>, KeyError> {
+    if let Ok(blob) = STANDARD.decode(encoded) {
+        return Ok(blob);
+    }
+
+    // OpenSSH's decoder skips white space, so a line with a CR, a vertical tab or a form feed
+    // in its key still counts. That is rare, so only a failed attempt pays for the copy.
+    let mut stripped = encoded.to_vec();
+    stripped.retain(|byte| !b"\r\x0b\x0c".contains(byte));
+    STANDARD.decode(stripped).map_err(|_| KeyError::Base64)
 }

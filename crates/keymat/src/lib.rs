@@ -10,6 +10,7 @@ mod algorithm;
 pub mod cert;
 mod credential;
 mod fingerprint;
+mod key_fields;
 mod key_line;
 pub mod pattern;
 #[cfg(feature = "private")]
@@ -17,6 +18,7 @@ pub mod private;
 mod public;
 mod public_file;
 pub mod revocation;
+mod rfc4716;
 mod signature;
 mod signer;
 mod verify;

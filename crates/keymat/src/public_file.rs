@@ -2,12 +2,77 @@
 
 use std::path::{Path, PathBuf};
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use memchr::memmem;
-use safefs::{Input, Limit, Printable};
+use safefs::file::{Input, Limit};
+use safefs::text::{Location, Printable, is_blank_or_comment, lines};
+use zeroize::Zeroizing;
 
-use crate::{Comment, Credential, KeyError, KeyLine};
+use crate::{KeyError, KeyLine, rfc4716};
+
+/// Reads the one key or certificate in a `.pub` or RFC 4716 file.
+pub fn read_public_key(path: &Path) -> Result<KeyLine, PublicFileError> {
+    // The file is read as a secret, because people often name the private key by mistake.
+    let text = Input::open(path, Limit::KEY_FILE)?.read_secret_text()?;
+    if is_private_key(&text) {
+        return Err(PublicFileError::Private(path.to_owned()));
+    }
+
+    let mut keys = parse_keys(&text, KeyLine::parse);
+    if keys.len() != 1 {
+        return Err(PublicFileError::Count {
+            path: path.to_owned(),
+            count: keys.len(),
+        });
+    }
+
+    let (line, key) = keys.remove(0);
+    key.map_err(|error| PublicFileError::Key {
+        location: Location::new(path, line),
+        error,
+    })
+}
+
+/// Passes each key of a `.pub`, RFC 4716, authorized_keys or known_hosts file through `map`.
+///
+/// As in `ssh-keygen -l`, a line's hosts or options stand in for a missing comment, and lines
+/// with a marker such as `@revoked` are left out. A large file is read on several cores.
+pub fn list_keys<T: Send>(
+    input: &Input,
+    map: impl Fn(KeyLine) -> T + Sync,
+) -> Result<Keys<T>, safefs::Error> {
+    // A file that is too large to be a key file is a trust file, with one key on each line.
+    if let Some(size) = input.size()
+        && size > Limit::KEY_FILE.bytes()
+    {
+        return scan_trust_file(input, map).map(Keys::Public);
+    }
+
+    let text = input.read_secret_text()?;
+    if is_private_key(&text) {
+        return Ok(Keys::Private(text));
+    }
+
+    let is_marked: Vec<bool> = lines(&text).map(|line| has_marker(line.content)).collect();
+    let listing = parse_keys(&text, parse_trust_line)
+        .into_iter()
+        .filter(|(line, _)| !is_marked[line - 1])
+        .map(|(line, key)| (line, key.map(&map)))
+        .collect();
+
+    Ok(Keys::Public(listing))
+}
+
+/// What [`list_keys`] found in a file.
+#[derive(Debug)]
+pub enum Keys<T> {
+    /// The file's public keys, and an error for each line that is not one.
+    Public(Listing<T>),
+    /// A private key. Holds the file's text, for `KeyFile::parse`.
+    Private(Zeroizing<Vec<u8>>),
+}
+
+/// For each key in a file, the number of its first line, and the key or what is wrong with it.
+pub type Listing<T> = Vec<(usize, Result<T, KeyError>)>;
 
 /// Why a file did not give one public key.
 #[derive(Debug, thiserror::Error)]
@@ -20,8 +85,9 @@ pub enum PublicFileError {
     #[error("{location}: {error}")]
     Key {
         /// Where the key starts.
-        location: safefs::Location,
+        location: Location,
         /// What is wrong with it.
+        #[source]
         error: KeyError,
     },
     /// The file holds a private key.
@@ -37,128 +103,60 @@ pub enum PublicFileError {
     },
 }
 
-/// Each key's first line, and the key or what is wrong with it.
-pub type Listing<T> = Vec<(usize, Result<T, KeyError>)>;
-
-/// Reads the one key or certificate in a `.pub` or RFC 4716 file.
-pub fn read_public_key(path: &Path) -> Result<KeyLine, PublicFileError> {
-    let text = Input::open(path, Limit::KEY_FILE)?.read_secret_text()?;
-    if is_private(&text) {
-        return Err(PublicFileError::Private(path.to_owned()));
-    }
-    match <[_; 1]>::try_from(parse_text(&text, KeyLine::parse)) {
-        Ok([(line, key)]) => key.map_err(|error| PublicFileError::Key {
-            location: safefs::Location::new(path, line),
-            error,
-        }),
-        Err(keys) => Err(PublicFileError::Count {
-            path: path.to_owned(),
-            count: keys.len(),
-        }),
-    }
-}
-
-/// What [`list_keys`] found in a file.
-#[derive(Debug)]
-pub enum Keys<T> {
-    /// Public keys, or lines that should have been.
-    Public(Listing<T>),
-    /// A private key. Holds the file's text, for `KeyFile::parse`.
-    Private(zeroize::Zeroizing<Vec<u8>>),
-}
-
-/// Passes each key of a `.pub`, RFC 4716, authorized_keys or known_hosts file through `map`.
-///
-/// As in `ssh-keygen -l`, a line's hosts or options stand in for a missing
-/// comment, and lines with a marker are left out. A large file uses several cores.
-pub fn list_keys<T: Send>(
+fn scan_trust_file<T: Send>(
     input: &Input,
     map: impl Fn(KeyLine) -> T + Sync,
-) -> Result<Keys<T>, safefs::Error> {
-    let is_marked = |line: &[u8]| line.trim_ascii_start().starts_with(b"@");
-    if input
-        .size()
-        .is_some_and(|size| size > Limit::KEY_FILE.bytes())
-    {
-        let wanted = |line: &[u8]| !safefs::is_blank_or_comment(line) && !is_marked(line);
-        let scan = input.scan(|line| wanted(line).then(|| parse_any(line).map(&map)))?;
-        return Ok(Keys::Public(scan.picked));
-    }
-    let text = input.read_secret_text()?;
-    if is_private(&text) {
-        return Ok(Keys::Private(text));
-    }
-    let marked: Vec<bool> = safefs::lines(&text)
-        .map(|line| is_marked(line.content))
-        .collect();
-    let keys = parse_text(&text, parse_any)
-        .into_iter()
-        .filter(|(line, _)| !marked[line - 1]);
-    Ok(Keys::Public(
-        keys.map(|(line, key)| (line, key.map(&map))).collect(),
-    ))
+) -> Result<Listing<T>, safefs::Error> {
+    let scan = input.scan(|line| {
+        if is_blank_or_comment(line) || has_marker(line) {
+            return None;
+        }
+        Some(parse_trust_line(line).map(&map))
+    })?;
+
+    Ok(scan.picked)
 }
 
-fn is_private(text: &[u8]) -> bool {
-    text.trim_ascii_start().starts_with(b"PuTTY-User-Key-File-")
-        || safefs::lines(text)
-            .map(|line| line.content.trim_ascii())
-            .any(|line| {
-                line.starts_with(b"-----BEGIN ")
-                    && memmem::find(line, b"PRIVATE KEY-----").is_some()
-            })
-}
-
-fn parse_text(text: &[u8], parse: fn(&[u8]) -> Result<KeyLine, KeyError>) -> Listing<KeyLine> {
+/// Parses each RFC 4716 block in `text`, and gives every other line to `parse_line`.
+fn parse_keys(text: &[u8], parse_line: fn(&[u8]) -> Result<KeyLine, KeyError>) -> Listing<KeyLine> {
     let mut keys = Vec::new();
-    let mut lines = safefs::lines(text).map(|line| (line.number, line.content.trim_ascii()));
-    while let Some((number, line)) = lines.next() {
-        if line == RFC4716_BEGIN {
-            keys.push((
-                number,
-                parse_rfc4716(&mut lines.by_ref().map(|(_, line)| line)),
-            ));
-        } else if !safefs::is_blank_or_comment(line) {
-            keys.push((number, parse(line)));
+    let mut remaining = lines(text);
+
+    while let Some(line) = remaining.next() {
+        let content = line.content.trim_ascii();
+        if content == rfc4716::BEGIN {
+            let block = remaining.by_ref().map(|line| line.content.trim_ascii());
+            keys.push((line.number, rfc4716::parse(block)));
+        } else if !is_blank_or_comment(content) {
+            keys.push((line.number, parse_line(content)));
         }
     }
+
     keys
 }
 
-/// A key line that may have hosts or options before it.
-fn parse_any(line: &[u8]) -> Result<KeyLine, KeyError> {
-    let (prefix, mut key) = KeyLine::parse_prefixed(line)?;
-    if matches!(key.comment.as_bytes(), [] | [b'#', ..]) {
-        key.comment = prefix.into();
+/// Parses a line that may have hosts or options before its key. They replace a missing comment.
+fn parse_trust_line(line: &[u8]) -> Result<KeyLine, KeyError> {
+    let (prefix, mut key_line) = KeyLine::parse_prefixed(line)?;
+    if matches!(key_line.comment.as_bytes(), [] | [b'#', ..]) {
+        key_line.comment = prefix.into();
     }
-    Ok(key)
+
+    Ok(key_line)
 }
 
-/// Reads from after the `BEGIN` line through the `END` line.
-fn parse_rfc4716<'a>(lines: &mut impl Iterator<Item = &'a [u8]>) -> Result<KeyLine, KeyError> {
-    let mut comment = Comment::default();
-    let mut encoded = Vec::new();
-    loop {
-        let line = lines.next().ok_or(KeyError::Malformed)?;
-        if line == RFC4716_END {
-            let blob = STANDARD.decode(encoded).map_err(|_| KeyError::Base64)?;
-            return Ok(KeyLine::new(Credential::from_bytes(&blob)?, comment));
-        }
-        let Some((name, value)) = memchr::memchr(b':', line).map(|at| line.split_at(at + 1)) else {
-            encoded.extend_from_slice(line);
-            continue;
-        };
-        let mut value = value.to_vec();
-        while value.pop_if(|byte| *byte == b'\\').is_some() {
-            value.extend_from_slice(lines.next().ok_or(KeyError::Malformed)?);
-        }
-        if name.eq_ignore_ascii_case(b"Comment:") {
-            comment = match value.trim_ascii() {
-                [b'"', quoted @ .., b'"'] | quoted => quoted.into(),
-            };
-        }
-    }
+fn has_marker(line: &[u8]) -> bool {
+    line.trim_ascii_start().starts_with(b"@")
 }
 
-pub(crate) const RFC4716_BEGIN: &[u8] = b"---- BEGIN SSH2 PUBLIC KEY ----";
-const RFC4716_END: &[u8] = b"---- END SSH2 PUBLIC KEY ----";
+fn is_private_key(text: &[u8]) -> bool {
+    text.trim_ascii_start().starts_with(PUTTY_PREFIX)
+        || lines(text).any(|line| begins_private_key(line.content.trim_ascii()))
+}
+
+fn begins_private_key(line: &[u8]) -> bool {
+    line.starts_with(b"-----BEGIN ") && memmem::find(line, b"PRIVATE KEY-----").is_some()
+}
+
+/// How a PuTTY private key of any version starts.
+pub(crate) const PUTTY_PREFIX: &[u8] = b"PuTTY-User-Key-File-";

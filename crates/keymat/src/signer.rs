@@ -1,8 +1,10 @@
+//! One interface for signing, wherever the private key is kept.
+
 use crate::{PublicKey, Signature};
 
 /// Something that holds a private key: a loaded file, or a key in ssh-agent.
 ///
-/// Every signer gives the standard SSH signature blob over the bare message, and
+/// Every signer gives the standard SSH signature blob over the message as it is, and
 /// RSA keys use `rsa-sha2-512`. A call may block while a person confirms it.
 pub trait Signer: Send + Sync {
     /// The key that verifies this signer's signatures.

@@ -1,16 +1,80 @@
+//! Verifies SSH signatures, for every key type.
+
 use std::borrow::Cow;
 
 use p256::ecdsa::signature::Verifier;
 use rsa::BoxedUint;
 use sha2::{Digest, Sha256, Sha512};
 
-use crate::public::{Fields, MAX_RSA_BITS};
+use crate::key_fields::{KeyFields, MAX_RSA_BITS};
 use crate::signature::Parts;
 use crate::wire::{Malformed, Reader};
 use crate::{Algorithm, Curve, Presence, PublicKey, Signature};
 
 /// The smallest RSA key that can authenticate. Smaller ones can only be read and listed.
 pub const MIN_RSA_BITS: usize = 2048;
+
+impl PublicKey {
+    /// Checks that this key signed `message`. A security key must have been touched.
+    ///
+    /// SHA-1 signatures and RSA keys under [`MIN_RSA_BITS`] never pass.
+    pub fn verify(&self, message: &[u8], signature: &Signature) -> Result<(), VerifyError> {
+        self.verify_with(message, signature, Presence::TOUCH)
+    }
+
+    /// Like [`Self::verify`], but `demand` says what a security key must attest.
+    ///
+    /// Other keys ignore `demand`.
+    pub fn verify_with(
+        &self,
+        message: &[u8],
+        signature: &Signature,
+        demand: Presence,
+    ) -> Result<(), VerifyError> {
+        let parts = signature.parts()?;
+        if self.is_weak() {
+            return Err(VerifyError::WeakKey(self.bits()));
+        }
+
+        // RSA has several signature algorithms, which `verify_rsa` tells apart.
+        let algorithm = self.algorithm();
+        if algorithm != Algorithm::Rsa && parts.name != algorithm.name() {
+            return Err(VerifyError::WrongAlgorithm);
+        }
+
+        let attested = read_presence(algorithm, parts.trailer)?;
+        self.verify_parts(message, &parts)?;
+
+        // The flags can be believed only now that the signature over them has been verified.
+        match attested {
+            Some(attested) => check_presence(attested, demand),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether this is an RSA key under [`MIN_RSA_BITS`], which never authenticates.
+    pub fn is_weak(&self) -> bool {
+        self.algorithm() == Algorithm::Rsa && self.bits() < MIN_RSA_BITS
+    }
+
+    fn verify_parts(&self, message: &[u8], parts: &Parts<'_>) -> Result<(), VerifyError> {
+        match self.fields()? {
+            KeyFields::Ed25519 { point, application } => {
+                let signed = signed_data(application, parts, message);
+                verify_ed25519(point, &signed, parts.data)
+            }
+            KeyFields::Ecdsa {
+                curve,
+                point,
+                application,
+            } => {
+                let signed = signed_data(application, parts, message);
+                verify_ecdsa(curve, point, &signed, parts.data)
+            }
+            KeyFields::Rsa { exponent, modulus } => verify_rsa(exponent, modulus, message, parts),
+        }
+    }
+}
 
 /// Why a signature was refused.
 #[derive(Clone, Copy, Debug, Eq, PartialEq, thiserror::Error)]
@@ -45,142 +109,132 @@ impl From<Malformed> for VerifyError {
     }
 }
 
-impl PublicKey {
-    /// Checks that this key signed `message`. A security key must have been touched.
-    ///
-    /// SHA-1 signatures and RSA keys under [`MIN_RSA_BITS`] never pass.
-    pub fn verify(&self, message: &[u8], signature: &Signature) -> Result<(), VerifyError> {
-        self.verify_with(message, signature, Presence::TOUCH)
-    }
-
-    /// Like [`Self::verify`], with another demand on security keys. Other keys ignore it.
-    pub fn verify_with(
-        &self,
-        message: &[u8],
-        signature: &Signature,
-        demand: Presence,
-    ) -> Result<(), VerifyError> {
-        let parts = signature.parts()?;
-        let algorithm = self.algorithm();
-        if self.is_weak() {
-            return Err(VerifyError::WeakKey(self.bits()));
-        }
-        if algorithm != Algorithm::Rsa && parts.name != algorithm.name() {
-            return Err(VerifyError::WrongAlgorithm);
-        }
-        let shown = read_presence(algorithm, parts.trailer)?;
-        match self.fields()? {
-            Fields::Ed25519 { point, application } => ed25519(
-                point,
-                &signed_data(application, &parts, message),
-                parts.data,
-            ),
-            Fields::Ecdsa {
-                curve,
-                point,
-                application,
-            } => ecdsa(
-                curve,
-                point,
-                &signed_data(application, &parts, message),
-                parts.data,
-            ),
-            Fields::Rsa { exponent, modulus } => rsa(exponent, modulus, message, &parts),
-        }?;
-        match shown {
-            Some(shown) if demand.touch && !shown.touch => Err(VerifyError::NotTouched),
-            Some(shown) if demand.verification && !shown.verification => {
-                Err(VerifyError::NotVerified)
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Whether this is an RSA key under [`MIN_RSA_BITS`], which never authenticates.
-    pub fn is_weak(&self) -> bool {
-        self.algorithm() == Algorithm::Rsa && self.bits() < MIN_RSA_BITS
-    }
-}
-
+/// Reads the flags after a security key's signature. Other keys may have nothing after theirs.
 fn read_presence(algorithm: Algorithm, trailer: &[u8]) -> Result<Option<Presence>, Malformed> {
-    match (algorithm.is_security_key(), trailer) {
-        (false, []) => Ok(None),
-        (true, [flags, _, _, _, _]) => Ok(Some(Presence {
-            touch: flags & 0x01 != 0,
-            verification: flags & 0x04 != 0,
-        })),
-        _ => Err(Malformed),
+    let mut reader = Reader::new(trailer);
+    if !algorithm.is_security_key() {
+        reader.finish()?;
+        return Ok(None);
     }
+
+    let flags = reader.u8()?;
+    let _counter = reader.u32()?;
+    reader.finish()?;
+
+    Ok(Some(Presence {
+        touch: flags & FLAG_USER_PRESENT != 0,
+        verification: flags & FLAG_USER_VERIFIED != 0,
+    }))
 }
 
-/// A security key signs a summary that covers its flags (`PROTOCOL.u2f`).
+fn check_presence(attested: Presence, demand: Presence) -> Result<(), VerifyError> {
+    if demand.touch && !attested.touch {
+        return Err(VerifyError::NotTouched);
+    }
+    if demand.verification && !attested.verification {
+        return Err(VerifyError::NotVerified);
+    }
+
+    Ok(())
+}
+
+/// The bytes that the signature covers.
+///
+/// An ordinary key signs the message. A security key signs the hash of its application, its
+/// flags and counter, and the hash of the message (OpenSSH's `PROTOCOL.u2f`).
 fn signed_data<'a>(
     application: Option<&[u8]>,
     parts: &Parts<'_>,
     message: &'a [u8],
 ) -> Cow<'a, [u8]> {
-    application.map_or(Cow::Borrowed(message), |application| {
-        [
-            &Sha256::digest(application)[..],
-            parts.trailer,
-            &Sha256::digest(message),
-        ]
-        .concat()
-        .into()
-    })
+    let Some(application) = application else {
+        return Cow::Borrowed(message);
+    };
+
+    let application_hash = Sha256::digest(application);
+    let message_hash = Sha256::digest(message);
+    Cow::Owned([&application_hash[..], parts.trailer, &message_hash].concat())
 }
 
-fn ed25519(point: &[u8; 32], message: &[u8], data: &[u8]) -> Result<(), VerifyError> {
+fn verify_ed25519(point: &[u8; 32], message: &[u8], data: &[u8]) -> Result<(), VerifyError> {
     let signature = ed25519_dalek::Signature::from_slice(data).map_err(|_| Malformed)?;
+
     // The strict check refuses small-order keys, for which anyone can sign.
     ed25519_dalek::VerifyingKey::from_bytes(point)
         .and_then(|key| key.verify_strict(message, &signature))
         .map_err(|_| VerifyError::Mismatch)
 }
 
-fn ecdsa(curve: Curve, point: &[u8], message: &[u8], data: &[u8]) -> Result<(), VerifyError> {
-    let width = curve.bits().div_ceil(8);
-    let mut reader = Reader::new(data);
-    let scalars = [pad(reader.mpint()?, width)?, pad(reader.mpint()?, width)?].concat();
-    reader.finish()?;
+fn verify_ecdsa(
+    curve: Curve,
+    point: &[u8],
+    message: &[u8],
+    data: &[u8],
+) -> Result<(), VerifyError> {
+    let scalars = read_ecdsa_scalars(curve, data)?;
 
+    // Each curve has a crate of its own, with the same interface.
     macro_rules! verify_on {
         ($curve:ident) => {
             $curve::ecdsa::VerifyingKey::from_sec1_bytes(point).and_then(|key| {
-                key.verify(message, &$curve::ecdsa::Signature::from_slice(&scalars)?)
+                let signature = $curve::ecdsa::Signature::from_slice(&scalars)?;
+                key.verify(message, &signature)
             })
         };
     }
-    match curve {
+
+    let result = match curve {
         Curve::P256 => verify_on!(p256),
         Curve::P384 => verify_on!(p384),
         Curve::P521 => verify_on!(p521),
-    }
-    .map_err(|_| VerifyError::Mismatch)
+    };
+    result.map_err(|_| VerifyError::Mismatch)
 }
 
-fn rsa(
+/// Reads `r` and `s` (RFC 5656, section 3.1.2), and joins them, each at the curve's full width.
+fn read_ecdsa_scalars(curve: Curve, data: &[u8]) -> Result<Vec<u8>, Malformed> {
+    let width = curve.bits().div_ceil(8);
+
+    let mut reader = Reader::new(data);
+    let r = left_pad(reader.mpint()?, width)?;
+    let s = left_pad(reader.mpint()?, width)?;
+    reader.finish()?;
+
+    Ok([r, s].concat())
+}
+
+/// Verifies a signature of RFC 8332.
+fn verify_rsa(
     exponent: &[u8],
     modulus: &[u8],
     message: &[u8],
     parts: &Parts<'_>,
 ) -> Result<(), VerifyError> {
-    let verify = match parts.name {
+    let verify_pkcs1 = match parts.name {
         "rsa-sha2-512" => rsa::PublicKey::pkcs1v15_verify::<Sha512>,
         "rsa-sha2-256" => rsa::PublicKey::pkcs1v15_verify::<Sha256>,
         "ssh-rsa" => return Err(VerifyError::Sha1),
         _ => return Err(VerifyError::WrongAlgorithm),
     };
+
     // Some signers drop a signature's leading zeros, and OpenSSH restores them.
-    let signature = pad(parts.data, modulus.len())?;
-    let [n, e] = [modulus, exponent].map(BoxedUint::from_be_slice_vartime);
-    rsa::PublicKey::new_with_size_limits(n, e, MIN_RSA_BITS..=MAX_RSA_BITS)
-        .and_then(|key| verify(&key, message, &signature))
+    let signature = left_pad(parts.data, modulus.len())?;
+
+    let modulus = BoxedUint::from_be_slice_vartime(modulus);
+    let exponent = BoxedUint::from_be_slice_vartime(exponent);
+    rsa::PublicKey::new_with_size_limits(modulus, exponent, MIN_RSA_BITS..=MAX_RSA_BITS)
+        .and_then(|key| verify_pkcs1(&key, message, &signature))
         .map_err(|_| VerifyError::Mismatch)
 }
 
-fn pad(magnitude: &[u8], width: usize) -> Result<Vec<u8>, Malformed> {
-    let mut padded = vec![0; width.checked_sub(magnitude.len()).ok_or(Malformed)?];
+/// Adds leading zeros up to `width` bytes. A number that is already wider is malformed.
+fn left_pad(magnitude: &[u8], width: usize) -> Result<Vec<u8>, Malformed> {
+    let zeros = width.checked_sub(magnitude.len()).ok_or(Malformed)?;
+    let mut padded = vec![0; zeros];
     padded.extend_from_slice(magnitude);
     Ok(padded)
 }
+
+// The flags of a FIDO authenticator.
+const FLAG_USER_PRESENT: u8 = 0x01;
+const FLAG_USER_VERIFIED: u8 = 0x04;

@@ -1,12 +1,13 @@
-//! The RFC 4251 data types, read without copying.
+//! The data types of the SSH wire format (RFC 4251, section 5), read without copying.
 //!
-//! Signatures and revocations concern the exact bytes received, and a
-//! revocation list can outgrow the message size that `ssh-encoding` allows.
+//! `ssh-encoding` is not used here, for two reasons. Signatures and revocations concern the exact
+//! bytes that were received, and a revocation list can be larger than that crate allows.
 
 /// The bytes ended early, went on too long, or broke a rule of their type.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(crate) struct Malformed;
 
+/// A cursor that holds the bytes not yet read.
 #[derive(Clone, Copy)]
 pub(crate) struct Reader<'a>(&'a [u8]);
 
@@ -27,24 +28,30 @@ impl<'a> Reader<'a> {
         self.array().map(u64::from_be_bytes)
     }
 
+    /// Any bytes, after their length as a `u32`.
     pub(crate) fn string(&mut self) -> Result<&'a [u8], Malformed> {
         let length = self.u32()? as usize;
         self.0.split_off(..length).ok_or(Malformed)
     }
 
-    /// A string that OpenSSH handles as C text, where a NUL could hide a suffix.
-    pub(crate) fn text(&mut self) -> Result<&'a [u8], Malformed> {
-        Some(self.string()?)
-            .filter(|text| !text.contains(&0))
-            .ok_or(Malformed)
+    /// A string without a NUL.
+    ///
+    /// OpenSSH handles these fields as C strings, where a NUL would hide whatever follows it.
+    pub(crate) fn c_string(&mut self) -> Result<&'a [u8], Malformed> {
+        let string = self.string()?;
+        if string.contains(&0) {
+            return Err(Malformed);
+        }
+        Ok(string)
     }
 
-    /// A non-negative integer, without leading zeros.
+    /// A non-negative integer, returned as big-endian bytes without leading zeros.
     pub(crate) fn mpint(&mut self) -> Result<&'a [u8], Malformed> {
-        match self.string()? {
-            [0x80..=0xff, ..] => Err(Malformed),
-            bytes => Ok(strip_zeros(bytes)),
+        let bytes = self.string()?;
+        if has_sign_bit(bytes) {
+            return Err(Malformed);
         }
+        Ok(strip_zeros(bytes))
     }
 
     /// A string that holds further fields.
@@ -52,6 +59,7 @@ impl<'a> Reader<'a> {
         self.string().map(Self)
     }
 
+    /// The bytes not yet read.
     pub(crate) fn rest(self) -> &'a [u8] {
         self.0
     }
@@ -60,6 +68,7 @@ impl<'a> Reader<'a> {
         self.0.is_empty()
     }
 
+    /// Fails if any bytes are left over.
     pub(crate) fn finish(self) -> Result<(), Malformed> {
         if self.is_empty() {
             Ok(())
@@ -75,9 +84,15 @@ impl<'a> Reader<'a> {
     }
 }
 
+/// Appends the wire format's data types to a buffer.
 pub(crate) trait Writer {
+    /// Appends a length or a count, as a `u32`.
     fn put_length(&mut self, length: usize);
+
+    /// Appends `bytes` after their length.
     fn put_string(&mut self, bytes: &[u8]);
+
+    /// Appends a non-negative big-endian integer, in its shortest form.
     fn put_mpint(&mut self, magnitude: &[u8]);
 }
 
@@ -94,15 +109,17 @@ impl Writer for Vec<u8> {
 
     fn put_mpint(&mut self, magnitude: &[u8]) {
         let magnitude = strip_zeros(magnitude);
-        let sign: &[u8] = if matches!(magnitude, [0x80..=0xff, ..]) {
-            &[0]
-        } else {
-            &[]
-        };
+        // A leading zero keeps a number whose top bit is set from reading as negative.
+        let sign: &[u8] = if has_sign_bit(magnitude) { &[0] } else { &[] };
+
         self.put_length(sign.len() + magnitude.len());
         self.extend_from_slice(sign);
         self.extend_from_slice(magnitude);
     }
+}
+
+fn has_sign_bit(integer: &[u8]) -> bool {
+    matches!(integer, [0x80..=0xff, ..])
 }
 
 fn strip_zeros(mut bytes: &[u8]) -> &[u8] {

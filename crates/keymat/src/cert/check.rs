@@ -1,57 +1,17 @@
+//! Decides whether a certificate is valid for a host or a user.
+
 use std::net::IpAddr;
 use std::time::SystemTime;
 
-use safefs::Printable;
-
+use super::options::Restrictions;
 use super::{Certificate, Role, Terms, Timestamp};
+use crate::pattern::Network;
 use crate::{Presence, PublicKey, VerifyError, pattern};
-
-/// Why a certificate does not hold.
-#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum CertificateError {
-    /// Another CA is named as the signer.
-    #[error("the certificate was signed by another CA")]
-    WrongAuthority,
-    /// The CA's signature fails.
-    #[error("the certificate's CA signature is refused: {0}")]
-    Signature(VerifyError),
-    /// A host certificate was presented by a user.
-    #[error("the certificate is for a host, not a user")]
-    NotForUser,
-    /// A user certificate was presented by a host.
-    #[error("the certificate is for a user, not a host")]
-    NotForHost,
-    /// Its validity starts later.
-    #[error("the certificate is not valid until {0}")]
-    NotYetValid(Timestamp),
-    /// Its validity has ended.
-    #[error("the certificate expired at {0}")]
-    Expired(Timestamp),
-    /// It names nobody, which old OpenSSH took to mean everybody.
-    #[error("the certificate lists no principals")]
-    NoPrincipals,
-    /// It names only others.
-    #[error("the certificate does not list this name as a principal")]
-    WrongPrincipal,
-    /// It has a critical option that is not understood. Holds a printable excerpt of the name.
-    #[error("the certificate has the unsupported critical option \"{0}\"")]
-    UnknownOption(String),
-    /// A known option or extension is repeated or has a bad value. Holds its name.
-    #[error("the certificate's \"{0}\" is repeated or malformed")]
-    BadOption(String),
-    /// `source-address` does not cover the client.
-    #[error("the certificate's source-address does not include {0}")]
-    WrongSource(IpAddr),
-    /// It has a `source-address`, and the client's address was not given.
-    #[error("the certificate has a source-address, and the client's address is not known")]
-    UnknownSource,
-}
 
 impl Certificate {
     /// Checks that `authority` vouches for this host, at `now`.
     ///
-    /// `host` is the bare, lowercase name. Principals may hold wildcards.
+    /// `host` is the name in lowercase, without a port. Principals may hold wildcards.
     pub fn verify_host(
         &self,
         authority: &PublicKey,
@@ -61,13 +21,14 @@ impl Certificate {
         if self.role != Role::Host {
             return Err(CertificateError::NotForHost);
         }
-        self.verify(authority, now, |principal| {
-            pattern::glob(principal, host.as_bytes())
-        })?;
+
+        self.check_signature(authority)?;
+        self.check_validity(now.into())?;
+        self.check_principals(|principal| pattern::glob(principal, host.as_bytes()))?;
+
+        // No critical option is defined for hosts.
         match self.critical_options.first() {
-            Some(option) => Err(CertificateError::UnknownOption(Printable::excerpt(
-                &option.name,
-            ))),
+            Some(option) => Err(option.unknown()),
             None => Ok(()),
         }
     }
@@ -84,41 +45,101 @@ impl Certificate {
         if self.role != Role::User {
             return Err(CertificateError::NotForUser);
         }
-        self.verify(authority, now, |principal| names.contains(&principal))?;
-        let (terms, sources) = Terms::read(self)?;
-        if let Some(sources) = sources {
-            let source = source.ok_or(CertificateError::UnknownSource)?;
-            if !sources.iter().any(|network| network.contains(source)) {
-                return Err(CertificateError::WrongSource(source));
-            }
+
+        self.check_signature(authority)?;
+        self.check_validity(now.into())?;
+        self.check_principals(|principal| names.contains(&principal))?;
+
+        let restrictions = Restrictions::of(self)?;
+        if let Some(allowed) = &restrictions.source_addresses {
+            check_source(allowed, source)?;
         }
-        Ok(terms)
+
+        Ok(restrictions.terms)
     }
 
-    fn verify(
-        &self,
-        authority: &PublicKey,
-        now: SystemTime,
-        wanted: impl Fn(&[u8]) -> bool,
-    ) -> Result<(), CertificateError> {
+    fn check_signature(&self, authority: &PublicKey) -> Result<(), CertificateError> {
         if *authority != self.authority {
             return Err(CertificateError::WrongAuthority);
         }
-        // As in OpenSSH, a CA on a security key may sign unattended.
+
+        // As in OpenSSH, a CA on a security key may sign without a touch.
+        let signed = &self.blob[..self.signed_len];
         authority
-            .verify_with(&self.blob[..self.signed], &self.signature, Presence::NONE)
-            .map_err(CertificateError::Signature)?;
-        let now = Timestamp::from(now);
-        if now < self.validity.start {
-            Err(CertificateError::NotYetValid(self.validity.start))
-        } else if now >= self.validity.end {
-            Err(CertificateError::Expired(self.validity.end))
-        } else if self.principals.is_empty() {
-            Err(CertificateError::NoPrincipals)
-        } else if !self.principals().any(wanted) {
-            Err(CertificateError::WrongPrincipal)
-        } else {
-            Ok(())
-        }
+            .verify_with(signed, &self.signature, Presence::NONE)
+            .map_err(CertificateError::Signature)
     }
+
+    fn check_validity(&self, now: Timestamp) -> Result<(), CertificateError> {
+        if now < self.validity.start {
+            return Err(CertificateError::NotYetValid(self.validity.start));
+        }
+        if now >= self.validity.end {
+            return Err(CertificateError::Expired(self.validity.end));
+        }
+
+        Ok(())
+    }
+
+    fn check_principals(&self, is_match: impl Fn(&[u8]) -> bool) -> Result<(), CertificateError> {
+        if self.principals.is_empty() {
+            return Err(CertificateError::NoPrincipals);
+        }
+        if !self.principals().any(is_match) {
+            return Err(CertificateError::WrongPrincipal);
+        }
+
+        Ok(())
+    }
+}
+
+fn check_source(allowed: &[Network], source: Option<IpAddr>) -> Result<(), CertificateError> {
+    let source = source.ok_or(CertificateError::UnknownSource)?;
+    if !allowed.iter().any(|network| network.contains(source)) {
+        return Err(CertificateError::WrongSource(source));
+    }
+
+    Ok(())
+}
+
+/// Why a certificate was refused.
+#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum CertificateError {
+    /// The certificate names another CA as its signer.
+    #[error("the certificate was signed by another CA")]
+    WrongAuthority,
+    /// The CA's signature fails.
+    #[error("the certificate's CA signature is refused: {0}")]
+    Signature(#[source] VerifyError),
+    /// A host certificate was presented by a user.
+    #[error("the certificate is for a host, not a user")]
+    NotForUser,
+    /// A user certificate was presented by a host.
+    #[error("the certificate is for a user, not a host")]
+    NotForHost,
+    /// Its validity starts later.
+    #[error("the certificate is not valid until {0}")]
+    NotYetValid(Timestamp),
+    /// Its validity has ended.
+    #[error("the certificate expired at {0}")]
+    Expired(Timestamp),
+    /// It lists no principals. Older versions of OpenSSH took that to mean everybody.
+    #[error("the certificate lists no principals")]
+    NoPrincipals,
+    /// None of its principals matches the name.
+    #[error("the certificate does not list this name as a principal")]
+    WrongPrincipal,
+    /// It has a critical option that is not understood. Holds a printable excerpt of the name.
+    #[error("the certificate has the unsupported critical option \"{0}\"")]
+    UnknownOption(String),
+    /// A known option or extension is repeated or has a bad value. Holds its name.
+    #[error("the certificate's \"{0}\" is repeated or malformed")]
+    BadOption(String),
+    /// `source-address` does not cover the client.
+    #[error("the certificate's source-address does not include {0}")]
+    WrongSource(IpAddr),
+    /// It has a `source-address`, and the client's address was not given.
+    #[error("the certificate has a source-address, and the client's address is not known")]
+    UnknownSource,
 }

@@ -1,9 +1,13 @@
 //! OpenSSH certificates (`PROTOCOL.certkeys`).
 //!
-//! Parsing proves nothing. [`Certificate::verify_host`] and
-//! [`Certificate::verify_user`] check everything, against a time passed in.
+//! A certificate is a public key that a certificate authority (CA) has signed, together with
+//! the names that it is good for and the time when it is valid.
+//!
+//! Parsing a certificate does not verify it. [`Certificate::verify_host`] and
+//! [`Certificate::verify_user`] do, at a time that the caller passes in.
 
 mod check;
+mod options;
 mod terms;
 mod time;
 
@@ -15,6 +19,7 @@ pub use check::CertificateError;
 pub use terms::{Permissions, Terms};
 pub use time::Timestamp;
 
+use self::options::CertificateOption;
 use crate::wire::{Malformed, Reader};
 use crate::{Credential, KeyError, KeyType, PublicKey, Signature, key_line};
 
@@ -23,33 +28,17 @@ use crate::{Credential, KeyError, KeyType, PublicKey, Signature, key_line};
 pub struct Certificate {
     blob: Box<[u8]>,
     /// How much of `blob` the signature covers.
-    signed: usize,
+    signed_len: usize,
     key: PublicKey,
     serial: u64,
     role: Role,
     key_id: Box<[u8]>,
     principals: Vec<Box<[u8]>>,
     validity: Range<Timestamp>,
-    critical_options: Vec<Setting>,
-    extensions: Vec<Setting>,
+    critical_options: Vec<CertificateOption>,
+    extensions: Vec<CertificateOption>,
     authority: PublicKey,
     signature: Signature,
-}
-
-/// Whom a certificate is for.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub enum Role {
-    /// Someone who logs in.
-    User,
-    /// A server.
-    Host,
-}
-
-/// A critical option or an extension.
-#[derive(Clone, Eq, PartialEq)]
-struct Setting {
-    name: Box<[u8]>,
-    data: Box<[u8]>,
 }
 
 impl Certificate {
@@ -59,31 +48,41 @@ impl Certificate {
         let KeyType::Certificate(algorithm) = KeyType::from_name(reader.string()?)? else {
             return Err(KeyError::NotCertificate);
         };
+
         let _nonce = reader.string()?;
-        let certificate = Self {
-            key: PublicKey::read_fields(algorithm, &mut reader)?,
-            serial: reader.u64()?,
-            role: match reader.u32()? {
-                1 => Role::User,
-                2 => Role::Host,
-                _ => return Err(KeyError::Malformed),
-            },
-            key_id: reader.text()?.into(),
-            principals: read_list(&mut reader, |list| Ok(list.text()?.into()))?,
-            validity: Timestamp(reader.u64()?)..Timestamp(reader.u64()?),
-            critical_options: read_list(&mut reader, Setting::read)?,
-            extensions: read_list(&mut reader, Setting::read)?,
-            authority: {
-                let _reserved = reader.string()?;
-                // Only a plain key decodes here, so a certificate cannot act as a CA.
-                PublicKey::from_bytes(reader.string()?)?
-            },
-            signed: blob.len() - reader.rest().len(),
-            signature: Signature::from_bytes(reader.string()?).map_err(|_| Malformed)?,
-            blob: blob.into(),
-        };
+        let key = PublicKey::read_fields(algorithm, &mut reader)?;
+        let serial = reader.u64()?;
+        let role = Role::read(&mut reader)?;
+        let key_id = reader.c_string()?.into();
+        let principals = read_list(&mut reader, read_principal)?;
+        let valid_after = Timestamp(reader.u64()?);
+        let valid_before = Timestamp(reader.u64()?);
+        let critical_options = read_list(&mut reader, CertificateOption::read)?;
+        let extensions = read_list(&mut reader, CertificateOption::read)?;
+        let _reserved = reader.string()?;
+
+        // Only a plain key decodes here, so a certificate cannot act as a CA.
+        let authority = PublicKey::from_bytes(reader.string()?)?;
+
+        // The signature covers everything before it.
+        let signed_len = blob.len() - reader.rest().len();
+        let signature = Signature::from_bytes(reader.string()?).map_err(|_| Malformed)?;
         reader.finish()?;
-        Ok(certificate)
+
+        Ok(Self {
+            blob: blob.into(),
+            signed_len,
+            key,
+            serial,
+            role,
+            key_id,
+            principals,
+            validity: valid_after..valid_before,
+            critical_options,
+            extensions,
+            authority,
+            signature,
+        })
     }
 
     /// The SSH wire form, exactly as it was read.
@@ -96,7 +95,7 @@ impl Certificate {
         &self.key
     }
 
-    /// The CA key that is said to have signed this.
+    /// The CA key that the certificate names as its signer. Only verifying shows that it is.
     pub fn authority(&self) -> &PublicKey {
         &self.authority
     }
@@ -125,30 +124,6 @@ impl Certificate {
     pub fn validity(&self) -> Range<Timestamp> {
         self.validity.clone()
     }
-}
-
-impl Setting {
-    fn read(list: &mut Reader<'_>) -> Result<Self, Malformed> {
-        Ok(Self {
-            name: list.text()?.into(),
-            data: list.string()?.into(),
-        })
-    }
-}
-
-fn read_list<'a, T>(
-    reader: &mut Reader<'a>,
-    item: impl Fn(&mut Reader<'a>) -> Result<T, Malformed>,
-) -> Result<Vec<T>, Malformed> {
-    let mut list = reader.nested()?;
-    let mut items = Vec::new();
-    while !list.is_empty() {
-        if items.len() == MAX_LIST {
-            return Err(Malformed);
-        }
-        items.push(item(&mut list)?);
-    }
-    Ok(items)
 }
 
 /// Parses `type base64 [comment]`, dropping the comment.
@@ -181,5 +156,46 @@ impl fmt::Debug for Certificate {
     }
 }
 
-/// OpenSSH's limit on principals, applied to options and extensions too.
-const MAX_LIST: usize = 256;
+/// Whom a certificate is for.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub enum Role {
+    /// Someone who logs in.
+    User,
+    /// A server.
+    Host,
+}
+
+impl Role {
+    fn read(reader: &mut Reader<'_>) -> Result<Self, Malformed> {
+        match reader.u32()? {
+            1 => Ok(Self::User),
+            2 => Ok(Self::Host),
+            _ => Err(Malformed),
+        }
+    }
+}
+
+/// Reads a string that holds any number of items, one after another.
+fn read_list<'a, T>(
+    reader: &mut Reader<'a>,
+    read_item: impl Fn(&mut Reader<'a>) -> Result<T, Malformed>,
+) -> Result<Vec<T>, Malformed> {
+    let mut list = reader.nested()?;
+    let mut items = Vec::new();
+
+    while !list.is_empty() {
+        if items.len() == MAX_LIST_LEN {
+            return Err(Malformed);
+        }
+        items.push(read_item(&mut list)?);
+    }
+
+    Ok(items)
+}
+
+fn read_principal(list: &mut Reader<'_>) -> Result<Box<[u8]>, Malformed> {
+    Ok(list.c_string()?.into())
+}
+
+/// OpenSSH's limit on principals, which we apply to options and extensions too.
+const MAX_LIST_LEN: usize = 256;

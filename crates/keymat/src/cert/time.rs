@@ -1,7 +1,12 @@
+//! Points in time, as certificates count them.
+
 use std::fmt;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-/// Whole seconds since 1970 in UTC, the clock of certificates and `expiry-time`.
+use jiff::SignedDuration;
+use jiff::civil::DateTime;
+
+/// Whole seconds since 1970 in UTC, as in certificates and the `expiry-time` option.
 #[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Timestamp(pub u64);
 
@@ -10,12 +15,13 @@ impl Timestamp {
     pub const FOREVER: Self = Self(u64::MAX);
 }
 
+/// Rounds down to a whole second. A time before 1970 becomes 0.
 impl From<SystemTime> for Timestamp {
     fn from(time: SystemTime) -> Self {
-        Self(
-            time.duration_since(UNIX_EPOCH)
-                .map_or(0, |since| since.as_secs()),
-        )
+        match time.duration_since(UNIX_EPOCH) {
+            Ok(elapsed) => Self(elapsed.as_secs()),
+            Err(_) => Self(0),
+        }
     }
 }
 
@@ -25,31 +31,20 @@ impl fmt::Display for Timestamp {
         if *self == Self::FOREVER {
             return f.write_str("forever");
         }
-        let (days, seconds) = (self.0 / 86_400, self.0 % 86_400);
-        // The calendar repeats every 400 years.
-        let (mut year, mut day) = (1970 + days / 146_097 * 400, days % 146_097);
-        let leap_days = |year: u64| {
-            u64::from(
-                year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400)),
-            )
-        };
-        while day >= 365 + leap_days(year) {
-            day -= 365 + leap_days(year);
-            year += 1;
-        }
-        let mut month = 1;
-        for length in [31, 28 + leap_days(year), 31, 30, 31, 30, 31, 31, 30, 31, 30] {
-            if day < length {
-                break;
-            }
-            day -= length;
-            month += 1;
-        }
-        let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
-        write!(
-            f,
-            "{year}-{month:02}-{:02}T{hour:02}:{minute:02}:{second:02}Z",
-            day + 1
-        )
+
+        // A certificate can hold any `u64`, but jiff stops at the year 9999. The calendar repeats
+        // every 400 years, so we find the date in the first cycle and add the others to its year.
+        let cycles = self.0 / SECONDS_PER_CYCLE;
+        let into_cycle = SignedDuration::from_secs((self.0 % SECONDS_PER_CYCLE).cast_signed());
+        let time = EPOCH.saturating_add(into_cycle);
+        let year = u64::from(time.year().unsigned_abs()) + cycles * YEARS_PER_CYCLE;
+
+        write!(f, "{year}-{}", time.strftime("%m-%dT%H:%M:%SZ"))
     }
 }
+
+const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
+
+const YEARS_PER_CYCLE: u64 = 400;
+/// Any 400 years of the Gregorian calendar have 97 leap days.
+const SECONDS_PER_CYCLE: u64 = (YEARS_PER_CYCLE * 365 + 97) * 24 * 60 * 60;

@@ -1,3 +1,5 @@
+//! The errors of loading and saving private keys.
+
 use std::io;
 use std::path::PathBuf;
 
@@ -19,6 +21,7 @@ pub enum LoadError {
         /// The file.
         path: PathBuf,
         /// What is wrong.
+        #[source]
         error: FormatError,
     },
     /// No passphrase could be asked for.
@@ -27,6 +30,7 @@ pub enum LoadError {
         /// The file.
         path: PathBuf,
         /// Why the prompt failed.
+        #[source]
         error: io::Error,
     },
 }
@@ -89,6 +93,7 @@ impl From<KeyError> for FormatError {
 }
 
 impl FormatError {
+    /// The error for an unsupported `name`, where `what` is a word such as "cipher".
     pub(super) fn unsupported(what: &str, name: &[u8]) -> Self {
         Self::Unsupported(format!("the {what} \"{}\"", Printable::excerpt(name)))
     }

@@ -1,3 +1,5 @@
+//! A private key file of any format, and unlocking it.
+
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -6,8 +8,8 @@ use safefs::{Input, Limit, Text};
 use super::{FormatError, LoadError, Passphrase, PrivateKey, Prompt, Question, armor, openssh};
 #[cfg(feature = "import")]
 use super::{pkcs, putty};
-use crate::public_file::{RFC4716_BEGIN, read_public_key};
-use crate::{Comment, KeyError, KeyLine, PublicKey};
+use crate::public_file::{PUTTY_PREFIX, read_public_key};
+use crate::{Comment, KeyError, KeyLine, PublicKey, rfc4716};
 
 /// A private key as its file holds it, perhaps still encrypted.
 pub struct KeyFile {
@@ -15,31 +17,14 @@ pub struct KeyFile {
     contents: Contents,
 }
 
-enum Contents {
-    OpenSsh(openssh::Container),
-    #[cfg(feature = "import")]
-    Pkcs(pkcs::Document),
-    #[cfg(feature = "import")]
-    Putty(putty::Document),
-}
-
-/// The format of a private key file.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-#[non_exhaustive]
-pub enum Format {
-    /// `BEGIN OPENSSH PRIVATE KEY`.
-    OpenSsh,
-    /// PKCS#1, SEC1 or PKCS#8.
-    Pem,
-    /// PuTTY's `.ppk`, version 2 or 3, which OpenSSH cannot load.
-    Putty,
-}
-
 impl KeyFile {
     /// Reads a key file of at most 1 MiB, refusing a key that other users have access to.
     pub fn open(path: &Path) -> Result<Self, LoadError> {
         let input = Input::open(path, Limit::KEY_FILE)?;
         let file = Self::read(&input)?;
+
+        // The mode is checked second, so that someone who names a `.pub` file by mistake is told
+        // so, and is not told to change its mode.
         safefs::check_private(&input)?;
         Ok(file)
     }
@@ -52,10 +37,7 @@ impl KeyFile {
     /// Parses a key held in memory. Errors and prompts call it `name`.
     pub fn parse(bytes: &[u8], name: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = name.as_ref().to_owned();
-        let text = Text::decode(bytes.to_vec())
-            .map(Text::into_secret)
-            .map_err(FormatError::from);
-        match text.and_then(|text| Contents::parse(&text)) {
+        match Contents::parse(bytes) {
             Ok(contents) => Ok(Self { path, contents }),
             Err(error) => Err(LoadError::Format { path, error }),
         }
@@ -84,15 +66,17 @@ impl KeyFile {
             #[cfg(feature = "import")]
             Contents::Pkcs(document) => document.is_encrypted(),
             #[cfg(feature = "import")]
-            Contents::Putty(document) => document.encrypted,
+            Contents::Putty(document) => document.is_encrypted(),
         }
     }
 
-    /// The public half, if the file gives it away without a passphrase. Encrypted PEM does not.
+    /// The public half, if it can be read without a passphrase. In encrypted PEM it cannot.
     pub fn public_key(&self) -> Option<PublicKey> {
         match &self.contents {
             Contents::OpenSsh(container) => Some(container.public.clone()),
             #[cfg(feature = "import")]
+            // These formats have no separate public half. If the key is encrypted or damaged,
+            // `unlock` reports that when it is used.
             Contents::Pkcs(_) => self.unlock(None).ok().map(|key| key.public),
             #[cfg(feature = "import")]
             Contents::Putty(document) => Some(document.public.clone()),
@@ -101,34 +85,37 @@ impl KeyFile {
 
     /// The public half and its comment, found without a passphrase as `ssh-keygen -l` does.
     ///
-    /// `PATH.pub` is believed unless the key file itself contradicts it.
+    /// `PATH.pub` is used unless the key file itself contradicts it.
     pub fn public_line(&self) -> Result<KeyLine, LoadError> {
-        let own = self.public_key();
-        let beside = read_public_key(&safefs::with_suffix(&self.path, ".pub")).ok();
-        let beside =
-            beside.filter(|line| own.as_ref().is_none_or(|own| line.credential.is_key(own)));
-        match (beside, own) {
-            (Some(line), _) if !line.comment.is_empty() || self.is_encrypted() => Ok(line),
-            (_, Some(own)) if self.is_encrypted() => Ok(KeyLine::new(own, Comment::default())),
-            _ => self.unlock(None).map(|key| key.public_line()),
+        let own_key = self.public_key();
+
+        // An encrypted key hides its comment, so then the `.pub` file is the only source of one.
+        if let Some(line) = self.read_pub_file(own_key.as_ref())
+            && (!line.comment.is_empty() || self.is_encrypted())
+        {
+            return Ok(line);
         }
+
+        if let Some(key) = own_key
+            && self.is_encrypted()
+        {
+            return Ok(KeyLine::new(key, Comment::default()));
+        }
+
+        Ok(self.unlock(None)?.public_line())
     }
 
     /// Decodes the key. The passphrase is ignored if the key is not encrypted.
     pub fn unlock(&self, passphrase: Option<&Passphrase>) -> Result<PrivateKey, LoadError> {
-        let secret = passphrase.map_or(&[][..], Passphrase::expose);
-        match &self.contents {
-            _ if self.is_encrypted() && passphrase.is_none() => Err(FormatError::Encrypted),
-            Contents::OpenSsh(container) => container.open(secret),
-            #[cfg(feature = "import")]
-            Contents::Pkcs(document) => document.open(secret),
-            #[cfg(feature = "import")]
-            Contents::Putty(document) => document.open(secret),
-        }
-        .map_err(|error| LoadError::Format {
-            path: self.path.clone(),
-            error,
-        })
+        let passphrase = match passphrase {
+            Some(passphrase) => passphrase.expose(),
+            None if self.is_encrypted() => return Err(self.error(FormatError::Encrypted)),
+            None => &[],
+        };
+
+        self.contents
+            .open(passphrase)
+            .map_err(|error| self.error(error))
     }
 
     /// Decodes the key, asking up to three times if it is encrypted. No answer is kept.
@@ -136,48 +123,42 @@ impl KeyFile {
         if !self.is_encrypted() {
             return self.unlock(None);
         }
-        let mut tries = 0;
-        loop {
-            let asked = prompt.ask(Question {
+
+        for attempt in 0..MAX_ATTEMPTS {
+            let question = Question {
                 path: &self.path,
-                retry: tries > 0,
-            });
-            let answer = asked.map_err(|error| LoadError::Prompt {
+                retry: attempt > 0,
+            };
+            let passphrase = prompt.ask(question).map_err(|error| LoadError::Prompt {
                 path: self.path.clone(),
                 error,
             })?;
-            tries += 1;
-            match self.unlock(Some(&answer)) {
-                Err(LoadError::Format {
-                    error: FormatError::WrongPassphrase,
-                    ..
-                }) if tries < TRIES => {}
-                outcome => return outcome,
+
+            match self.contents.open(passphrase.expose()) {
+                Ok(key) => return Ok(key),
+                Err(FormatError::WrongPassphrase) => {}
+                Err(error) => return Err(self.error(error)),
             }
         }
-    }
-}
 
-impl Contents {
-    fn parse(text: &[u8]) -> Result<Self, FormatError> {
-        let start = text.trim_ascii_start();
-        if start.starts_with(b"PuTTY-User-Key-File-") {
-            #[cfg(feature = "import")]
-            return putty::Document::parse(start).map(Self::Putty);
-            #[cfg(not(feature = "import"))]
-            return Err(FormatError::unsupported("format", b"PuTTY"));
+        Err(self.error(FormatError::WrongPassphrase))
+    }
+
+    /// Reads `PATH.pub`, unless it holds something other than `own_key`.
+    fn read_pub_file(&self, own_key: Option<&PublicKey>) -> Option<KeyLine> {
+        // The file is optional, so one that is missing or broken is passed over.
+        let line = read_public_key(&safefs::with_suffix(&self.path, ".pub")).ok()?;
+
+        match own_key {
+            Some(key) if !line.credential.is_key(key) => None,
+            _ => Some(line),
         }
-        if start.starts_with(RFC4716_BEGIN) || KeyLine::parse(start).is_ok() {
-            return Err(FormatError::PublicKey);
-        }
-        let armored = armor::decode(text)?;
-        match armored.kind {
-            b"OPENSSH" => openssh::Container::parse(&armored.body).map(Self::OpenSsh),
-            b"DSA" => Err(KeyError::Dsa.into()),
-            #[cfg(feature = "import")]
-            _ => pkcs::Document::parse(armored).map(Self::Pkcs),
-            #[cfg(not(feature = "import"))]
-            _ => Err(FormatError::unsupported("format", b"PEM")),
+    }
+
+    fn error(&self, error: FormatError) -> LoadError {
+        LoadError::Format {
+            path: self.path.clone(),
+            error,
         }
     }
 }
@@ -190,4 +171,63 @@ impl fmt::Debug for KeyFile {
     }
 }
 
-const TRIES: u8 = 3;
+/// The format of a private key file.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub enum Format {
+    /// `BEGIN OPENSSH PRIVATE KEY`.
+    OpenSsh,
+    /// PKCS#1, SEC1 or PKCS#8.
+    Pem,
+    /// PuTTY's `.ppk`, version 2 or 3, which OpenSSH cannot load.
+    Putty,
+}
+
+/// A key file, parsed as far as it can be without a passphrase.
+enum Contents {
+    OpenSsh(openssh::Container),
+    #[cfg(feature = "import")]
+    Pkcs(pkcs::Document),
+    #[cfg(feature = "import")]
+    Putty(putty::Document),
+}
+
+impl Contents {
+    fn parse(bytes: &[u8]) -> Result<Self, FormatError> {
+        let text = Text::decode(bytes.to_vec())?.into_secret();
+        let start = text.trim_ascii_start();
+
+        if start.starts_with(PUTTY_PREFIX) {
+            #[cfg(feature = "import")]
+            return putty::Document::parse(start).map(Self::Putty);
+            #[cfg(not(feature = "import"))]
+            return Err(FormatError::unsupported("format", b"PuTTY"));
+        }
+
+        if start.starts_with(rfc4716::BEGIN) || KeyLine::parse(start).is_ok() {
+            return Err(FormatError::PublicKey);
+        }
+
+        let armored = armor::decode(&text)?;
+        match armored.kind {
+            b"OPENSSH" => openssh::Container::parse(&armored.body).map(Self::OpenSsh),
+            b"DSA" => Err(KeyError::Dsa.into()),
+            #[cfg(feature = "import")]
+            _ => pkcs::Document::parse(armored).map(Self::Pkcs),
+            #[cfg(not(feature = "import"))]
+            _ => Err(FormatError::unsupported("format", b"PEM")),
+        }
+    }
+
+    fn open(&self, passphrase: &[u8]) -> Result<PrivateKey, FormatError> {
+        match self {
+            Self::OpenSsh(container) => container.open(passphrase),
+            #[cfg(feature = "import")]
+            Self::Pkcs(document) => document.open(passphrase),
+            #[cfg(feature = "import")]
+            Self::Putty(document) => document.open(passphrase),
+        }
+    }
+}
+
+const MAX_ATTEMPTS: u8 = 3;

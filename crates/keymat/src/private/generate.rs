@@ -1,3 +1,5 @@
+//! Generates new private keys.
+
 use getrandom::SysRng;
 use ssh_key::EcdsaCurve;
 use ssh_key::private::{EcdsaKeypair, Ed25519Keypair, KeypairData, RsaKeypair};
@@ -35,33 +37,45 @@ pub enum GenerateError {
 impl PrivateKey {
     /// Generates a key from the system's randomness. It has no comment.
     pub fn generate(spec: KeySpec) -> Result<Self, GenerateError> {
-        // A source that has answered once keeps answering, so `UnwrapErr` has nothing to unwrap.
+        // `UnwrapErr` panics if the system's random source fails. A source that has answered
+        // once keeps answering, so ask it here, where a failure can be reported.
         getrandom::u32().map_err(|_| GenerateError::Failed)?;
-        let random = &mut UnwrapErr(SysRng);
-        let data = match spec {
-            KeySpec::Ed25519 => Ok(Ed25519Keypair::random(random).into()),
-            KeySpec::Ecdsa(curve) => {
-                let curve = match curve {
-                    Curve::P256 => EcdsaCurve::NistP256,
-                    Curve::P384 => EcdsaCurve::NistP384,
-                    Curve::P521 => EcdsaCurve::NistP521,
-                };
-                EcdsaKeypair::random(random, curve).map(KeypairData::from)
+        let rng = &mut UnwrapErr(SysRng);
+
+        let keypair: KeypairData = match spec {
+            KeySpec::Ed25519 => Ed25519Keypair::random(rng).into(),
+            KeySpec::Ecdsa(curve) => EcdsaKeypair::random(rng, ssh_key_curve(curve))
+                .map_err(|_| GenerateError::Failed)?
+                .into(),
+            KeySpec::Rsa(bits) => {
+                check_rsa_size(bits)?;
+                RsaKeypair::random(rng, bits)
+                    .map_err(|_| GenerateError::Failed)?
+                    .into()
             }
-            KeySpec::Rsa(bits @ MIN_RSA_BITS..=MAX_SIGNING_BITS) if bits.is_multiple_of(8) => {
-                RsaKeypair::random(random, bits).map(KeypairData::from)
-            }
-            KeySpec::Rsa(bits) => return Err(GenerateError::RsaSize(bits)),
         };
-        let key = data
-            .ok()
-            .and_then(|data| Self::new(data, Comment::default()).ok());
-        key.ok_or(GenerateError::Failed)
+
+        Self::new(keypair, Comment::default()).map_err(|_| GenerateError::Failed)
     }
 
-    /// The Ed25519 key that grows from `seed`, which must be secret and random.
+    /// Derives an Ed25519 key from `seed`, which must be secret and random.
     pub fn from_ed25519_seed(seed: &[u8; 32]) -> Result<Self, GenerateError> {
-        let data = Ed25519Keypair::from_seed(seed).into();
-        Self::new(data, Comment::default()).map_err(|_| GenerateError::Failed)
+        let keypair = Ed25519Keypair::from_seed(seed).into();
+        Self::new(keypair, Comment::default()).map_err(|_| GenerateError::Failed)
+    }
+}
+
+fn check_rsa_size(bits: usize) -> Result<(), GenerateError> {
+    if !(MIN_RSA_BITS..=MAX_SIGNING_BITS).contains(&bits) || !bits.is_multiple_of(8) {
+        return Err(GenerateError::RsaSize(bits));
+    }
+    Ok(())
+}
+
+fn ssh_key_curve(curve: Curve) -> EcdsaCurve {
+    match curve {
+        Curve::P256 => EcdsaCurve::NistP256,
+        Curve::P384 => EcdsaCurve::NistP384,
+        Curve::P521 => EcdsaCurve::NistP521,
     }
 }

@@ -1,3 +1,5 @@
+//! A private key in memory, ready to sign or to be saved.
+
 use std::fmt;
 use std::path::Path;
 
@@ -6,21 +8,22 @@ use p256::ecdsa::signature::Signer as _;
 use p256::elliptic_curve::sec1::ToSec1Point;
 use rsa::pkcs1::EncodeRsaPrivateKey;
 use ssh_key::encoding::Encode;
-use ssh_key::private::{EcdsaKeypair, Ed25519Keypair, KeypairData};
+use ssh_key::private::{EcdsaKeypair, Ed25519Keypair, KeypairData, RsaKeypair};
 use ssh_key::public::KeyData;
 use zeroize::Zeroizing;
 
 use super::{FormatError, Passphrase, SaveError, openssh};
 use crate::wire::Malformed;
-use crate::{Comment, KeyLine, PublicKey, SignError, Signature, Signer};
+use crate::{Algorithm, Comment, KeyLine, PublicKey, SignError, Signature, Signer};
 
 /// A private key whose halves are known to match. It is wiped on drop.
 pub struct PrivateKey {
     pub(super) public: PublicKey,
-    pub(super) data: KeypairData,
+    pub(super) keypair: KeypairData,
     comment: Comment,
-    /// The constant-time signer of an RSA key, if it takes this key.
-    rsa: Option<RsaKeyPair>,
+    /// An RSA key as aws-lc-rs holds it, to sign in constant time. `None` for other types, and
+    /// for an RSA key that aws-lc-rs refuses.
+    rsa_signer: Option<RsaKeyPair>,
 }
 
 impl PrivateKey {
@@ -50,18 +53,22 @@ impl PrivateKey {
 
     /// The secret seed of an Ed25519 key, for deriving other keys from it.
     pub fn expose_ed25519_seed(&self) -> Option<&[u8; 32]> {
-        self.data.ed25519().map(|pair| pair.private.as_ref())
+        self.keypair.ed25519().map(|pair| pair.private.as_ref())
     }
 
-    /// Says why this key cannot sign in process, if it cannot.
+    /// Checks that this key can sign by itself, without ssh-agent.
     pub fn check_can_sign(&self) -> Result<(), SignError> {
         let bits = self.public.bits();
-        match &self.data {
-            _ if self.public.is_weak() => Err(SignError::WeakKey(bits)),
-            _ if self.public.algorithm().is_security_key() => Err(SignError::NeedsAgent),
-            KeypairData::Rsa(_) if bits > MAX_SIGNING_BITS => Err(SignError::OversizedKey(bits)),
-            KeypairData::Rsa(_) if self.rsa.is_none() => Err(SignError::BadKey),
-            _ => Ok(()),
+        if self.public.is_weak() {
+            return Err(SignError::WeakKey(bits));
+        }
+
+        match self.public.algorithm() {
+            Algorithm::Ed25519 | Algorithm::Ecdsa(_) => Ok(()),
+            Algorithm::SkEd25519 | Algorithm::SkEcdsa => Err(SignError::NeedsAgent),
+            Algorithm::Rsa if bits > MAX_SIGNING_BITS => Err(SignError::OversizedKey(bits)),
+            Algorithm::Rsa if self.rsa_signer.is_none() => Err(SignError::BadKey),
+            Algorithm::Rsa => Ok(()),
         }
     }
 
@@ -75,55 +82,49 @@ impl PrivateKey {
 
     /// Writes the key to a new file of mode 0600. An existing file is never overwritten.
     pub fn save(&self, path: &Path, passphrase: Option<&Passphrase>) -> Result<(), SaveError> {
-        Ok(safefs::create(
-            path,
-            &self.to_openssh(passphrase)?,
-            safefs::PRIVATE,
-        )?)
+        let text = self.to_openssh(passphrase)?;
+        safefs::create(path, &text, safefs::PRIVATE)?;
+        Ok(())
     }
 
     /// Like [`Self::save`], and writes `PATH.pub` too. If either exists, neither is written.
     pub fn save_pair(&self, path: &Path, passphrase: Option<&Passphrase>) -> Result<(), SaveError> {
-        let public = safefs::with_suffix(path, ".pub");
-        if let Some(taken) = [path, &public]
-            .into_iter()
-            .find(|path| safefs::exists(path))
-        {
-            return Err(safefs::Error::new(taken, safefs::ErrorKind::Exists).into());
+        let public_path = safefs::with_suffix(path, ".pub");
+        for target in [path, &public_path] {
+            if safefs::exists(target) {
+                return Err(safefs::Error::new(target, safefs::ErrorKind::Exists).into());
+            }
         }
-        // The private half goes first: whoever creates it wins a race, and it can rebuild the other.
+
+        // The private half goes first. Of two processes that race, only the one that creates it
+        // goes on, and after a crash the public half can be derived from it.
         self.save(path, passphrase)?;
+
         let line = safefs::with_line(b"", &self.public_line().to_bytes());
-        Ok(safefs::create(&public, &line, safefs::PUBLIC)?)
+        safefs::create(&public_path, &line, safefs::PUBLIC)?;
+        Ok(())
     }
 
-    pub(super) fn new(data: KeypairData, comment: Comment) -> Result<Self, FormatError> {
-        let blob = KeyData::try_from(&data)
-            .map_err(|_| Malformed)?
-            .encode_vec();
-        // This bounds the size of an RSA key before any arithmetic on it.
-        let public = PublicKey::from_bytes(&blob.map_err(|_| Malformed)?)?;
-        let mut rsa = None;
-        let consistent = match &data {
-            KeypairData::Ed25519(pair) => {
-                Ed25519Keypair::from_seed(pair.private.as_ref()).public == pair.public
-            }
-            KeypairData::Ecdsa(pair) => ecdsa_halves_match(pair),
-            KeypairData::Rsa(pair) => rsa::PrivateKey::try_from(pair).is_ok_and(|checked| {
-                let der = checked.to_pkcs1_der().ok();
-                rsa = der.and_then(|der| RsaKeyPair::from_der(der.as_bytes()).ok());
-                true
-            }),
-            _ => public.algorithm().is_security_key(),
-        };
-        if !consistent {
-            return Err(FormatError::Inconsistent);
+    /// Checks that the private half of `keypair` belongs to its public half.
+    pub(super) fn new(keypair: KeypairData, comment: Comment) -> Result<Self, FormatError> {
+        // This comes first, because it limits the size of an RSA key before any arithmetic on it.
+        let public = public_half(&keypair)?;
+
+        let mut rsa_signer = None;
+        match &keypair {
+            KeypairData::Ed25519(pair) => check_ed25519(pair)?,
+            KeypairData::Ecdsa(pair) => check_ecdsa(pair)?,
+            KeypairData::Rsa(pair) => rsa_signer = new_rsa_signer(&check_rsa(pair)?),
+            // The secret stays on the device, so there is nothing to check.
+            _ if public.algorithm().is_security_key() => {}
+            _ => return Err(FormatError::Inconsistent),
         }
+
         Ok(Self {
             public,
-            data,
+            keypair,
             comment,
-            rsa,
+            rsa_signer,
         })
     }
 }
@@ -135,18 +136,18 @@ impl Signer for PrivateKey {
 
     fn sign(&self, message: &[u8]) -> Result<Signature, SignError> {
         self.check_can_sign()?;
-        if let Some(rsa) = &self.rsa {
-            let mut data = vec![0; rsa.public_modulus_len()];
-            let random = aws_lc_rs::rand::SystemRandom::new();
-            rsa.sign(&RSA_PKCS1_SHA512, &random, message, &mut data)
-                .map_err(|_| SignError::BadKey)?;
-            return Ok(Signature::new("rsa-sha2-512", &data));
+
+        if let Some(rsa_signer) = &self.rsa_signer {
+            return sign_rsa(rsa_signer, message);
         }
-        let signed: ssh_key::Signature =
-            self.data.try_sign(message).map_err(|_| SignError::BadKey)?;
+
+        let signature: ssh_key::Signature = self
+            .keypair
+            .try_sign(message)
+            .map_err(|_| SignError::BadKey)?;
         Ok(Signature::new(
             self.public.algorithm().name(),
-            signed.as_bytes(),
+            signature.as_bytes(),
         ))
     }
 }
@@ -159,19 +160,63 @@ impl fmt::Debug for PrivateKey {
     }
 }
 
-fn ecdsa_halves_match(pair: &EcdsaKeypair) -> bool {
-    macro_rules! on {
+fn public_half(keypair: &KeypairData) -> Result<PublicKey, FormatError> {
+    let key_data = KeyData::try_from(keypair).map_err(|_| Malformed)?;
+    let blob = key_data.encode_vec().map_err(|_| Malformed)?;
+    Ok(PublicKey::from_bytes(&blob)?)
+}
+
+fn check_ed25519(pair: &Ed25519Keypair) -> Result<(), FormatError> {
+    let derived = Ed25519Keypair::from_seed(pair.private.as_ref());
+    if derived.public != pair.public {
+        return Err(FormatError::Inconsistent);
+    }
+    Ok(())
+}
+
+fn check_ecdsa(pair: &EcdsaKeypair) -> Result<(), FormatError> {
+    // Each curve has a crate of its own, with the same interface.
+    macro_rules! halves_match_on {
         ($curve:ident) => {
             $curve::SecretKey::from_slice(pair.private_key_bytes()).is_ok_and(|secret| {
-                secret.public_key().to_sec1_point(false).as_bytes() == pair.public_key_bytes()
+                let compress = false;
+                secret.public_key().to_sec1_point(compress).as_bytes() == pair.public_key_bytes()
             })
         };
     }
-    match pair {
-        EcdsaKeypair::NistP256 { .. } => on!(p256),
-        EcdsaKeypair::NistP384 { .. } => on!(p384),
-        EcdsaKeypair::NistP521 { .. } => on!(p521),
+
+    let halves_match = match pair {
+        EcdsaKeypair::NistP256 { .. } => halves_match_on!(p256),
+        EcdsaKeypair::NistP384 { .. } => halves_match_on!(p384),
+        EcdsaKeypair::NistP521 { .. } => halves_match_on!(p521),
+    };
+    if !halves_match {
+        return Err(FormatError::Inconsistent);
     }
+    Ok(())
+}
+
+/// Converts the key, which checks that its numbers belong together.
+fn check_rsa(pair: &RsaKeypair) -> Result<rsa::PrivateKey, FormatError> {
+    rsa::PrivateKey::try_from(pair).map_err(|_| FormatError::Inconsistent)
+}
+
+/// Hands the key to aws-lc-rs, or returns `None` if that refuses it, as it does some sizes.
+///
+/// Such a key can still be listed and saved, so the error waits for `check_can_sign`.
+fn new_rsa_signer(key: &rsa::PrivateKey) -> Option<RsaKeyPair> {
+    let der = key.to_pkcs1_der().ok()?;
+    RsaKeyPair::from_der(der.as_bytes()).ok()
+}
+
+fn sign_rsa(signer: &RsaKeyPair, message: &[u8]) -> Result<Signature, SignError> {
+    let rng = aws_lc_rs::rand::SystemRandom::new();
+    let mut signature = vec![0; signer.public_modulus_len()];
+    signer
+        .sign(&RSA_PKCS1_SHA512, &rng, message, &mut signature)
+        .map_err(|_| SignError::BadKey)?;
+
+    Ok(Signature::new("rsa-sha2-512", &signature))
 }
 
 /// The largest RSA key that aws-lc-rs signs with.

@@ -1,7 +1,7 @@
 //! Private keys: generate, load, save and sign.
 //!
-//! Loading has two steps. [`KeyFile::open`] reads a file and tells what it can
-//! without a passphrase; unlocking it gives a [`PrivateKey`].
+//! Loading has two steps. [`KeyFile::open`] reads a file, and needs no passphrase.
+//! [`KeyFile::unlock`] then decrypts it if need be, and gives a [`PrivateKey`].
 
 mod armor;
 mod error;
@@ -10,6 +10,8 @@ mod generate;
 mod key;
 mod openssh;
 mod passphrase;
+#[cfg(feature = "import")]
+mod pem_encryption;
 #[cfg(feature = "import")]
 mod pkcs;
 #[cfg(feature = "import")]

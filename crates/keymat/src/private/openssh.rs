@@ -1,7 +1,11 @@
-//! The openssh-key-v1 container (`PROTOCOL.key`).
+//! The openssh-key-v1 container (OpenSSH's `PROTOCOL.key`).
+//!
+//! The container names a cipher and a key derivation function (KDF), and holds the public key in
+//! the clear. Then comes the private section, which may be encrypted: a random number written
+//! twice, the key's fields, the comment, and padding.
 //!
 //! `ssh-key` supplies the ciphers and the key fields. The container is read here
-//! because its own reader refuses a full block of padding, which PuTTYgen writes.
+//! because that crate's reader refuses a full block of padding, which PuTTYgen writes.
 
 use ssh_key::encoding::{Decode, Decoder, Encode};
 use ssh_key::private::KeypairData;
@@ -12,42 +16,45 @@ use super::{FormatError, Passphrase, PrivateKey, SaveError, armor};
 use crate::wire::{Malformed, Reader, Writer};
 use crate::{Credential, PublicKey};
 
+/// An OpenSSH private key whose private section has not been decoded yet.
 pub(super) struct Container {
     cipher: Cipher,
     kdf: Kdf,
     pub(super) public: PublicKey,
-    sealed: Zeroizing<Vec<u8>>,
+    private_section: Zeroizing<Vec<u8>>,
+    /// The authentication tag, if the cipher has one.
     tag: Option<[u8; 16]>,
 }
 
 impl Container {
     pub(super) fn parse(body: &[u8]) -> Result<Self, FormatError> {
         let mut reader = Reader::new(body.strip_prefix(MAGIC).ok_or(Malformed)?);
-        let name = reader.string()?;
-        let cipher = str::from_utf8(name)
-            .ok()
-            .and_then(|name| Cipher::new(name).ok());
-        let cipher = cipher.ok_or_else(|| FormatError::unsupported("cipher", name))?;
-        let kdf = read_kdf(reader.string()?, reader.nested()?)?;
-        if reader.u32()? != 1 || cipher.is_none() != kdf.is_none() {
+
+        let cipher = read_cipher(&mut reader)?;
+        let kdf = read_kdf(&mut reader)?;
+        if cipher.is_none() != kdf.is_none() {
+            return Err(FormatError::Malformed);
+        }
+
+        // The format allows several keys in a file, but OpenSSH reads only files with one.
+        let key_count = reader.u32()?;
+        if key_count != 1 {
             return Err(FormatError::Malformed);
         }
         let public = Credential::from_bytes(reader.string()?)?.key().clone();
-        let sealed = Zeroizing::new(reader.string()?.to_vec());
-        let tag = match reader.rest() {
-            [] if !cipher.has_tag() => None,
-            tag if cipher.has_tag() => Some(tag.try_into().map_err(|_| Malformed)?),
-            _ => return Err(FormatError::Malformed),
-        };
-        if sealed.is_empty() || !sealed.len().is_multiple_of(cipher.block_size()) {
+
+        let private_section = Zeroizing::new(reader.string()?.to_vec());
+        if private_section.is_empty() || !private_section.len().is_multiple_of(cipher.block_size())
+        {
             return Err(FormatError::Malformed);
         }
+
         Ok(Self {
             cipher,
             kdf,
             public,
-            sealed,
-            tag,
+            private_section,
+            tag: read_tag(cipher, reader)?,
         })
     }
 
@@ -56,54 +63,113 @@ impl Container {
     }
 
     pub(super) fn open(&self, passphrase: &[u8]) -> Result<PrivateKey, FormatError> {
-        let mut plain = self.sealed.clone();
-        let mut mismatch = FormatError::Malformed;
+        let mut section = self.private_section.clone();
         if self.is_encrypted() {
-            mismatch = FormatError::WrongPassphrase;
-            let derived = self.kdf.derive_key_and_iv(self.cipher, passphrase);
-            let (key, iv) = derived.map_err(|_| FormatError::WrongPassphrase)?;
-            let decrypted = self
-                .cipher
-                .decrypt(&key, &iv, &mut plain, self.tag.map(Into::into));
-            decrypted.map_err(|_| FormatError::WrongPassphrase)?;
+            self.decrypt(&mut section, passphrase)?;
         }
-        let mut reader = Reader::new(&plain);
-        if reader.u32()? != reader.u32()? {
-            return Err(mismatch);
+
+        // Most of the ciphers have no tag, so a wrong passphrase shows only in these two numbers.
+        let mut reader = Reader::new(&section);
+        let check = reader.u32()?;
+        let check_again = reader.u32()?;
+        if check != check_again {
+            return Err(if self.is_encrypted() {
+                FormatError::WrongPassphrase
+            } else {
+                FormatError::Malformed
+            });
         }
-        let fields = reader.rest();
-        let mut decoder = Decoder::from_bytes(fields).map_err(|_| Malformed)?;
-        let data = KeypairData::decode(&mut decoder).map_err(|_| Malformed)?;
-        let mut reader = Reader::new(&fields[fields.len() - decoder.remaining_len()..]);
-        let key = PrivateKey::new(data, reader.string()?.into())?;
-        if !reader
-            .rest()
-            .iter()
-            .copied()
-            .eq((1..=u8::MAX).take(reader.rest().len()))
-        {
-            return Err(FormatError::Malformed);
-        }
+
+        let keypair = read_keypair(&mut reader)?;
+        let comment = reader.string()?.into();
+        let key = PrivateKey::new(keypair, comment)?;
+        check_padding(reader.rest())?;
+
         if key.public != self.public {
             return Err(FormatError::Inconsistent);
         }
         Ok(key)
     }
+
+    fn decrypt(&self, section: &mut [u8], passphrase: &[u8]) -> Result<(), FormatError> {
+        // The KDF's other inputs were checked in `parse`, but it refuses an empty passphrase.
+        let (key, iv) = self
+            .kdf
+            .derive_key_and_iv(self.cipher, passphrase)
+            .map_err(|_| FormatError::WrongPassphrase)?;
+
+        self.cipher
+            .decrypt(&key, &iv, section, self.tag.map(Into::into))
+            .map_err(|_| FormatError::WrongPassphrase)
+    }
 }
 
-fn read_kdf(name: &[u8], mut options: Reader<'_>) -> Result<Kdf, FormatError> {
+fn read_cipher(reader: &mut Reader<'_>) -> Result<Cipher, FormatError> {
+    let name = reader.string()?;
+    if let Ok(name) = str::from_utf8(name)
+        && let Ok(cipher) = Cipher::new(name)
+    {
+        return Ok(cipher);
+    }
+
+    Err(FormatError::unsupported("cipher", name))
+}
+
+fn read_kdf(reader: &mut Reader<'_>) -> Result<Kdf, FormatError> {
+    let name = reader.string()?;
+    let options = reader.nested()?;
+
     match name {
         b"none" => Ok(Kdf::None),
-        b"bcrypt" => match (options.string()?, options.u32()?) {
-            ([], _) | (_, 0) => Err(FormatError::Malformed),
-            (salt, rounds @ ..=MAX_ROUNDS) => Ok(Kdf::Bcrypt {
-                salt: salt.to_vec(),
-                rounds,
-            }),
-            _ => Err(FormatError::TooCostly("10,000 bcrypt rounds")),
-        },
+        b"bcrypt" => read_bcrypt_options(options),
         _ => Err(FormatError::unsupported("key derivation", name)),
     }
+}
+
+fn read_bcrypt_options(mut options: Reader<'_>) -> Result<Kdf, FormatError> {
+    let salt = options.string()?;
+    let rounds = options.u32()?;
+
+    if salt.is_empty() || rounds == 0 {
+        return Err(FormatError::Malformed);
+    }
+    if rounds > MAX_BCRYPT_ROUNDS {
+        return Err(FormatError::TooCostly("10,000 bcrypt rounds"));
+    }
+
+    Ok(Kdf::Bcrypt {
+        salt: salt.to_vec(),
+        rounds,
+    })
+}
+
+/// Reads what follows the private section: the tag, with no length before it, or nothing.
+fn read_tag(cipher: Cipher, reader: Reader<'_>) -> Result<Option<[u8; 16]>, Malformed> {
+    if !cipher.has_tag() {
+        reader.finish()?;
+        return Ok(None);
+    }
+
+    let tag = reader.rest().try_into().map_err(|_| Malformed)?;
+    Ok(Some(tag))
+}
+
+/// Has `ssh-key` decode the key's fields, and moves `reader` past them.
+fn read_keypair(reader: &mut Reader<'_>) -> Result<KeypairData, Malformed> {
+    let bytes = reader.rest();
+    let mut decoder = Decoder::from_bytes(bytes).map_err(|_| Malformed)?;
+    let keypair = KeypairData::decode(&mut decoder).map_err(|_| Malformed)?;
+
+    let consumed = bytes.len() - decoder.remaining_len();
+    *reader = Reader::new(&bytes[consumed..]);
+    Ok(keypair)
+}
+
+fn check_padding(bytes: &[u8]) -> Result<(), Malformed> {
+    if !bytes.iter().copied().eq(padding(bytes.len())) {
+        return Err(Malformed);
+    }
+    Ok(())
 }
 
 /// The whole text of a key file, encrypted as current ssh-keygen does if there is a passphrase.
@@ -111,68 +177,108 @@ pub(super) fn encode(
     key: &PrivateKey,
     passphrase: Option<&Passphrase>,
 ) -> Result<Zeroizing<Vec<u8>>, SaveError> {
-    let mut random = [0; 20];
-    getrandom::fill(&mut random).map_err(|_| SaveError::Encoding)?;
-    let (check, salt) = random.split_at(4);
-    let passphrase = passphrase
-        .map(Passphrase::expose)
-        .filter(|secret| !secret.is_empty());
-    let (cipher, kdf) = match passphrase {
-        Some(_) => (
-            Cipher::Aes256Ctr,
-            Kdf::Bcrypt {
-                salt: salt.to_vec(),
-                rounds: ROUNDS,
-            },
-        ),
-        None => (Cipher::None, Kdf::None),
+    let body = match passphrase {
+        Some(passphrase) if !passphrase.expose().is_empty() => {
+            encode_encrypted(key, passphrase.expose())?
+        }
+        _ => encode_unencrypted(key)?,
     };
 
-    let mut section = private_section(key, check, cipher.block_size())?;
-    if let Some(passphrase) = passphrase {
-        let derived = kdf.derive_key_and_iv(cipher, passphrase);
-        let (secret, iv) = derived.map_err(|_| SaveError::Encoding)?;
-        cipher
-            .encrypt(&secret, &iv, &mut section)
-            .map_err(|_| SaveError::Encoding)?;
-    }
-
-    let mut body = Zeroizing::new(Vec::with_capacity(section.len() * 2 + 200));
-    body.extend_from_slice(MAGIC);
-    body.put_string(cipher.as_str().as_bytes());
-    kdf.encode(&mut *body).map_err(|_| SaveError::Encoding)?;
-    body.put_length(1);
-    body.put_string(key.public.as_bytes());
-    body.put_string(&section);
     Ok(armor::encode_openssh(&body))
 }
 
-fn private_section(
-    key: &PrivateKey,
-    check: &[u8],
-    block: usize,
+fn encode_unencrypted(key: &PrivateKey) -> Result<Zeroizing<Vec<u8>>, SaveError> {
+    let section = encode_private_section(key, Cipher::None)?;
+    encode_container(Cipher::None, &Kdf::None, &key.public, &section)
+}
+
+fn encode_encrypted(key: &PrivateKey, passphrase: &[u8]) -> Result<Zeroizing<Vec<u8>>, SaveError> {
+    let cipher = Cipher::Aes256Ctr;
+    let kdf = Kdf::Bcrypt {
+        salt: random_bytes::<SALT_LEN>()?.to_vec(),
+        rounds: BCRYPT_ROUNDS,
+    };
+    let (cipher_key, iv) = kdf
+        .derive_key_and_iv(cipher, passphrase)
+        .map_err(|_| SaveError::Encoding)?;
+
+    let mut section = encode_private_section(key, cipher)?;
+    cipher
+        .encrypt(&cipher_key, &iv, &mut section)
+        .map_err(|_| SaveError::Encoding)?;
+
+    encode_container(cipher, &kdf, &key.public, &section)
+}
+
+fn encode_container(
+    cipher: Cipher,
+    kdf: &Kdf,
+    public: &PublicKey,
+    private_section: &[u8],
 ) -> Result<Zeroizing<Vec<u8>>, SaveError> {
-    let fields = key.data.encoded_len().map_err(|_| SaveError::Encoding)?;
-    // Room for everything, so that growing never strands a copy of the key.
-    let room = fields + key.comment().as_bytes().len() + 64;
-    let mut section = Zeroizing::new(Vec::with_capacity(room));
-    section.extend(check.iter().chain(check));
-    match &key.data {
+    // With room to spare the buffer never grows, which would leave a copy in freed memory.
+    // The public key is shorter than the private section, and the header is short.
+    let mut body = Zeroizing::new(Vec::with_capacity(private_section.len() * 2 + 200));
+
+    body.extend_from_slice(MAGIC);
+    body.put_string(cipher.as_str().as_bytes());
+    kdf.encode(&mut *body).map_err(|_| SaveError::Encoding)?;
+
+    let key_count = 1;
+    body.put_length(key_count);
+    body.put_string(public.as_bytes());
+    body.put_string(private_section);
+
+    Ok(body)
+}
+
+/// The private section in the clear, padded to a whole number of `cipher`'s blocks.
+fn encode_private_section(
+    key: &PrivateKey,
+    cipher: Cipher,
+) -> Result<Zeroizing<Vec<u8>>, SaveError> {
+    let comment = key.comment().as_bytes();
+    let keypair_len = key.keypair.encoded_len().map_err(|_| SaveError::Encoding)?;
+    // This buffer must not grow either.
+    let mut section = Zeroizing::new(Vec::with_capacity(keypair_len + comment.len() + 64));
+
+    let check = random_bytes::<4>()?;
+    section.extend_from_slice(&check);
+    section.extend_from_slice(&check);
+
+    match &key.keypair {
         // `ssh-key` would keep the scalar's leading zeros, which strict readers refuse.
         KeypairData::Ecdsa(pair) => {
             section.extend_from_slice(key.public.as_bytes());
             section.put_mpint(pair.private_key_bytes());
         }
-        data => data
+        keypair => keypair
             .encode(&mut *section)
             .map_err(|_| SaveError::Encoding)?,
     }
-    section.put_string(key.comment().as_bytes());
-    let padding = section.len().next_multiple_of(block) - section.len();
-    section.extend((1..=u8::MAX).take(padding));
+    section.put_string(comment);
+
+    let padding_len = section.len().next_multiple_of(cipher.block_size()) - section.len();
+    section.extend(padding(padding_len));
     Ok(section)
 }
 
+/// The bytes 1, 2, 3 and so on, which pad the private section.
+fn padding(length: usize) -> impl Iterator<Item = u8> {
+    (1..=u8::MAX).take(length)
+}
+
+fn random_bytes<const N: usize>() -> Result<[u8; N], SaveError> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(|_| SaveError::Encoding)?;
+    Ok(bytes)
+}
+
 const MAGIC: &[u8] = b"openssh-key-v1\0";
-const ROUNDS: u32 = 24;
-const MAX_ROUNDS: u32 = 10_000;
+
+// ssh-keygen's defaults.
+const SALT_LEN: usize = 16;
+const BCRYPT_ROUNDS: u32 = 24;
+
+/// A file sets its own number of rounds, so without a limit it could make us work for days.
+const MAX_BCRYPT_ROUNDS: u32 = 10_000;

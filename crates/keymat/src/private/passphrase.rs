@@ -1,3 +1,5 @@
+//! Passphrases, and the interface through which a program asks for them.
+
 use std::path::Path;
 use std::{fmt, io};
 
@@ -8,48 +10,15 @@ use zeroize::Zeroizing;
 #[derive(Clone)]
 pub struct Passphrase(Zeroizing<Vec<u8>>);
 
-/// A source of passphrases, usually a person at a terminal. Closures are prompts too.
-pub trait Prompt {
-    /// Asks once. An error, such as having no terminal, ends the tries.
-    fn ask(&self, question: Question<'_>) -> io::Result<Passphrase>;
-}
-
-/// What a [`Prompt`] is asked.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-#[non_exhaustive]
-pub struct Question<'a> {
-    /// The key file to unlock.
-    pub path: &'a Path,
-    /// Whether the previous answer was wrong.
-    pub retry: bool,
-}
-
-/// Writes the text to prompt with.
-impl fmt::Display for Question<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lead = if self.retry {
-            "Wrong passphrase. Enter"
-        } else {
-            "Enter"
-        };
-        write!(f, "{lead} passphrase for {}: ", Printable::path(self.path))
-    }
-}
-
-impl<F: Fn(Question<'_>) -> io::Result<Passphrase>> Prompt for F {
-    fn ask(&self, question: Question<'_>) -> io::Result<Passphrase> {
-        self(question)
-    }
-}
-
 impl Passphrase {
-    /// Takes the first line of a file, without its ending.
+    /// Reads the first line of a file, without its ending. An empty file gives an empty passphrase.
     pub fn read(path: &Path) -> Result<Self, safefs::Error> {
         let text = Input::open(path, Limit::KEY_FILE)?.read_secret_text()?;
-        let line = safefs::lines(&text)
-            .next()
-            .map_or(&[][..], |line| line.content);
-        Ok(Self(Zeroizing::new(line.to_vec())))
+        let passphrase = match safefs::lines(&text).next() {
+            Some(line) => line.content.to_vec(),
+            None => Vec::new(),
+        };
+        Ok(Self(Zeroizing::new(passphrase)))
     }
 
     /// The secret bytes.
@@ -73,5 +42,37 @@ impl From<&str> for Passphrase {
 impl fmt::Debug for Passphrase {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Passphrase(..)")
+    }
+}
+
+/// A source of passphrases, usually a person at a terminal. Closures are prompts too.
+pub trait Prompt {
+    /// Asks once. After an error, such as having no terminal, it is not asked again.
+    fn ask(&self, question: Question<'_>) -> io::Result<Passphrase>;
+}
+
+impl<F: Fn(Question<'_>) -> io::Result<Passphrase>> Prompt for F {
+    fn ask(&self, question: Question<'_>) -> io::Result<Passphrase> {
+        self(question)
+    }
+}
+
+/// What a [`Prompt`] is asked.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub struct Question<'a> {
+    /// The key file to unlock.
+    pub path: &'a Path,
+    /// Whether the previous answer was wrong.
+    pub retry: bool,
+}
+
+/// Writes the text to prompt with.
+impl fmt::Display for Question<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.retry {
+            f.write_str("Wrong passphrase. ")?;
+        }
+        write!(f, "Enter passphrase for {}: ", Printable::path(self.path))
     }
 }

@@ -1,4 +1,8 @@
-//! The binary format that `ssh-keygen -k` writes (`PROTOCOL.krl`).
+//! The binary format that `ssh-keygen -k` writes (OpenSSH's `PROTOCOL.krl`).
+//!
+//! A header is followed by sections, each a type byte and a string. A section of certificates
+//! holds subsections of the same shape. Whatever we do not understand might revoke something,
+//! so it fails the whole list.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
@@ -10,100 +14,187 @@ use super::ListError;
 use crate::wire::{Malformed, Reader};
 use crate::{Certificate, Credential, KeyError, PublicKey};
 
+/// Everything that a key revocation list revokes.
 #[derive(Debug, Default)]
 pub(super) struct Krl {
     keys: HashSet<PublicKey>,
     sha1: HashSet<[u8; 20]>,
     sha256: HashSet<[u8; 32]>,
+    /// The certificates that are revoked whichever CA signed them.
     any_authority: Certificates,
     by_authority: HashMap<PublicKey, Certificates>,
 }
 
 impl Krl {
-    /// Parses what follows the magic.
+    /// Parses what follows [`MAGIC`].
     pub(super) fn parse(body: &[u8]) -> Result<Self, ListError> {
         let mut reader = Reader::new(body);
-        match reader.u32()? {
-            1 => {}
-            version => return Err(ListError::Version(version)),
-        }
-        let _revision_date_and_flags = (reader.u64()?, reader.u64()?, reader.u64()?);
-        let _reserved_and_comment = (reader.string()?, reader.string()?);
+        read_header(&mut reader)?;
 
         let mut krl = Self::default();
         while !reader.is_empty() {
-            let (kind, mut section) = (reader.u8()?, reader.nested()?);
+            let kind = reader.u8()?;
+            let section = reader.nested()?;
+
             match kind {
                 SECTION_CERTIFICATES => krl.read_certificates(section)?,
-                SECTION_KEYS => {
-                    while !section.is_empty() {
-                        krl.keys.extend(read_key(section.string()?)?);
-                    }
-                }
+                SECTION_KEYS => read_keys(section, &mut krl.keys)?,
                 SECTION_SHA1 => read_hashes(section, &mut krl.sha1)?,
                 SECTION_SHA256 => read_hashes(section, &mut krl.sha256)?,
-                // OpenSSH skips signatures too. The signer's key came first.
-                SECTION_SIGNATURE => _ = reader.string()?,
+                SECTION_SIGNATURE => {
+                    // This section alone has two strings: the signer's key, which was read
+                    // above, and the signature. OpenSSH skips both too.
+                    let _signature = reader.string()?;
+                }
                 SECTION_EXTENSION => read_extension(section)?,
                 _ => return Err(ListError::Unsupported),
             }
         }
+
         Ok(krl)
     }
 
+    /// Whether `key` is listed, whole or by a hash.
     pub(super) fn has_key(&self, key: &PublicKey) -> bool {
         self.keys.contains(key)
             || self.sha1.contains(&Sha1::digest(key.as_bytes()).0)
             || self.sha256.contains(&Sha256::digest(key.as_bytes()).0)
     }
 
+    /// Whether `certificate` is listed by its serial number or key ID.
     pub(super) fn has_certificate(&self, certificate: &Certificate) -> bool {
-        let own = self.by_authority.get(certificate.authority());
-        self.any_authority.contains(certificate) || own.is_some_and(|own| own.contains(certificate))
+        if self.any_authority.contains(certificate) {
+            return true;
+        }
+
+        self.by_authority
+            .get(certificate.authority())
+            .is_some_and(|revoked| revoked.contains(certificate))
     }
 
     fn read_certificates(&mut self, mut section: Reader<'_>) -> Result<(), ListError> {
-        let (authority, _reserved) = (section.string()?, section.string()?);
-        let mut irrelevant = Certificates::default();
-        let revoked = match authority {
-            [] => &mut self.any_authority,
-            blob => match read_key(blob)? {
-                Some(key) => self.by_authority.entry(key).or_default(),
-                None => &mut irrelevant,
-            },
-        };
+        let authority = section.string()?;
+        let _reserved = section.string()?;
+
+        if authority.is_empty() {
+            return self.any_authority.read(section);
+        }
+
+        match read_key(authority)? {
+            Some(key) => self.by_authority.entry(key).or_default().read(section),
+            // We accept no certificate from such a CA. The section must still be well formed.
+            None => Certificates::default().read(section),
+        }
+    }
+}
+
+/// The certificates revoked for one CA.
+#[derive(Debug, Default)]
+struct Certificates {
+    serials: Vec<RangeInclusive<u64>>,
+    bitmaps: Vec<SerialBitmap>,
+    key_ids: HashSet<Box<[u8]>>,
+}
+
+impl Certificates {
+    fn contains(&self, certificate: &Certificate) -> bool {
+        let serial = certificate.serial();
+        self.key_ids.contains(certificate.key_id())
+            || self.serials.iter().any(|range| range.contains(&serial))
+            || self.bitmaps.iter().any(|bitmap| bitmap.contains(serial))
+    }
+
+    /// Adds what the subsections in `section` revoke.
+    fn read(&mut self, mut section: Reader<'_>) -> Result<(), ListError> {
         while !section.is_empty() {
-            let (kind, mut part) = (section.u8()?, section.nested()?);
+            let kind = section.u8()?;
+            let subsection = section.nested()?;
+
             match kind {
-                SERIAL_LIST => {
-                    while !part.is_empty() {
-                        let serial = part.u64()?;
-                        revoked.serials.push(serial..=serial);
-                    }
-                }
-                SERIAL_RANGE => match part.u64()?..=part.u64()? {
-                    range if range.is_empty() => return Err(ListError::Malformed),
-                    range => revoked.serials.push(range),
-                },
-                SERIAL_BITMAP => revoked.bitmaps.push((part.u64()?, part.mpint()?.into())),
-                KEY_IDS => {
-                    while !part.is_empty() {
-                        revoked.key_ids.insert(part.text()?.into());
-                    }
-                }
-                CERTIFICATE_EXTENSION => {
-                    read_extension(part)?;
-                    continue;
-                }
+                SERIAL_LIST => self.read_serial_list(subsection)?,
+                SERIAL_RANGE => self.serials.push(read_serial_range(subsection)?),
+                SERIAL_BITMAP => self.bitmaps.push(SerialBitmap::read(subsection)?),
+                KEY_IDS => self.read_key_ids(subsection)?,
+                CERTIFICATE_EXTENSION => read_extension(subsection)?,
                 _ => return Err(ListError::Unsupported),
             }
-            part.finish()?;
+        }
+
+        Ok(())
+    }
+
+    fn read_serial_list(&mut self, mut subsection: Reader<'_>) -> Result<(), Malformed> {
+        while !subsection.is_empty() {
+            let serial = subsection.u64()?;
+            self.serials.push(serial..=serial);
+        }
+        Ok(())
+    }
+
+    fn read_key_ids(&mut self, mut subsection: Reader<'_>) -> Result<(), Malformed> {
+        while !subsection.is_empty() {
+            self.key_ids.insert(subsection.c_string()?.into());
         }
         Ok(())
     }
 }
 
-/// A key, or `None` for one of a kind that can never log in here.
+/// A set of serial numbers, in which bit `n` stands for the serial `offset + n`.
+#[derive(Debug)]
+struct SerialBitmap {
+    offset: u64,
+    /// A big-endian integer, so bit 0 is in the last byte.
+    bits: Box<[u8]>,
+}
+
+impl SerialBitmap {
+    fn read(mut subsection: Reader<'_>) -> Result<Self, Malformed> {
+        let offset = subsection.u64()?;
+        let bits = subsection.mpint()?.into();
+        subsection.finish()?;
+
+        Ok(Self { offset, bits })
+    }
+
+    fn contains(&self, serial: u64) -> bool {
+        if serial < self.offset {
+            return false;
+        }
+        let Ok(bit) = usize::try_from(serial - self.offset) else {
+            return false;
+        };
+
+        match self.bits.iter().nth_back(bit / 8) {
+            Some(byte) => byte & (1 << (bit % 8)) != 0,
+            None => false,
+        }
+    }
+}
+
+fn read_header(reader: &mut Reader<'_>) -> Result<(), ListError> {
+    let format_version = reader.u32()?;
+    if format_version != FORMAT_VERSION {
+        return Err(ListError::Version(format_version));
+    }
+
+    let _krl_version = reader.u64()?;
+    let _generated_date = reader.u64()?;
+    let _flags = reader.u64()?;
+    let _reserved = reader.string()?;
+    let _comment = reader.string()?;
+    Ok(())
+}
+
+fn read_keys(mut section: Reader<'_>, keys: &mut HashSet<PublicKey>) -> Result<(), Malformed> {
+    while !section.is_empty() {
+        if let Some(key) = read_key(section.string()?)? {
+            keys.insert(key);
+        }
+    }
+    Ok(())
+}
+
+/// Decodes a key, or returns `None` for one of a kind that can never log in here.
 fn read_key(blob: &[u8]) -> Result<Option<PublicKey>, Malformed> {
     match Credential::from_bytes(blob) {
         Ok(credential) => Ok(Some(credential.key().clone())),
@@ -117,20 +208,34 @@ fn read_hashes<const N: usize>(
     hashes: &mut HashSet<[u8; N]>,
 ) -> Result<(), Malformed> {
     while !section.is_empty() {
-        hashes.insert(section.string()?.try_into().map_err(|_| Malformed)?);
+        let hash = section.string()?.try_into().map_err(|_| Malformed)?;
+        hashes.insert(hash);
     }
     Ok(())
 }
 
-/// No extension is defined yet, so a critical one cannot be honoured.
-fn read_extension(mut section: Reader<'_>) -> Result<(), ListError> {
-    let (_name, critical, _value) = (section.string()?, section.u8()?, section.string()?);
-    section.finish()?;
-    if critical == 0 {
-        Ok(())
-    } else {
-        Err(ListError::Unsupported)
+fn read_serial_range(mut subsection: Reader<'_>) -> Result<RangeInclusive<u64>, Malformed> {
+    let first = subsection.u64()?;
+    let last = subsection.u64()?;
+    subsection.finish()?;
+
+    if first > last {
+        return Err(Malformed);
     }
+    Ok(first..=last)
+}
+
+/// Skips an extension. None is defined yet, so a critical one cannot be honoured.
+fn read_extension(mut section: Reader<'_>) -> Result<(), ListError> {
+    let _name = section.string()?;
+    let is_critical = section.u8()? != 0;
+    let _contents = section.string()?;
+    section.finish()?;
+
+    if is_critical {
+        return Err(ListError::Unsupported);
+    }
+    Ok(())
 }
 
 impl From<Malformed> for ListError {
@@ -139,35 +244,8 @@ impl From<Malformed> for ListError {
     }
 }
 
-/// The certificates revoked for one CA.
-#[derive(Debug, Default)]
-struct Certificates {
-    serials: Vec<RangeInclusive<u64>>,
-    /// Each bitmap with the serial of its lowest bit. They are big-endian.
-    bitmaps: Vec<(u64, Box<[u8]>)>,
-    key_ids: HashSet<Box<[u8]>>,
-}
-
-impl Certificates {
-    fn contains(&self, certificate: &Certificate) -> bool {
-        let serial = certificate.serial();
-        let in_bitmap = |(first, bitmap): &(u64, Box<[u8]>)| {
-            let bit = usize::try_from(serial.checked_sub(*first)?).ok()?;
-            bitmap
-                .iter()
-                .nth_back(bit / 8)
-                .map(|byte| byte >> (bit % 8) & 1 == 1)
-        };
-        self.key_ids.contains(certificate.key_id())
-            || self.serials.iter().any(|range| range.contains(&serial))
-            || self
-                .bitmaps
-                .iter()
-                .any(|bitmap| in_bitmap(bitmap) == Some(true))
-    }
-}
-
 pub(super) const MAGIC: &[u8] = b"SSHKRL\n\0";
+const FORMAT_VERSION: u32 = 1;
 
 const SECTION_CERTIFICATES: u8 = 1;
 const SECTION_KEYS: u8 = 2;
@@ -176,6 +254,7 @@ const SECTION_SIGNATURE: u8 = 4;
 const SECTION_SHA256: u8 = 5;
 const SECTION_EXTENSION: u8 = 255;
 
+// The subsections of `SECTION_CERTIFICATES`.
 const SERIAL_LIST: u8 = 0x20;
 const SERIAL_RANGE: u8 = 0x21;
 const SERIAL_BITMAP: u8 = 0x22;

@@ -1,19 +1,20 @@
 //! Revocation lists, as sshd's `RevokedKeys` reads them.
+//!
+//! A list is either a key revocation list (KRL), the binary format that `ssh-keygen -k` writes,
+//! or a text file with one public key on each line.
 
 mod krl;
+mod plain;
 
 use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use safefs::{Input, Limit, Printable, Text, TextError};
+use safefs::file::{Input, Limit};
+use safefs::text::{Printable, TextError};
 
-use crate::key_line::split_word;
-use crate::wire::Reader;
-use crate::{Credential, KeyError, KeyLine, PublicKey};
-use krl::Krl;
+use self::krl::Krl;
+use crate::{Certificate, Credential, KeyError, PublicKey};
 
 /// Revoked keys and certificates: a binary KRL, or a plain list of public keys.
 #[derive(Debug)]
@@ -24,6 +25,75 @@ enum Form {
     Binary(Box<Krl>),
     /// Each key with the first line that lists it.
     Plain(HashMap<PublicKey, usize>),
+}
+
+impl RevocationList {
+    /// Reads a list from a regular file of at most 256 MiB.
+    ///
+    /// A pipe is refused, because one that was read before would pass for an empty list.
+    pub fn load(path: &Path) -> Result<Self, LoadError> {
+        let input = Input::open(path, Limit::TRUST_FILE)?;
+        if input.size().is_none() {
+            return Err(safefs::Error::new(path, safefs::ErrorKind::NotRegular).into());
+        }
+
+        let bytes = input.read()?;
+        Self::parse(&bytes).map_err(|error| LoadError::List {
+            path: path.to_owned(),
+            error,
+        })
+    }
+
+    /// Parses a KRL or a plain list. The first bytes tell which it is.
+    pub fn parse(bytes: &[u8]) -> Result<Self, ListError> {
+        let form = match bytes.strip_prefix(krl::MAGIC) {
+            Some(body) => Form::Binary(Box::new(Krl::parse(body)?)),
+            None => Form::Plain(plain::parse(bytes)?),
+        };
+        Ok(Self(form))
+    }
+
+    /// Says why `credential` is revoked, or returns `None` if it is not.
+    ///
+    /// A certificate is also revoked if its key or its CA is.
+    #[must_use]
+    pub fn check(&self, credential: &Credential) -> Option<Revocation> {
+        if let Some(revocation) = self.check_key(credential.key(), Subject::Key) {
+            return Some(revocation);
+        }
+
+        let certificate = credential.certificate()?;
+        if let Some(revocation) = self.check_key(certificate.authority(), Subject::Authority) {
+            return Some(revocation);
+        }
+
+        self.check_certificate(certificate)
+    }
+
+    fn check_key(&self, key: &PublicKey, subject: Subject) -> Option<Revocation> {
+        match &self.0 {
+            Form::Binary(krl) if krl.has_key(key) => Some(Revocation {
+                subject,
+                line: None,
+            }),
+            Form::Binary(_) => None,
+            Form::Plain(keys) => keys.get(key).map(|&line| Revocation {
+                subject,
+                line: Some(line),
+            }),
+        }
+    }
+
+    /// Looks for the certificate's serial number and key ID, which only a KRL can list.
+    fn check_certificate(&self, certificate: &Certificate) -> Option<Revocation> {
+        match &self.0 {
+            Form::Binary(krl) if krl.has_certificate(certificate) => Some(Revocation {
+                subject: Subject::Certificate,
+                line: None,
+            }),
+            _ => None,
+        }
+    }
 }
 
 /// Why a credential is revoked.
@@ -48,6 +118,16 @@ pub enum Subject {
     Certificate,
 }
 
+impl fmt::Display for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Key => "the key",
+            Self::Authority => "the certificate's CA",
+            Self::Certificate => "the certificate",
+        })
+    }
+}
+
 /// Why a list cannot be used. A server must then admit nobody.
 #[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -70,6 +150,7 @@ pub enum ListError {
         /// The line number.
         line: usize,
         /// What is wrong with it.
+        #[source]
         error: KeyError,
     },
 }
@@ -87,104 +168,7 @@ pub enum LoadError {
         /// The file.
         path: PathBuf,
         /// What is wrong with it.
+        #[source]
         error: ListError,
     },
-}
-
-impl RevocationList {
-    /// Reads a list from a regular file of at most 256 MiB.
-    ///
-    /// A pipe is refused, because one that was read before would pass for an empty list.
-    pub fn load(path: &Path) -> Result<Self, LoadError> {
-        let input = Input::open(path, Limit::TRUST_FILE)?;
-        if input.size().is_none() {
-            return Err(safefs::Error::new(path, safefs::ErrorKind::NotRegular).into());
-        }
-        let bytes = input.read()?;
-        Self::parse(&bytes).map_err(|error| LoadError::List {
-            path: path.to_owned(),
-            error,
-        })
-    }
-
-    /// Parses either form; the KRL magic tells them apart.
-    pub fn parse(bytes: &[u8]) -> Result<Self, ListError> {
-        Ok(Self(match bytes.strip_prefix(krl::MAGIC) {
-            Some(body) => Form::Binary(Box::new(Krl::parse(body)?)),
-            None => Form::Plain(parse_plain(Text::decode(bytes.to_vec())?.as_bytes())?),
-        }))
-    }
-
-    /// Whether the list revokes `credential`: itself, its key or its CA.
-    #[must_use]
-    pub fn check(&self, credential: &Credential) -> Option<Revocation> {
-        let by_key = |key, subject| match &self.0 {
-            Form::Binary(krl) => krl.has_key(key).then_some(Revocation {
-                subject,
-                line: None,
-            }),
-            Form::Plain(keys) => keys.get(key).map(|&n| Revocation {
-                subject,
-                line: Some(n),
-            }),
-        };
-        by_key(credential.key(), Subject::Key).or_else(|| {
-            let certificate = credential.certificate()?;
-            by_key(certificate.authority(), Subject::Authority).or_else(|| {
-                let listed =
-                    matches!(&self.0, Form::Binary(krl) if krl.has_certificate(certificate));
-                listed.then_some(Revocation {
-                    subject: Subject::Certificate,
-                    line: None,
-                })
-            })
-        })
-    }
-}
-
-impl fmt::Display for Subject {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Key => "the key",
-            Self::Authority => "the certificate's CA",
-            Self::Certificate => "the certificate",
-        })
-    }
-}
-
-fn parse_plain(text: &[u8]) -> Result<HashMap<PublicKey, usize>, ListError> {
-    let mut keys = HashMap::new();
-    for line in safefs::lines(text) {
-        let content = line.content.trim_ascii();
-        if safefs::is_blank_or_comment(content) {
-            continue;
-        }
-        match KeyLine::parse(content) {
-            Ok(found) => {
-                _ = keys
-                    .entry(found.credential.key().clone())
-                    .or_insert(line.number)
-            }
-            // No such key can log in, so there is nothing to revoke.
-            Err(KeyError::Dsa | KeyError::RsaSize(_)) => {}
-            Err(KeyError::UnknownType(_)) if is_foreign_key(content) => {}
-            // A mistyped line was meant to revoke something.
-            Err(error) => {
-                return Err(ListError::Line {
-                    line: line.number,
-                    error,
-                });
-            }
-        }
-    }
-    Ok(keys)
-}
-
-/// Whether a line is a well-formed key of some other type: its label is repeated inside it.
-fn is_foreign_key(line: &[u8]) -> bool {
-    let (label, rest) = split_word(line);
-    let (encoded, _) = split_word(rest);
-    STANDARD
-        .decode(encoded)
-        .is_ok_and(|blob| Reader::new(&blob).string() == Ok(label))
 }

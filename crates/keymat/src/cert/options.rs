@@ -1,0 +1,128 @@
+//! A certificate's critical options and extensions, and the restrictions that they add up to.
+//!
+//! The two lists have the same form. An unknown critical option makes the certificate invalid,
+//! and an unknown extension is ignored.
+
+use safefs::Printable;
+
+use super::{Certificate, CertificateError, Permissions, Terms};
+use crate::pattern::Network;
+use crate::wire::{Malformed, Reader};
+
+/// What a user certificate's options and extensions say.
+pub(super) struct Restrictions {
+    pub(super) terms: Terms,
+    /// The addresses that the client may come from, if they are limited.
+    pub(super) source_addresses: Option<Vec<Network>>,
+}
+
+impl Restrictions {
+    pub(super) fn of(certificate: &Certificate) -> Result<Self, CertificateError> {
+        // A certificate permits only what its extensions list.
+        let mut restrictions = Self {
+            terms: Terms {
+                permissions: Permissions::NONE,
+                ..Terms::UNRESTRICTED
+            },
+            source_addresses: None,
+        };
+
+        for option in &certificate.critical_options {
+            restrictions.apply_critical_option(option)?;
+        }
+        for extension in &certificate.extensions {
+            restrictions.apply_extension(extension)?;
+        }
+
+        Ok(restrictions)
+    }
+
+    fn apply_critical_option(
+        &mut self,
+        option: &CertificateOption,
+    ) -> Result<(), CertificateError> {
+        match &*option.name {
+            b"force-command" => {
+                if self.terms.forced_command.is_some() {
+                    return Err(option.invalid());
+                }
+                self.terms.forced_command = Some(option.text()?.into());
+            }
+            b"source-address" => {
+                if self.source_addresses.is_some() {
+                    return Err(option.invalid());
+                }
+                self.source_addresses = Some(option.networks()?);
+            }
+            b"verify-required" => self.terms.presence.verification = option.flag()?,
+            _ => return Err(option.unknown()),
+        }
+
+        Ok(())
+    }
+
+    fn apply_extension(&mut self, extension: &CertificateOption) -> Result<(), CertificateError> {
+        let permissions = &mut self.terms.permissions;
+        match &*extension.name {
+            b"permit-pty" => permissions.pty = extension.flag()?,
+            b"permit-port-forwarding" => permissions.port_forwarding = extension.flag()?,
+            b"permit-agent-forwarding" => permissions.agent_forwarding = extension.flag()?,
+            b"permit-X11-forwarding" => permissions.x11_forwarding = extension.flag()?,
+            b"permit-user-rc" => permissions.user_rc = extension.flag()?,
+            b"no-touch-required" => self.terms.presence.touch = !extension.flag()?,
+            _ => {}
+        }
+
+        Ok(())
+    }
+}
+
+/// A critical option or an extension.
+#[derive(Clone, Eq, PartialEq)]
+pub(super) struct CertificateOption {
+    name: Box<[u8]>,
+    data: Box<[u8]>,
+}
+
+impl CertificateOption {
+    pub(super) fn read(list: &mut Reader<'_>) -> Result<Self, Malformed> {
+        Ok(Self {
+            name: list.c_string()?.into(),
+            data: list.string()?.into(),
+        })
+    }
+
+    /// The error for a critical option that we do not know.
+    pub(super) fn unknown(&self) -> CertificateError {
+        CertificateError::UnknownOption(Printable::excerpt(&self.name))
+    }
+
+    /// The error for an option that is repeated or has a bad value.
+    fn invalid(&self) -> CertificateError {
+        CertificateError::BadOption(Printable::excerpt(&self.name))
+    }
+
+    /// The value of a flag. That is always true: a flag is set by being there, and has no data.
+    fn flag(&self) -> Result<bool, CertificateError> {
+        if !self.data.is_empty() {
+            return Err(self.invalid());
+        }
+        Ok(true)
+    }
+
+    /// The value of an option whose data is exactly one string.
+    fn text(&self) -> Result<&[u8], CertificateError> {
+        let mut reader = Reader::new(&self.data);
+        let text = reader.c_string().map_err(|_| self.invalid())?;
+        reader.finish().map_err(|_| self.invalid())?;
+        Ok(text)
+    }
+
+    /// The value of an option that lists addresses and CIDR blocks, with commas between them.
+    fn networks(&self) -> Result<Vec<Network>, CertificateError> {
+        self.text()?
+            .split(|&byte| byte == b',')
+            .map(|item| Network::parse(item).map_err(|_| self.invalid()))
+            .collect()
+    }
+}
