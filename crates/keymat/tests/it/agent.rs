@@ -1,3 +1,5 @@
+//! The ssh-agent client.
+
 use keymat::Signer;
 use keymat::agent::{Agent, AgentError};
 use testkit::{Key, MockAgent, assert_has, data, data_text, string};
@@ -25,6 +27,7 @@ fn the_agent_signs_the_bare_message_also_for_a_security_key() {
     for (key, expected) in Agent::new(agent.socket()).keys().unwrap().iter().zip(&held) {
         assert_signs(key, &public(expected));
     }
+
     assert_eq!(
         agent.requests()[1],
         [
@@ -91,6 +94,7 @@ fn a_broken_or_absent_agent_is_an_error() {
             Err(AgentError::Malformed)
         ));
     }
+
     assert_has(
         Agent::new(testkit::Home::new().join("none"))
             .keys()

@@ -1,3 +1,5 @@
+//! Parsing and verifying certificates.
+
 use keymat::Certificate;
 use keymat::cert::{CertificateError as Error, Terms, Timestamp};
 use testkit::{Cert, Key, at, data_text};
@@ -40,6 +42,23 @@ fn validity_includes_its_start_and_excludes_its_end() {
 }
 
 #[test]
+fn any_time_that_a_certificate_can_hold_is_shown_as_a_date() {
+    for (seconds, expected) in [
+        (0, "1970-01-01T00:00:00Z"),
+        (4_107_542_400, "2100-03-01T00:00:00Z"),
+        (12_622_780_799, "2369-12-31T23:59:59Z"),
+        (12_622_780_800, "2370-01-01T00:00:00Z"),
+        (253_402_300_799, "9999-12-31T23:59:59Z"),
+        (253_402_300_800, "10000-01-01T00:00:00Z"),
+        (9_223_372_036_854_775_808, "292277026596-12-04T15:30:08Z"),
+        (18_446_744_073_709_551_614, "584554051223-11-09T07:00:14Z"),
+        (u64::MAX, "forever"),
+    ] {
+        assert_eq!(Timestamp(seconds).to_string(), expected);
+    }
+}
+
+#[test]
 fn the_role_the_names_and_the_ca_must_fit() {
     assert_eq!(
         as_user(&issue(&Cert::host("git")), 0),
@@ -59,6 +78,7 @@ fn the_role_the_names_and_the_ca_must_fit() {
         ),
         Err(Error::NoPrincipals)
     );
+
     let foreign = Cert::user("git")
         .sign(&Key::new(1), &Key::new(8))
         .parse()
@@ -69,6 +89,7 @@ fn the_role_the_names_and_the_ca_must_fit() {
     assert_eq!(as_host(Cert::host("*.example")), Ok(()));
     assert_eq!(as_host(Cert::host("A.example")), Err(Error::WrongPrincipal));
     assert_eq!(as_host(Cert::user("a.example")), Err(Error::NotForHost));
+
     let with_option = Cert {
         options: vec![("force-command", "x")],
         ..Cert::host("a.example")
@@ -147,6 +168,7 @@ fn the_reported_certificate_is_valid_forever() {
     let text = |field: &str| data_text(&format!("reports/{}", case[field].as_str().unwrap()));
     let cert: Certificate = text("file").parse().unwrap();
     assert_eq!(cert.validity().end, Timestamp::FOREVER);
+
     let names: Vec<_> = cert.principals().collect();
     assert!(
         cert.verify_user(&public(text("ca")), &names, None, at(1 << 40))

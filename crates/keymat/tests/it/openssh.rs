@@ -122,45 +122,27 @@ fn an_ed25519_key_from_openssl_loads() {
 #[test]
 #[ignore = "needs ssh-keygen"]
 fn krls_agree_with_ssh_keygen() {
-    let (home, mut random) = (Home::new(), fastrand::Rng::with_seed(1));
+    let home = Home::new();
+    let mut random = fastrand::Rng::with_seed(1);
     home.write("ca.pub", Key::new(0).to_string());
-    let subjects: Vec<_> = (0..50)
-        .map(|_| match (Key::new(random.u32(..12)), random.bool()) {
-            (key, true) => key.to_string(),
-            (key, false) => Cert {
-                serial: random.u64(..200),
-                ..Cert::user("git")
-            }
-            .sign(&key, &Key::new(random.u32(..2))),
-        })
-        .collect();
+
+    let subjects: Vec<_> = (0..50).map(|_| random_credential(&mut random)).collect();
     let names: Vec<_> = (0..)
         .zip(&subjects)
         .map(|(n, line)| home.write(&format!("{n}.pub"), line))
         .collect();
+
     let mut revoked = 0;
     for _ in 0..40 {
-        let mut spec = String::new();
-        for _ in 0..random.usize(..40) {
-            let (key, serial) = (Key::new(random.u32(..30)), random.u64(1..200));
-            _ = match random.u8(..100) {
-                0 => writeln!(spec, "id: a test"),
-                1..5 => writeln!(spec, "key: {key}"),
-                5..9 => writeln!(spec, "sha1: {key}"),
-                9..13 => writeln!(spec, "sha256: {key}"),
-                13..25 => writeln!(spec, "serial: {serial}-{}", serial + random.u64(1..60)),
-                _ => writeln!(spec, "serial: {serial}"),
-            };
-        }
+        let spec = random_krl_spec(&mut random);
         home.write("spec", &spec);
-        home.sh(&format!(
-            "ssh-keygen -q -k -f krl -s {} spec",
-            if random.u8(..4) == 0 {
-                "none"
-            } else {
-                "ca.pub"
-            }
-        ));
+        let authority = if random.u8(..4) == 0 {
+            "none"
+        } else {
+            "ca.pub"
+        };
+        home.sh(&format!("ssh-keygen -q -k -f krl -s {authority} spec"));
+
         let answers = home
             .command("ssh-keygen")
             .args(["-Q", "-f", "krl"])
@@ -182,6 +164,41 @@ fn krls_agree_with_ssh_keygen() {
         );
         revoked += ours.iter().filter(|&&yes| yes).count();
     }
+
     println!("2000 queries, {revoked} revoked");
     assert!((200..1800).contains(&revoked));
+}
+
+/// The line of a plain key, or of a certificate from one of two CAs.
+fn random_credential(random: &mut fastrand::Rng) -> String {
+    let key = Key::new(random.u32(..12));
+    if random.bool() {
+        return key.to_string();
+    }
+
+    let cert = Cert {
+        serial: random.u64(..200),
+        ..Cert::user("git")
+    };
+    cert.sign(&key, &Key::new(random.u32(..2)))
+}
+
+/// The text from which `ssh-keygen -k` makes a KRL.
+fn random_krl_spec(random: &mut fastrand::Rng) -> String {
+    let mut spec = String::new();
+    for _ in 0..random.usize(..40) {
+        let key = Key::new(random.u32(..30));
+        let serial = random.u64(1..200);
+        let line = match random.u8(..100) {
+            0 => "id: a test".to_owned(),
+            1..5 => format!("key: {key}"),
+            5..9 => format!("sha1: {key}"),
+            9..13 => format!("sha256: {key}"),
+            13..25 => format!("serial: {serial}-{}", serial + random.u64(1..60)),
+            _ => format!("serial: {serial}"),
+        };
+        writeln!(spec, "{line}").unwrap();
+    }
+
+    spec
 }

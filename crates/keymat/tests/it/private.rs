@@ -1,4 +1,7 @@
+//! Loading, generating and saving private keys.
+
 use std::cell::RefCell;
+use std::error::Error as _;
 use std::{fs, io};
 
 use base64::Engine;
@@ -83,6 +86,7 @@ fn every_format_loads_however_it_was_saved() {
             assert_eq!(*key.public_key(), expected);
         }
     }
+
     let on_one_line = data_text("keys/ed25519.openssh").replace('\n', " ");
     assert_eq!(
         load(on_one_line, "").unwrap().comment().as_bytes(),
@@ -138,7 +142,8 @@ fn a_costly_key_derivation_is_refused_before_it_starts() {
 #[test]
 fn no_damaged_byte_yields_a_key_that_signs_wrongly() {
     for name in ["ed25519.openssh", "ecdsa.pem"] {
-        let (text, mut refused) = (data_text(&format!("keys/{name}")), 0);
+        let text = data_text(&format!("keys/{name}"));
+        let mut refused = 0;
         for at in 0..160 {
             match load(altered(&text, |body| body[at] ^= 0x10), "") {
                 Ok(key) => assert_signs(&key, load(&text, "").unwrap().public_key()),
@@ -147,6 +152,7 @@ fn no_damaged_byte_yields_a_key_that_signs_wrongly() {
         }
         assert!(refused > 150, "{name}: {refused}");
     }
+
     let other_seed = altered(&Key::new(1).private_file(), |body| body[170] ^= 1);
     assert_has(load(other_seed, "").unwrap_err(), "damaged");
 }
@@ -154,17 +160,20 @@ fn no_damaged_byte_yields_a_key_that_signs_wrongly() {
 #[test]
 fn generated_keys_survive_saving() {
     let home = Home::new();
-    let curves =
-        [Curve::P256, Curve::P384, Curve::P521].map(|curve| (KeySpec::Ecdsa(curve), curve.bits()));
-    for (n, (spec, bits)) in [(KeySpec::Ed25519, 256), (KeySpec::Rsa(2048), 2048)]
-        .into_iter()
-        .chain(curves)
-        .enumerate()
-    {
+    let specs = [
+        (KeySpec::Ed25519, 256),
+        (KeySpec::Rsa(2048), 2048),
+        (KeySpec::Ecdsa(Curve::P256), Curve::P256.bits()),
+        (KeySpec::Ecdsa(Curve::P384), Curve::P384.bits()),
+        (KeySpec::Ecdsa(Curve::P521), Curve::P521.bits()),
+    ];
+
+    for (n, (spec, bits)) in specs.into_iter().enumerate() {
         let key = PrivateKey::generate(spec)
             .unwrap()
             .with_comment(&b"caf\xe9"[..]);
-        let (name, passphrase) = (n.to_string(), (n == 0).then(|| Passphrase::from("secret")));
+        let name = n.to_string();
+        let passphrase = (n == 0).then(|| Passphrase::from("secret"));
         key.save_pair(&home.join(&name), passphrase.as_ref())
             .unwrap();
         let file = KeyFile::open(&home.join(&name)).unwrap();
@@ -183,6 +192,7 @@ fn generated_keys_survive_saving() {
         );
         assert_signs(&loaded, key.public_key());
     }
+
     for bits in [1024, 2049, 16_384] {
         assert_has(
             PrivateKey::generate(KeySpec::Rsa(bits)).unwrap_err(),
@@ -261,6 +271,7 @@ fn a_passphrase_gets_three_tries_and_is_never_kept() {
 fn rsa_signs_with_sha512_and_only_from_2048_bits() {
     let key = load(data_text("keys/rsa.openssh"), "").unwrap();
     assert_eq!(key.sign(b"").unwrap().algorithm_name(), "rsa-sha2-512");
+
     let weak = load(data_text("keys/refused.rsa1024"), "").unwrap();
     assert!(matches!(weak.sign(b""), Err(SignError::WeakKey(1024))));
 }
@@ -277,4 +288,15 @@ fn secrets_stay_out_of_debug_output() {
             "KeyFile {{ path: \"id\", .. }} PrivateKey {{ public: {public:?}, .. }} Passphrase(..)"
         )
     );
+}
+
+#[test]
+fn an_error_gives_its_cause_as_its_source() {
+    let error = load("no key here", "").unwrap_err();
+    let cause = error.source().unwrap().downcast_ref();
+    assert_eq!(cause, Some(&keymat::private::FormatError::NotPrivateKey));
+
+    let error = KeyFile::open(&Home::new().join("missing")).unwrap_err();
+    let cause: &io::Error = error.source().unwrap().downcast_ref().unwrap();
+    assert_eq!(cause.kind(), io::ErrorKind::NotFound);
 }

@@ -1,3 +1,5 @@
+//! Public keys, their files and signatures, and patterns.
+
 use keymat::pattern::{Network, glob};
 use keymat::{
     Fingerprint, HashAlgorithm, KeyError, KeyLine, Presence, PublicKey, Signature, Signer,
@@ -14,10 +16,8 @@ fn signature(blob: Vec<u8>) -> Signature {
 
 #[test]
 fn public_files_read_however_they_were_saved() {
-    let (home, expected) = (
-        Home::new(),
-        KeyLine::parse(data_text("keys/rsa.pub").as_bytes()).unwrap(),
-    );
+    let home = Home::new();
+    let expected = KeyLine::parse(data_text("keys/rsa.pub").as_bytes()).unwrap();
     let wrapped = data_text("keys/rsa.rfc4716").replace("a test key", "a te\\\nst key");
     for text in [
         data_text("keys/rsa.pub"),
@@ -32,6 +32,7 @@ fn public_files_read_however_they_were_saved() {
             );
         }
     }
+
     for (text, cause) in [
         (Key::new(1).private_file(), "is a private key"),
         (
@@ -52,7 +53,8 @@ fn public_files_read_however_they_were_saved() {
 
 #[test]
 fn a_bad_line_names_its_fault() {
-    let (key, blob) = (Key::new(1).to_string(), Key::new(1).blob());
+    let key = Key::new(1).to_string();
+    let blob = Key::new(1).blob();
     for (line, cause) in [
         (
             key.replace("ssh-ed25519", "ssh-rsa"),
@@ -68,6 +70,7 @@ fn a_bad_line_names_its_fault() {
     ] {
         assert_has(line.parse::<PublicKey>().unwrap_err(), cause);
     }
+
     let mut off_curve = public(data_text("keys/ecdsa.pub")).as_bytes().to_vec();
     *off_curve.last_mut().unwrap() ^= 1;
     assert_eq!(PublicKey::from_bytes(&off_curve), Err(KeyError::Malformed));
@@ -91,6 +94,7 @@ fn fingerprints_parse_as_they_print() {
         let fingerprint = public(Key::new(1)).fingerprint_with(hash);
         assert_eq!(fingerprint.to_string().parse(), Ok(fingerprint));
     }
+
     assert!("SHA256:short".parse::<Fingerprint>().is_err());
 }
 
@@ -115,6 +119,7 @@ fn sha1_and_short_rsa_keys_never_verify() {
         public(Key::new(1)).verify(b"m", &signed),
         Err(VerifyError::WrongAlgorithm)
     );
+
     let weak = public(data_text("keys/refused.rsa1024.pub"));
     assert_eq!(weak.verify(b"m", &signed), Err(VerifyError::WeakKey(1024)));
 }
@@ -162,6 +167,7 @@ fn a_security_key_must_attest_what_is_demanded() {
         key.verify(b"m", &signature(flag_set_afterwards)),
         Err(VerifyError::Mismatch)
     );
+
     let no_flags = signed(1).split_last_chunk::<5>().unwrap().0.to_vec();
     assert_eq!(
         key.verify(b"m", &signature(no_flags)),
@@ -180,6 +186,7 @@ fn networks_are_exact() {
     assert_eq!(holds("10.0.0.0/8", "11.0.0.0"), Some(false));
     assert_eq!(holds("0.0.0.0/0", "::1"), Some(false));
     assert_eq!(holds("::/0", "2001:db8::1"), Some(true));
+
     for bad in ["10.0.0.1/8", "10.0.0.0/33", "10.0.0.0/", "10.0.0.0/+8"] {
         assert_eq!(holds(bad, "10.0.0.1"), None, "{bad}");
     }
@@ -208,7 +215,8 @@ proptest! {
 
     #[test]
     fn glob_follows_its_definition(pattern in "[ab*?]{0,7}", text in "[ab*]{0,7}") {
-        let (pattern, text) = (pattern.as_bytes(), text.as_bytes());
+        let pattern = pattern.as_bytes();
+        let text = text.as_bytes();
         prop_assert_eq!(glob(pattern, text), by_definition(pattern, text));
     }
 }

@@ -1,3 +1,5 @@
+//! Plain revocation lists and KRLs.
+
 use keymat::RevocationList;
 use keymat::revocation::{ListError, Subject};
 use sha2::Digest;
@@ -27,7 +29,7 @@ fn check(list: &[u8], line: impl ToString) -> Option<Subject> {
     RevocationList::parse(list)
         .unwrap()
         .check(&line.to_string().parse().unwrap())
-        .map(|found| found.subject)
+        .map(|revocation| revocation.subject)
 }
 
 fn cert(serial: u64, authority: u32) -> String {
@@ -119,6 +121,7 @@ fn a_list_that_may_hide_a_revocation_is_an_error() {
         error(&[&whole[..11], &[2], &whole[12..]].concat()),
         ListError::Version(2)
     );
+
     let mistyped = format!("\n{}", Key::new(1).to_string().replace("ssh-", "shh-"));
     assert!(matches!(
         error(mistyped.as_bytes()),

@@ -37,7 +37,9 @@ fn every_private_key_loads_as_its_public_half() {
                 assert_has(key.unwrap_err(), "unknown key type");
                 continue;
             }
-            let (key, stem) = (key.unwrap(), name.replace("_pw", "").replace("_n", "_1"));
+
+            let key = key.unwrap();
+            let stem = name.replace("_pw", "").replace("_n", "_1");
             let expected = public(read(&format!("{folder}/{stem}.pub")));
             assert_eq!(*key.public_key(), expected, "{name}");
             assert_eq!(
@@ -52,6 +54,7 @@ fn every_private_key_loads_as_its_public_half() {
             loaded += 1;
         }
     }
+
     assert_eq!(loaded, 26);
 }
 
@@ -64,8 +67,8 @@ fn every_fingerprint_matches() {
         .filter_map(|name| name.strip_suffix(".fp"))
     {
         match read(&format!("sshkey/{stem}.pub")).parse::<Credential>() {
-            Ok(found) => assert_eq!(
-                found.key().fingerprint().to_string(),
+            Ok(credential) => assert_eq!(
+                credential.key().fingerprint().to_string(),
                 read(&format!("sshkey/{stem}.fp")).trim()
             ),
             Err(KeyError::UnknownType(_)) if stem.starts_with("mldsa") => continue,
@@ -73,6 +76,7 @@ fn every_fingerprint_matches() {
         }
         matched += 1;
     }
+
     assert_eq!(matched, 15);
 }
 
@@ -110,6 +114,7 @@ fn every_certificate_holds_in_its_time() {
         }
         checked += 1;
     }
+
     assert_eq!(checked, 7);
 }
 
@@ -118,10 +123,11 @@ fn every_certificate_holds_in_its_time() {
 fn every_user_certificate_gives_its_terms() {
     let names = names("authopt");
     assert_eq!(names.len(), 17);
+
     for name in names {
         let cert: Certificate = read(&format!("authopt/{name}")).parse().unwrap();
-        let (principals, now): (Vec<_>, _) =
-            (cert.principals().collect(), at(cert.validity().start.0));
+        let principals: Vec<_> = cert.principals().collect();
+        let now = at(cert.validity().start.0);
         let verify = |source: &str| {
             cert.verify_user(cert.authority(), &principals, source.parse().ok(), now)
         };
@@ -176,19 +182,9 @@ fn every_signature_verifies() {
     .concat();
     for stem in ["ed25519", "ecdsa", "rsa", "ed25519_sk", "ecdsa_sk"] {
         let text = read(&format!("sshsig/{stem}.sig"));
-        let blob = STANDARD
-            .decode(
-                text.lines()
-                    .filter(|line| !line.starts_with('-'))
-                    .collect::<String>(),
-            )
-            .unwrap();
-        let length = |at: usize| u32::from_be_bytes(blob[at..at + 4].try_into().unwrap()) as usize;
-        let start = (0..4).fold(10, |at, _| at + 4 + length(at)) + 4;
-        let (key, signature) = (
-            public(read(&format!("sshsig/{stem}.pub"))),
-            Signature::from_bytes(&blob[start..]).unwrap(),
-        );
+        let signature = signature_in_sshsig(&text);
+        let key = public(read(&format!("sshsig/{stem}.pub")));
+
         assert_eq!(
             key.verify_with(&message, &signature, Presence::TOUCH),
             Ok(()),
@@ -199,4 +195,19 @@ fn every_signature_verifies() {
             Err(VerifyError::Mismatch)
         );
     }
+}
+
+/// Takes the signature blob out of an armored SSHSIG file.
+fn signature_in_sshsig(text: &str) -> Signature {
+    let encoded: String = text.lines().filter(|line| !line.starts_with('-')).collect();
+    let blob = STANDARD.decode(encoded).unwrap();
+
+    // Skip the magic and the version, and then the key, namespace, reserved and hash strings.
+    let mut offset = 10;
+    for _ in 0..4 {
+        let length = u32::from_be_bytes(blob[offset..offset + 4].try_into().unwrap());
+        offset += 4 + length as usize;
+    }
+
+    Signature::from_bytes(&blob[offset + 4..]).unwrap()
 }

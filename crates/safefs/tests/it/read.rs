@@ -1,3 +1,5 @@
+//! Reading files, decoding their text, and checking their owners.
+
 use proptest::prelude::*;
 use safefs::{ErrorKind, Input, Limit, Owner, Printable, Text, TextError, check_private, lines};
 use testkit::{Home, assert_has, savings};
@@ -10,11 +12,11 @@ fn open(home: &Home, name: &str) -> Input {
 fn every_saving_gives_the_same_words() {
     for (name, bytes) in savings("one caf\u{e9}\ntwo\n") {
         let text = Text::decode(bytes).unwrap();
-        let found: Vec<_> = lines(text.as_bytes())
+        let words: Vec<_> = lines(text.as_bytes())
             .map(|l| l.content.trim_ascii())
             .filter(|l| !l.is_empty())
             .collect();
-        assert_eq!(found, ["one caf\u{e9}".as_bytes(), b"two"], "{name}");
+        assert_eq!(words, ["one caf\u{e9}".as_bytes(), b"two"], "{name}");
     }
 }
 
@@ -42,11 +44,13 @@ fn the_limit_holds_for_files_and_endless_devices() {
             .len(),
         1 << 20
     );
+
     let over = home.write("over", vec![b'a'; (1 << 20) + 1]);
     assert_has(
         Input::open(&over, Limit::KEY_FILE).unwrap_err(),
         "larger than the limit of 1 MiB",
     );
+
     let endless = Input::open("/dev/zero".as_ref(), Limit::KEY_FILE).unwrap();
     assert!(matches!(
         endless.read().unwrap_err().kind(),
@@ -61,6 +65,7 @@ fn a_folder_is_refused_and_a_pipe_without_a_writer_does_not_hang() {
         Input::open(home.path(), Limit::KEY_FILE).unwrap_err(),
         "not a regular file",
     );
+
     home.sh("mkfifo pipe");
     assert_eq!(open(&home, "pipe").read().unwrap(), b"");
     assert_has(
@@ -112,7 +117,8 @@ fn a_file_of_another_user_is_not_trusted() {
     let home = Home::new();
     let path = home.write("keys", "");
     // Root's files are always trusted, so root must give this one away first.
-    _ = std::os::unix::fs::chown(&path, Some(54_321), None);
+    // For anyone else this fails, and the file is foreign as it is.
+    let _ = std::os::unix::fs::chown(&path, Some(54_321), None);
     let error = Owner::new(54_322, home.path())
         .check(&open(&home, "keys"))
         .unwrap_err();

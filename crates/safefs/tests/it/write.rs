@@ -1,3 +1,5 @@
+//! Creating and editing files.
+
 use std::fs;
 use std::os::unix::fs::symlink;
 
@@ -20,6 +22,7 @@ fn creating_never_overwrites_or_follows_a_link() {
         let error = create(&home.join(name), b"second", PRIVATE).unwrap_err();
         assert!(matches!(error.kind(), ErrorKind::Exists));
     }
+
     assert_eq!(
         (home.read("key").as_str(), home.mode("key")),
         ("first", 0o600)
