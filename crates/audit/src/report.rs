@@ -76,7 +76,7 @@ impl Report {
 
     /// Reports the file's encoding, if OpenSSH cannot read it.
     pub(crate) fn check_encoding(&mut self, path: &Path, encoding: Encoding) {
-        let Some(message) = encoding.openssh_trouble() else {
+        let Some(message) = encoding.openssh_incompatibility() else {
             return;
         };
 

@@ -31,7 +31,7 @@ impl Encoding {
     }
 
     /// How OpenSSH misreads a file in this encoding, and the remedy. `None` if it reads it well.
-    pub fn openssh_trouble(self) -> Option<&'static str> {
+    pub fn openssh_incompatibility(self) -> Option<&'static str> {
         match self {
             Self::Plain => None,
             Self::Utf8Bom => Some(
@@ -43,6 +43,12 @@ impl Encoding {
                  save it as UTF-8 without a byte-order mark (BOM)",
             ),
         }
+    }
+
+    /// The same as [`Self::openssh_incompatibility`].
+    #[deprecated(note = "renamed to `openssh_incompatibility`")]
+    pub fn openssh_trouble(self) -> Option<&'static str> {
+        self.openssh_incompatibility()
     }
 
     /// Recognises the encoding from the first bytes of a file.

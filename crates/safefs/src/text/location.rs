@@ -57,7 +57,7 @@ impl Warning {
 
     /// A warning that OpenSSH misreads the file at `path`, if its encoding makes it so.
     pub fn about_encoding(path: &Path, encoding: Encoding) -> Option<Self> {
-        let text = encoding.openssh_trouble()?;
+        let text = encoding.openssh_incompatibility()?;
         Some(Self::new(Location::new(path, 1), text))
     }
 
