@@ -58,3 +58,8 @@ pub fn check_manual(program: &str, command: &str) {
 fn stdout_of(home: &Home, program: &str, arguments: &[&str]) -> String {
     home.command(program).args(arguments).run().ok()
 }
+
+/// Makes rustdoc compile the Rust example in the workspace's README as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+struct ReadmeExample;
