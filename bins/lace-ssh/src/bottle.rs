@@ -1,4 +1,6 @@
-use std::path::PathBuf;
+//! `bottle`, which gives a coding agent's sandbox its SSH and git settings.
+
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand};
 use console::{Failure, Status};
@@ -7,22 +9,22 @@ use provision::bottle::{self, Account, Backend, Plan};
 use safefs::Printable;
 use serde_json::json;
 
-use crate::common::{App, Outcome, Stop};
+use crate::app::{App, CommandError, Outcome};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Say whether a bottle and its parents are valid
-    Check(Named),
+    Check(BottleName),
     /// Show what apply would put in the home folder, without any key material
     #[command(after_help = "Example:\n  lace-ssh bottle plan dev --git-gate git://git-gate")]
-    Plan(Planning),
+    Plan(PlanArguments),
     /// Stage the keys, ssh config and known_hosts. The agent can read a staged key
     #[command(
         after_help = "Examples:\n  lace-ssh bottle apply dev --docker agent-1\n  lace-ssh bottle apply ./dev.md --into build/home"
     )]
     Apply {
         #[command(flatten)]
-        planning: Planning,
+        arguments: PlanArguments,
         #[command(flatten)]
         target: Target,
         /// The container runtime [default: docker, or else podman]
@@ -33,7 +35,7 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  lace-ssh bottle migrate old.md > new.md")]
     Migrate {
         #[command(flatten)]
-        named: Named,
+        name: BottleName,
         /// In a JSON file of many bottles, the one to print
         #[arg(long, value_name = "NAME")]
         bottle: Option<String>,
@@ -41,16 +43,16 @@ pub(crate) enum Command {
 }
 
 #[derive(Args)]
-pub(crate) struct Named {
+pub(crate) struct BottleName {
     /// A file, or the name of a bottle in ~/.bot-bottle/bottles
     #[arg(value_name = "FILE|NAME")]
     file: PathBuf,
 }
 
 #[derive(Args)]
-pub(crate) struct Planning {
+pub(crate) struct PlanArguments {
     #[command(flatten)]
-    named: Named,
+    name: BottleName,
     /// The agent's account
     #[arg(long, default_value = "node")]
     user: String,
@@ -79,104 +81,124 @@ pub(crate) struct Target {
 impl Command {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         match self {
-            Self::Check(Named { file }) => {
-                let found = bottle::load(&app.context, &file).map_err(|error| {
-                    let status = if error.is_invalid_manifest() {
-                        Status::NO
-                    } else {
-                        Status::TROUBLE
-                    };
-                    Stop::from(error).0.status(status)
-                })?;
-                let (remotes, hosts, lines) = (
-                    found.remotes().len(),
-                    found.stanzas().len(),
-                    found.known_hosts().len(),
-                );
-                // The manifest may be for another machine, so a key that is not here is no fault of its own.
-                Plan::new(&app.context, found, Account::new("node", None)?, None)
-                    .err()
-                    .inspect(|error| console::warn(error));
-                let line = format!(
-                    "valid; remotes: {remotes}, hosts: {hosts}, known_hosts lines: {lines}"
-                );
-                app.report(&json!({ "valid": true, "remotes": remotes, "hosts": hosts, "known_hosts": lines }), [line]);
-            }
-            Self::Plan(planning) => {
-                let plan = planning.plan(app)?;
-                let home = plan.account.home();
-                let keys = plan.keys.iter().map(|key| {
-                    format!(
-                        "{home}/{}: mode 0600, from {}",
-                        key.path,
-                        Printable::path(&key.source)
-                    )
-                });
-                let files = plan.files().into_iter().map(|(path, text)| {
-                    text.lines().fold(format!("{home}/{path}:"), |all, line| {
-                        format!("{all}\n    {}", Printable(line.as_bytes()))
-                    })
-                });
-                app.report(&plan.to_json(), keys.chain(files));
-            }
+            Self::Check(name) => check(&name.file, app),
+            Self::Plan(arguments) => show_plan(&arguments, app),
             Self::Apply {
-                planning,
+                arguments,
                 target,
                 docker_path,
             } => {
                 app.context.runtime = docker_path;
-                let backend = target
-                    .docker
-                    .map(Backend::Docker)
-                    .or(target.smolvm.map(Backend::Smolvm))
-                    .or(target.into.map(Backend::Folder));
-                let applied = bottle::apply(
-                    &app.context,
-                    &planning.plan(app)?,
-                    &backend.ok_or_else(|| Failure::new("no target is named"))?,
-                )?;
-                let changes = [("wrote", &applied.written), ("removed", &applied.removed)];
-                let lines: Vec<_> = changes
-                    .iter()
-                    .flat_map(|(verb, paths)| {
-                        paths.iter().map(move |path| format!("{verb} {path}"))
-                    })
-                    .collect();
-                app.report(
-                    &json!(applied),
-                    if lines.is_empty() {
-                        vec!["nothing to change".into()]
-                    } else {
-                        lines
-                    },
-                );
+                apply(&arguments, target, app)
             }
-            Self::Migrate { named, bottle } => {
-                let (path, bytes) = bottle::read(&app.context, &named.file)?;
-                let migration = manifest::bottle::migrate(&bytes, &path, bottle.as_deref())
-                    .map_err(Failure::new)?;
-                migration.notes.iter().for_each(console::warn);
-                migration
-                    .text
-                    .lines()
-                    .for_each(|line| app.output.raw_line(line.as_bytes()));
-            }
+            Self::Migrate { name, bottle } => migrate(&name.file, bottle.as_deref(), app),
         }
-        Ok(Status::YES)
     }
 }
 
-impl Planning {
-    fn plan(&self, app: &App) -> Result<Plan, Stop> {
-        let (account, found) = (
-            Account::new(&self.user, self.home.as_deref())?,
-            bottle::load(&app.context, &self.named.file)?,
-        );
-        Ok(Plan::new(
-            &app.context,
-            found,
-            account,
-            self.git_gate.as_ref(),
-        )?)
+fn check(file: &Path, app: &mut App) -> Outcome {
+    let bottle = match bottle::load(&app.context, file) {
+        Ok(bottle) => bottle,
+        // An invalid manifest is this command's answer, and not a failure to give one.
+        Err(error) if error.is_invalid_manifest() => {
+            let CommandError(failure) = error.into();
+            return Err(failure.status(Status::NO).into());
+        }
+        Err(error) => return Err(error.into()),
+    };
+    let remotes = bottle.remotes().len();
+    let hosts = bottle.stanzas().len();
+    let known_hosts = bottle.known_hosts().len();
+
+    // The manifest may be meant for another machine, so a key that is not here is only a warning.
+    let account = Account::new("node", None)?;
+    if let Err(error) = Plan::new(&app.context, bottle, account, None) {
+        console::warn(error);
+    }
+
+    let json = json!({
+        "valid": true,
+        "remotes": remotes,
+        "hosts": hosts,
+        "known_hosts": known_hosts,
+    });
+    let line =
+        format!("valid; remotes: {remotes}, hosts: {hosts}, known_hosts lines: {known_hosts}");
+    app.report(&json, [line]);
+    Ok(Status::YES)
+}
+
+fn show_plan(arguments: &PlanArguments, app: &mut App) -> Outcome {
+    let plan = arguments.plan(app)?;
+    let home = plan.account.home();
+
+    let mut lines = Vec::new();
+    for key in &plan.keys {
+        let source = Printable::path(&key.source);
+        lines.push(format!("{home}/{}: mode 0600, from {source}", key.path));
+    }
+    for (path, text) in plan.files() {
+        lines.push(format!("{home}/{path}:"));
+        for line in text.lines() {
+            lines.push(format!("    {}", Printable(line.as_bytes())));
+        }
+    }
+
+    app.report(&plan.to_json(), lines);
+    Ok(Status::YES)
+}
+
+fn apply(arguments: &PlanArguments, target: Target, app: &mut App) -> Outcome {
+    let plan = arguments.plan(app)?;
+    let applied = bottle::apply(&app.context, &plan, &target.backend()?)?;
+
+    let mut lines = Vec::new();
+    for path in &applied.written {
+        lines.push(format!("wrote {path}"));
+    }
+    for path in &applied.removed {
+        lines.push(format!("removed {path}"));
+    }
+    if lines.is_empty() {
+        lines.push("nothing to change".to_owned());
+    }
+
+    app.report(&json!(applied), lines);
+    Ok(Status::YES)
+}
+
+fn migrate(file: &Path, bottle_name: Option<&str>, app: &mut App) -> Outcome {
+    let (path, bytes) = bottle::read(&app.context, file)?;
+    let migration = manifest::bottle::migrate(&bytes, &path, bottle_name).map_err(Failure::new)?;
+
+    for note in &migration.notes {
+        console::warn(note);
+    }
+    for line in migration.text.lines() {
+        app.output.raw_line(line.as_bytes());
+    }
+    Ok(Status::YES)
+}
+
+impl PlanArguments {
+    fn plan(&self, app: &App) -> Result<Plan, provision::Error> {
+        let account = Account::new(&self.user, self.home.as_deref())?;
+        let bottle = bottle::load(&app.context, &self.name.file)?;
+        Plan::new(&app.context, bottle, account, self.git_gate.as_ref())
+    }
+}
+
+impl Target {
+    /// The parser has made sure that exactly one target is given.
+    fn backend(self) -> Result<Backend, Failure> {
+        if let Some(container) = self.docker {
+            Ok(Backend::Docker(container))
+        } else if let Some(machine) = self.smolvm {
+            Ok(Backend::Smolvm(machine))
+        } else if let Some(folder) = self.into {
+            Ok(Backend::Folder(folder))
+        } else {
+            Err(Failure::new("no target is named"))
+        }
     }
 }

@@ -1,14 +1,28 @@
-//! `ensure` and `rotate`.
+//! `ensure` and `rotate`: the commands for the managed key.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 
 use clap::Args;
-use console::{Failure, Status};
+use console::{Failure, Progress, Status};
 use provision::lace::{self, Ensured, ManagedKey};
 use safefs::Printable;
 use serde_json::{Value, json};
 
-use crate::common::{App, Outcome, Workspace};
+use crate::app::{App, Outcome, Workspace};
+
+pub(crate) fn ensure(workspace: &Workspace, app: &mut App) -> Outcome {
+    let Some(ensured) = lace::ensure(&app.context, &workspace.folder)? else {
+        console::say("your settings name a key of your own, so none is generated");
+        let json = json!({ "identity_file": null, "fingerprint": null, "generated": false });
+        app.report(&json, Vec::<String>::new());
+        return Ok(Status::YES);
+    };
+
+    let path = ManagedKey::new(&app.context).path();
+    app.report(&key_json(&path, &ensured), [Printable::path(&path)]);
+    Ok(Status::YES)
+}
 
 /// Replace the managed key. Running containers admit only the new one at once
 #[derive(Args)]
@@ -18,70 +32,54 @@ pub(crate) struct Rotate {
     force: bool,
 }
 
-pub(crate) fn ensure(workspace: &Workspace, app: &mut App) -> Outcome {
-    let ensured = lace::ensure(&app.context, &workspace.folder)?;
-    if ensured.is_none() {
-        console::say("your settings name a key of your own, so none is generated");
-    }
-    let path = ensured
-        .as_ref()
-        .map(|_| ManagedKey::new(&app.context).path());
-    app.report(
-        &describe(app, ensured.as_ref()),
-        path.as_deref().map(Printable::path),
-    );
-    Ok(Status::YES)
-}
-
 impl Rotate {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let path = ManagedKey::new(&app.context).path();
-        if !self.force
-            && safefs::exists(&path)
-            && !confirm(&format!(
-                "Replace {} for every project?",
-                Printable::path(&path)
-            ))?
-        {
+        let name = Printable::path(&path);
+
+        let must_ask = !self.force && safefs::exists(&path);
+        if must_ask && !confirm(&format!("Replace {name} for every project?"))? {
             console::say("nothing was changed");
             return Ok(Status::NO);
         }
-        let _progress = console::Progress::start("checking the running containers");
-        let (ensured, stale) = lace::rotate(&app.context)?;
-        let kept = (!ensured.generated).then(|| {
-            format!(
-                "the old one is {}.old; open sessions go on",
-                Printable::path(&path)
-            )
-        });
-        let lines = [format!("the key is now {}", ensured.key.fingerprint())]
-            .into_iter()
-            .chain(kept);
-        app.report(&describe(app, Some(&ensured)), lines);
-        for folder in &stale {
+
+        let _progress = Progress::start("checking the running containers");
+        let (ensured, stale_projects) = lace::rotate(&app.context)?;
+
+        let mut lines = vec![format!("the key is now {}", ensured.key.fingerprint())];
+        if !ensured.generated {
+            lines.push(format!("the old one is {name}.old; open sessions go on"));
+        }
+        app.report(&key_json(&path, &ensured), lines);
+
+        for folder in &stale_projects {
             let folder = Printable::path(folder).shell_word();
             console::warn(format_args!(
-                "{folder} still admits an older key; run: lace-ssh up --rebuild --workspace-folder {folder}"
+                "{folder} still admits an older key; \
+                 run: lace-ssh up --rebuild --workspace-folder {folder}"
             ));
         }
-        Ok(Status::of(stale.is_empty()))
+        Ok(Status::of(stale_projects.is_empty()))
     }
 }
 
-fn describe(app: &App, ensured: Option<&Ensured>) -> Value {
+fn key_json(path: &Path, ensured: &Ensured) -> Value {
     json!({
-        "identity_file": ensured.map(|_| ManagedKey::new(&app.context).path().to_string_lossy().into_owned()),
-        "fingerprint": ensured.map(|found| found.key.fingerprint().to_string()),
-        "generated": ensured.is_some_and(|found| found.generated),
+        "identity_file": path.to_string_lossy(),
+        "fingerprint": ensured.key.fingerprint().to_string(),
+        "generated": ensured.generated,
     })
 }
 
+/// Asks a question on the terminal. Anything but a yes is a no.
 fn confirm(question: &str) -> Result<bool, Failure> {
     if !io::stdin().is_terminal() {
         return Err(Failure::new("there is no terminal to confirm on").hint("pass --force"));
     }
-    let mut answer = String::new();
+
     write!(io::stderr(), "{question} [y/N] ")?;
+    let mut answer = String::new();
     io::stdin().read_line(&mut answer)?;
-    Ok(matches!(&*answer.trim().to_lowercase(), "y" | "yes"))
+
+    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
 }

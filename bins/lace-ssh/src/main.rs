@@ -1,7 +1,8 @@
 #![doc = include_str!("../README.md")]
 
+mod app;
 mod bottle;
-mod common;
+mod connect;
 mod inspect;
 mod key;
 mod up;
@@ -9,8 +10,9 @@ mod up;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use common::App;
-use console::{Manual, Progress};
+use console::{Failure, Manual, Progress, Status, Verbosity};
+
+use crate::app::{App, Outcome, Workspace};
 
 /// SSH set up with no manual step for devcontainers and agent sandboxes (bottles)
 #[derive(Parser)]
@@ -36,14 +38,14 @@ struct Arguments {
 enum Command {
     Up(up::Up),
     /// Only make or repair the managed key; for use beside lace, or as initializeCommand
-    Ensure(common::Workspace),
-    Connect(up::Connect),
+    Ensure(Workspace),
+    Connect(connect::Connect),
     Rotate(key::Rotate),
-    Snippet(up::Snippet),
+    Snippet(connect::Snippet),
     /// Show the managed key, and each project's port and container
-    Status(common::Workspace),
+    Status(Workspace),
     /// Walk the chain from the key to the host key, and name the broken link
-    Doctor(common::Workspace),
+    Doctor(Workspace),
     Schema(inspect::Schema),
     /// Check, plan and apply a bottle's SSH and git settings
     #[command(subcommand)]
@@ -53,26 +55,45 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let Arguments { json, command } = Arguments::parse();
-    console::conclude(App::new(json).and_then(|mut app| {
-        // `up` shows the devcontainer CLI's own progress.
-        let is_quiet = matches!(
-            command,
-            Command::Status(_) | Command::Doctor(_) | Command::Bottle(_)
-        );
-        let _progress = is_quiet.then(|| Progress::start("waiting for the container"));
-        let outcome = match command {
-            Command::Manual(command) => command.run::<Arguments>().map_err(Into::into),
-            Command::Up(command) => command.run(&mut app),
-            Command::Ensure(workspace) => key::ensure(&workspace, &mut app),
-            Command::Connect(command) => command.run(&app),
-            Command::Rotate(command) => command.run(&mut app),
-            Command::Snippet(command) => command.run(&mut app),
-            Command::Status(workspace) => inspect::status(&workspace, &mut app),
-            Command::Doctor(workspace) => inspect::doctor(&workspace, &mut app),
-            Command::Schema(command) => command.run(&mut app),
-            Command::Bottle(command) => command.run(&mut app),
-        };
-        app.output.finish().and(outcome.map_err(|stop| stop.0))
-    }))
+    let arguments = Arguments::parse();
+    console::log_to_stderr(Verbosity::Normal);
+    console::conclude(run(arguments))
+}
+
+fn run(arguments: Arguments) -> Result<Status, Failure> {
+    let mut app = App::new(arguments.json)?;
+    let _progress = arguments.command.start_progress();
+
+    let outcome = arguments.command.run(&mut app);
+    app.output.finish()?;
+    outcome.map_err(|error| error.0)
+}
+
+impl Command {
+    /// Starts a progress line for the commands that would wait on a container in silence.
+    ///
+    /// `up` is not among them, because the devcontainer CLI shows its own progress.
+    fn start_progress(&self) -> Option<Progress> {
+        match self {
+            Self::Status(_) | Self::Doctor(_) | Self::Bottle(_) => {
+                Some(Progress::start("waiting for the container"))
+            }
+            _ => None,
+        }
+    }
+
+    fn run(self, app: &mut App) -> Outcome {
+        match self {
+            Self::Up(command) => command.run(app),
+            Self::Ensure(workspace) => key::ensure(&workspace, app),
+            Self::Connect(command) => command.run(app),
+            Self::Rotate(command) => command.run(app),
+            Self::Snippet(command) => command.run(app),
+            Self::Status(workspace) => inspect::status(&workspace, app),
+            Self::Doctor(workspace) => inspect::doctor(&workspace, app),
+            Self::Schema(command) => command.run(app),
+            Self::Bottle(command) => command.run(app),
+            Self::Manual(command) => Ok(command.run::<Arguments>()?),
+        }
+    }
 }

@@ -1,16 +1,13 @@
-//! `up`, `connect` and `snippet`.
+//! `up`, which starts a project's container.
 
-use std::ffi::OsString;
-use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
-use console::{Failure, Status};
-use provision::lace::{self, Endpoint, ManagedKey, Options};
+use clap::Args;
+use console::Status;
+use provision::lace::{self, Endpoint, Options, Plan};
 use safefs::Printable;
-use serde_json::{Value, json};
 
-use crate::common::{App, Outcome, Stop, Workspace};
+use crate::app::{App, Outcome, Workspace, project_json};
 
 /// Start the project's devcontainer with the key mounted and sshd on a loopback port
 #[derive(Args)]
@@ -38,151 +35,70 @@ pub(crate) struct Up {
     docker_path: Option<PathBuf>,
 }
 
-/// Run ssh into the project's container, with its key, port and pinned host key
-#[derive(Args)]
-#[command(after_help = "Examples:\n  lace-ssh connect\n  lace-ssh connect -- id")]
-pub(crate) struct Connect {
-    #[command(flatten)]
-    workspace: Workspace,
-    /// Give the command a terminal
-    #[arg(short)]
-    terminal: bool,
-    /// The command; without one, a shell
-    #[arg(trailing_var_arg = true)]
-    command: Vec<OsString>,
-}
-
-/// Print configuration for you to paste; your own files are never edited
-#[derive(Args)]
-#[command(after_help = "Example:\n  lace-ssh snippet ssh-config")]
-pub(crate) struct Snippet {
-    /// What it is for
-    kind: SnippetKind,
-    #[command(flatten)]
-    workspace: Workspace,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum SnippetKind {
-    Wezterm,
-    SshConfig,
-}
-
 impl Up {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
-        app.context.runtime = self.docker_path;
-        let mut options = Options::default();
-        (options.offline, options.skip_validation) = (self.offline, self.skip_validation);
-        options.skip_metadata_validation = self.skip_metadata_validation;
-        let planned = lace::plan(&app.context, &self.workspace.folder, options)?;
-        let started = if self.no_start {
-            Ok(planned.clone())
-        } else {
-            lace::start(&app.context, planned.clone(), self.rebuild)
-        };
-        if planned.generated {
-            let snippet = started.as_ref().unwrap_or(&planned).endpoint.wezterm();
-            console::say(format_args!(
-                "To reach the container from WezTerm, add this to wezterm.lua, once:\n\n{snippet}"
-            ));
+        app.context.runtime = self.docker_path.clone();
+        let planned = lace::plan(&app.context, &self.workspace.folder, self.options())?;
+
+        if self.no_start {
+            offer_wezterm_snippet(&planned);
+            report(app, &planned, "will be");
+            return Ok(Status::YES);
         }
+
+        // The snippet is offered only on the run that makes the key, so a failure must not skip it.
+        let started = lace::start(&app.context, planned.clone(), self.rebuild);
+        offer_wezterm_snippet(started.as_ref().unwrap_or(&planned));
         let plan = started?;
 
-        let steps = if self.no_start {
-            Vec::new()
-        } else {
-            lace::examine(&app.context, &plan.endpoint.workspace)
-        };
-        let broken = steps
-            .iter()
-            .find_map(|step| Some((step.link.name(), step.broken.as_ref()?)));
-        if let Some((link, error)) = broken {
-            console::warn(format_args!(
-                "{link}: {error}; {}",
-                error.remedy().unwrap_or("run: lace-ssh doctor")
-            ));
-        }
-        let mut value = describe(&plan.endpoint);
-        value["config"] = plan.config.to_string_lossy().into();
-        value["generated"] = plan.generated.into();
-        let (record, verb) = (
-            &plan.endpoint.record,
-            if self.no_start { "will be" } else { "is" },
-        );
-        let lines = [
-            format!("config: {}", Printable::path(&plan.config)),
-            format!(
-                "sshd {verb} at {}@127.0.0.1:{}; log in with: lace-ssh connect",
-                record.user, record.port
-            ),
-        ];
-        app.report(&value, lines);
+        warn_of_broken_link(app, &plan.endpoint);
+        report(app, &plan, "is");
         Ok(Status::YES)
     }
-}
 
-impl Connect {
-    pub(crate) fn run(self, app: &App) -> Outcome {
-        let ssh = || {
-            let (endpoint, managed) = (
-                Endpoint::find(&app.context, &self.workspace.folder)?,
-                ManagedKey::new(&app.context),
-            );
-            // A rotation that was cut off is finished before it can lock anyone out.
-            if endpoint.record.identity_file == Some(managed.path()) && managed.read()?.is_some() {
-                managed.ensure()?;
-            }
-            Ok::<_, Stop>(
-                endpoint
-                    .command(if self.terminal { &["-t"] } else { &[] })?
-                    .args(&self.command)
-                    .exec(),
-            )
-        };
-        let failure = ssh().map_or_else(
-            |stop| stop.0,
-            |error| Failure::new(format_args!("cannot run ssh: {error}")),
-        );
-        Err(failure.status(Status(255)).into())
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.offline = self.offline;
+        options.skip_validation = self.skip_validation;
+        options.skip_metadata_validation = self.skip_metadata_validation;
+        options
     }
 }
 
-impl Snippet {
-    pub(crate) fn run(self, app: &mut App) -> Outcome {
-        let endpoint = Endpoint::find(&app.context, &self.workspace.folder)?;
-        if let Some(missing) = endpoint
-            .record
-            .identity_file
-            .as_ref()
-            .filter(|path| !path.exists())
-        {
-            return Err(
-                Failure::new(format_args!("{} does not exist", Printable::path(missing)))
-                    .hint("run: lace-ssh up")
-                    .into(),
-            );
+fn offer_wezterm_snippet(plan: &Plan) {
+    if plan.generated {
+        let snippet = plan.endpoint.wezterm();
+        console::say(format_args!(
+            "To reach the container from WezTerm, add this to wezterm.lua, once:\n\n{snippet}"
+        ));
+    }
+}
+
+fn warn_of_broken_link(app: &App, endpoint: &Endpoint) {
+    for step in lace::examine(&app.context, &endpoint.workspace) {
+        if let Some(error) = &step.broken {
+            let remedy = error.remedy().unwrap_or("run: lace-ssh doctor");
+            console::warn(format_args!("{}: {error}; {remedy}", step.link.name()));
         }
-        let text = match self.kind {
-            SnippetKind::Wezterm => endpoint.wezterm(),
-            SnippetKind::SshConfig => endpoint.ssh_config()?,
-        };
-        app.report(&json!({ "snippet": text }), text.lines());
-        Ok(Status::YES)
     }
 }
 
-fn describe(endpoint: &Endpoint) -> Value {
-    let mut value = describe_record(&endpoint.workspace, &endpoint.record);
-    value["known_hosts"] = endpoint.known_hosts.to_string_lossy().into();
-    value
-}
+/// Says where the config is, and where sshd "is" or "will be", as `verb` has it.
+fn report(app: &mut App, plan: &Plan, verb: &str) {
+    let endpoint = &plan.endpoint;
+    let record = &endpoint.record;
 
-pub(crate) fn describe_record(workspace: &Path, record: &lace::Record) -> Value {
-    json!({
-        "workspace": workspace.to_string_lossy(),
-        "identity_file": record.identity_file.as_deref().map(Path::to_string_lossy),
-        "port": record.port,
-        "user": record.user,
-        "container": record.container,
-    })
+    let mut json = project_json(&endpoint.workspace, record);
+    json["known_hosts"] = endpoint.known_hosts.to_string_lossy().into();
+    json["config"] = plan.config.to_string_lossy().into();
+    json["generated"] = plan.generated.into();
+
+    let lines = [
+        format!("config: {}", Printable::path(&plan.config)),
+        format!(
+            "sshd {verb} at {}@127.0.0.1:{}; log in with: lace-ssh connect",
+            record.user, record.port
+        ),
+    ];
+    app.report(&json, lines);
 }

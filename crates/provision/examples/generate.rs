@@ -1,23 +1,23 @@
-//! Generates the config of a scratch devcontainer project, and starts nothing.
+//! Prints the config that is generated for a scratch devcontainer project. No container is started.
 
 #![expect(clippy::print_stdout, reason = "an example shows its result")]
+
+use std::fs;
 
 use provision::{Context, lace};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let home = tempfile::tempdir()?;
     let project = home.path().join("app");
-    std::fs::create_dir_all(project.join(".devcontainer"))?;
-    std::fs::write(
+    fs::create_dir_all(project.join(".devcontainer"))?;
+    fs::write(
         project.join(".devcontainer/devcontainer.json"),
         r#"{"remoteUser": "node"}"#,
     )?;
 
-    let plan = lace::plan(
-        &Context::new(home.path(), &project),
-        &project,
-        lace::Options::default(),
-    )?;
-    print!("{}", std::fs::read_to_string(&plan.config)?);
+    let context = Context::new(home.path(), &project);
+    let plan = lace::plan(&context, &project, lace::Options::default())?;
+
+    print!("{}", fs::read_to_string(&plan.config)?);
     Ok(())
 }

@@ -1,181 +1,232 @@
-//! Bringing a home into line with a plan, and touching nothing else in it.
+//! Brings a bottle's home into line with a plan, and touches nothing else in it.
 //!
-//! In the two config files our part stands between marker lines. known_hosts has no
-//! markers, so a state file lists the lines, and the keys, that are ours to remove.
+//! The files are read and every change is decided before anything is written.
 
-use std::collections::BTreeSet;
+use safefs::PRIVATE;
+use serde::Serialize;
+use zeroize::Zeroizing;
 
-use serde::{Deserialize, Serialize};
+use super::home::{self, Home};
+use super::marked::{MarkedFile, Syntax};
+use super::plan::{GIT_CONFIG, KNOWN_HOSTS, OUR_FOLDER, SSH_CONFIG, STATE_FILE};
+use super::state::State;
+use super::{Backend, Key, Plan, known_hosts};
+use crate::files::{self, HASH_DIGITS, STATE_VERSION};
+use crate::{Context, Error, ErrorKind};
 
-use super::backend::Home;
-use super::plan::{FOLDER, GIT_CONFIG, KNOWN_HOSTS, SSH_CONFIG};
-use super::{Backend, Plan};
-use crate::{Context, Error, short_hash};
-
-/// What [`apply`] changed, by paths from the home. Both are empty if all was in place.
+/// What [`apply`] changed, as paths from the home. Both lists are empty if all was in place.
 #[derive(Clone, Debug, Default, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Applied {
-    /// The files written.
+    /// The files that were written.
     pub written: Vec<String>,
-    /// The files removed.
+    /// The files that were removed.
     pub removed: Vec<String>,
 }
 
-#[derive(Clone, Default, Deserialize, PartialEq, Serialize)]
-#[serde(default, rename_all = "camelCase")]
-struct State {
-    version: u32,
-    keys: BTreeSet<String>,
-    known_hosts: BTreeSet<String>,
-    /// Hashes of the marked parts as they were written, which show whether anyone has edited them.
-    blocks: BTreeSet<String>,
+/// Puts a plan's files into a bottle, and removes what an earlier plan had and this one lacks.
+///
+/// If it is interrupted, running it again finishes the job.
+pub fn apply(context: &Context, plan: &Plan, backend: &Backend) -> Result<Applied, Error> {
+    let home = home::open(context, backend, &plan.account)?;
+
+    let mut changes = Changes::new(plan, State::parse(&home.read(STATE_FILE)?)?);
+    for (path, content, syntax) in [
+        (SSH_CONFIG, &plan.ssh_config, Syntax::SshConfig),
+        (GIT_CONFIG, &plan.git_config, Syntax::GitConfig),
+    ] {
+        let backup = changes.update_config(path, home.read(path)?, content, syntax)?;
+        if let Some(backup) = backup {
+            context.warn(format_args!(
+                "our part of {path} was edited; the file as it was is now {backup}"
+            ));
+        }
+    }
+    changes.update_known_hosts(&home.read(KNOWN_HOSTS)?, &plan.known_hosts);
+
+    carry_out(home.as_ref(), &plan.keys, changes)
 }
 
-/// Carries out a plan. If it is cut off, running it again finishes the job.
-pub fn apply(context: &Context, plan: &Plan, backend: &Backend) -> Result<Applied, Error> {
-    let home = Home::open(context, backend, &plan.account)?;
-    let state_path = format!("{FOLDER}/state.json");
-    let stored = home.read(&state_path)?;
-    let old: State = if stored.is_empty() {
-        State::default()
-    } else {
-        crate::parse_versioned(&stored, state_path.as_ref())?
-    };
+/// What must be done to the text files in a home.
+struct Changes {
+    old_state: State,
+    new_state: State,
+    files: Vec<Change>,
+}
 
-    let mut new = State {
-        version: 1,
-        keys: plan.keys.iter().map(|key| key.path.clone()).collect(),
-        ..State::default()
-    };
-    let mut files = Vec::new();
-    for (path, part) in [
-        (SSH_CONFIG, &plan.ssh_config),
-        (GIT_CONFIG, &plan.git_config),
-    ] {
-        let before = home.read(path)?;
-        let (ours, theirs) = split(&before)
-            .ok_or_else(|| Error::new(format_args!("{path} has our BEGIN line but no END line")))?;
-        if !ours.is_empty() && !old.blocks.contains(&short_hash(&ours)) {
-            let copy = format!("{path}.edited-{}", short_hash(&before));
-            context.warn(format_args!(
-                "our part of {path} was edited; the file as it was is now {copy}"
-            ));
-            files.push((copy, Vec::new(), before.clone()));
+#[derive(Debug, Eq, PartialEq)]
+enum Change {
+    Write {
+        path: String,
+        bytes: Vec<u8>,
+    },
+    Remove {
+        path: String,
+    },
+    /// The content is right, but the owner or the mode may not be.
+    MakePrivate {
+        path: String,
+    },
+}
+
+impl Changes {
+    fn new(plan: &Plan, old_state: State) -> Self {
+        let new_state = State {
+            version: STATE_VERSION,
+            keys: plan.keys.iter().map(|key| key.path.clone()).collect(),
+            ..State::default()
+        };
+
+        Self {
+            old_state,
+            new_state,
+            files: Vec::new(),
         }
-        // ssh takes the first value that it finds, so ours goes on top; `Host *` gives the rest its scope back.
-        let reset = if path == SSH_CONFIG && !theirs.is_empty() {
-            "Host *\n"
-        } else {
-            ""
-        };
-        let block = if part.is_empty() {
-            String::new()
-        } else {
-            format!("{BEGIN}\n{part}{reset}{END}\n")
-        };
-        new.blocks
-            .extend((!block.is_empty()).then(|| short_hash(&block)));
-        files.push((
-            path.into(),
-            before.clone(),
-            [block.as_bytes(), &theirs].concat(),
-        ));
-    }
-    let before = home.read(KNOWN_HOSTS)?;
-    files.push((
-        KNOWN_HOSTS.into(),
-        before.clone(),
-        known_hosts(&before, plan, &old, &mut new),
-    ));
-
-    // Until the end the state claims both the old and the new, so that nothing is ever orphaned.
-    let mut both = new.clone();
-    both.keys.extend(old.keys.clone());
-    both.known_hosts.extend(old.known_hosts.clone());
-    both.blocks.extend(old.blocks.clone());
-    let encode = |state: &State| serde_json::to_vec_pretty(state).map_err(Error::new);
-    home.prepare(&[".ssh", FOLDER])?;
-    if both != old {
-        home.write(&state_path, &encode(&both)?, 0o600)?;
     }
 
+    /// Makes `content` our block of the config file that holds `before`.
+    ///
+    /// If someone has edited our block, the file is backed up first, and the backup's path returned.
+    fn update_config(
+        &mut self,
+        path: &str,
+        before: Vec<u8>,
+        content: &str,
+        syntax: Syntax,
+    ) -> Result<Option<String>, Error> {
+        let Some(mut file) = MarkedFile::parse(&before) else {
+            let message = format!("{path} has our BEGIN line but no END line");
+            return Err(Error::new(ErrorKind::DamagedState, message));
+        };
+
+        let mut backup = None;
+        if !file.ours.is_empty() && !self.old_state.blocks.contains(&hash(&file.ours)) {
+            let backup_path = format!("{path}.edited-{}", hash(&before));
+            self.files.push(Change::Write {
+                path: backup_path.clone(),
+                bytes: before.clone(),
+            });
+            backup = Some(backup_path);
+        }
+
+        file.set_block(content, syntax);
+        let has_our_text = !file.ours.is_empty();
+        if has_our_text {
+            self.new_state.blocks.insert(hash(&file.ours));
+        }
+
+        self.update_file(path, &before, file.to_bytes(), has_our_text);
+        Ok(backup)
+    }
+
+    fn update_known_hosts(&mut self, before: &[u8], declared: &[String]) {
+        let merged = known_hosts::merge(before, declared, &self.old_state.known_hosts);
+        self.new_state.known_hosts = merged.ours;
+
+        let has_our_text = !declared.is_empty();
+        self.update_file(KNOWN_HOSTS, before, merged.text, has_our_text);
+    }
+
+    /// A file that stays the same and has nothing of ours in it is left entirely alone.
+    fn update_file(&mut self, path: &str, before: &[u8], after: Vec<u8>, has_our_text: bool) {
+        let path = path.to_owned();
+        if before == after {
+            if has_our_text {
+                self.files.push(Change::MakePrivate { path });
+            }
+        } else if after.is_empty() {
+            self.files.push(Change::Remove { path });
+        } else {
+            self.files.push(Change::Write { path, bytes: after });
+        }
+    }
+}
+
+fn carry_out(home: &dyn Home, keys: &[Key], changes: Changes) -> Result<Applied, Error> {
+    home.create_folder(".ssh")?;
+    home.create_folder(OUR_FOLDER)?;
+
+    // Until the end, the state claims both the old files and the new ones. A run that is
+    // interrupted then leaves nothing that the next one would not know to be ours.
+    let interim_state = changes.new_state.union(&changes.old_state);
+    if interim_state != changes.old_state {
+        home.write(STATE_FILE, &files::encode_state(&interim_state)?)?;
+    }
+
+    // The keys go in before the config that names them, and the old ones go after it.
     let mut applied = Applied::default();
-    for key in &plan.keys {
-        if *zeroize::Zeroizing::new(home.read(&key.path)?) == *key.bytes {
-            home.own(&key.path, 0o600)?;
+    for key in keys {
+        let current = Zeroizing::new(home.read(&key.path)?);
+        if current == key.bytes {
+            home.set_owner_and_mode(&key.path, PRIVATE)?;
         } else {
-            home.write(&key.path, &key.bytes, 0o600)?;
+            home.write(&key.path, &key.bytes)?;
             applied.written.push(key.path.clone());
         }
     }
-    let planned = plan.files();
-    for (path, before, after) in files {
-        if before == after {
-            planned
-                .iter()
-                .filter(|(own, _)| *own == path)
-                .try_for_each(|_| home.own(&path, 0o600))?;
-        } else if after.is_empty() {
-            home.remove(&path)?;
-            applied.removed.push(path);
-        } else {
-            home.write(&path, &after, 0o600)?;
-            applied.written.push(path);
+
+    for change in changes.files {
+        match change {
+            Change::Write { path, bytes } => {
+                home.write(&path, &bytes)?;
+                applied.written.push(path);
+            }
+            Change::Remove { path } => {
+                home.remove(&path)?;
+                applied.removed.push(path);
+            }
+            Change::MakePrivate { path } => home.set_owner_and_mode(&path, PRIVATE)?,
         }
     }
-    // The agent can write the state file, so only a name of our own making is believed.
-    let is_staged = |path: &&String| {
-        path.strip_prefix(FOLDER)
-            .and_then(|rest| rest.strip_prefix("/key-"))
-            .is_some_and(|hash| hash.bytes().all(|b| b.is_ascii_hexdigit()))
-    };
-    for path in old.keys.difference(&new.keys).filter(is_staged) {
+
+    for path in changes.old_state.keys_dropped_by(&changes.new_state) {
         home.remove(path)?;
-        applied.removed.push(path.clone());
+        applied.removed.push(path.to_owned());
     }
-    if both != new {
-        home.write(&state_path, &encode(&new)?, 0o600)?;
+
+    if interim_state != changes.new_state {
+        home.write(STATE_FILE, &files::encode_state(&changes.new_state)?)?;
     }
     Ok(applied)
 }
 
-/// The marked part and all the rest, or `None` if the part never ends.
-fn split(text: &[u8]) -> Option<(Vec<u8>, Vec<u8>)> {
-    let (mut ours, mut theirs, mut inside) = (Vec::new(), Vec::new(), false);
-    for line in safefs::lines(text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text)) {
-        inside |= line.content == BEGIN.as_bytes();
-        if inside { &mut ours } else { &mut theirs }.extend([line.content, line.ending].concat());
-        inside &= line.content != END.as_bytes();
-    }
-    (!inside).then_some((ours, theirs))
+fn hash(bytes: &[u8]) -> String {
+    statefile::short_hash(bytes, HASH_DIGITS)
 }
 
-/// A declared line that was there before us stays the user's, and is never removed.
-fn known_hosts(before: &[u8], plan: &Plan, old: &State, new: &mut State) -> Vec<u8> {
-    let declared: BTreeSet<_> = plan.known_hosts.iter().map(String::as_str).collect();
-    let (mut text, mut present) = (Vec::new(), BTreeSet::new());
-    for line in safefs::lines(before) {
-        let content = String::from_utf8_lossy(line.content.trim_ascii()).into_owned();
-        let is_ours = old.known_hosts.contains(&content);
-        if !is_ours || (declared.contains(&*content) && new.known_hosts.insert(content.clone())) {
-            text.extend([line.content, line.ending].concat());
-        }
-        present.insert(content);
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The changes that give the file `config`, which holds `before`, a block with `content`.
+    fn decide(old_state: &State, before: &[u8], content: &str) -> Changes {
+        let mut changes = Changes {
+            old_state: old_state.clone(),
+            new_state: State::default(),
+            files: Vec::new(),
+        };
+        changes
+            .update_config("config", before.to_vec(), content, Syntax::GitConfig)
+            .unwrap();
+        changes
     }
-    let missing: Vec<_> = plan
-        .known_hosts
-        .iter()
-        .filter(|line| !present.contains(*line))
-        .cloned()
-        .collect();
-    new.known_hosts.extend(missing.clone());
-    if missing.is_empty() {
-        text
-    } else {
-        safefs::with_line(&text, missing.join("\n").as_bytes())
+
+    #[test]
+    fn a_file_is_written_then_kept_then_removed() {
+        let first = decide(&State::default(), b"", "[url]\n");
+        let [Change::Write { path, bytes }] = &first.files[..] else {
+            panic!("{:?}", first.files);
+        };
+
+        let again = decide(&first.new_state, bytes, "[url]\n");
+        assert_eq!(again.files, [Change::MakePrivate { path: path.clone() }]);
+
+        let emptied = decide(&first.new_state, bytes, "");
+        assert_eq!(emptied.files, [Change::Remove { path: path.clone() }]);
+    }
+
+    #[test]
+    fn a_file_with_nothing_of_ours_is_left_alone() {
+        assert_eq!(decide(&State::default(), b"[user]\n", "").files, []);
     }
 }
-
-const BEGIN: &str = "# BEGIN lace-ssh bottle: rewritten by each apply";
-const END: &str = "# END lace-ssh bottle";

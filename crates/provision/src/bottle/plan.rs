@@ -1,3 +1,5 @@
+//! Decides which files belong in a bottle's home, whatever kind of sandbox it is.
+
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::{fmt, fs};
@@ -5,26 +7,20 @@ use std::{fmt, fs};
 use keymat::KeyFile;
 use manifest::bottle::{Bottle, Gate, Stanza};
 use safefs::{Input, Limit};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use zeroize::Zeroizing;
 
-use crate::lace::workspace::is_user;
-use crate::{Context, Error};
+use crate::account::{is_user_name, usual_home};
+use crate::files::HASH_DIGITS;
+use crate::{Context, Error, ErrorKind};
 
-/// The agent's account in the bottle.
-#[derive(Clone, Debug, Eq, PartialEq)]
-pub struct Account {
-    pub(super) user: String,
-    pub(super) home: String,
-}
-
-/// What belongs in the bottle's home, whatever the backend. Printing it shows no key material.
+/// What belongs in a bottle's home. Its `Debug` form shows no key material.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Plan {
     /// Whose home it is.
     pub account: Account,
-    /// The keys to stage, each once.
+    /// The private keys to copy in, each once.
     pub keys: Vec<Key>,
     /// Our part of `~/.ssh/config`.
     pub ssh_config: String,
@@ -35,94 +31,27 @@ pub struct Plan {
     bottle: Bottle,
 }
 
-/// A key to stage.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct Key {
-    /// Where it is on the host.
-    pub source: PathBuf,
-    /// Where it goes, from the home. It depends only on where it is under the host's home.
-    pub path: String,
-    pub(super) bytes: Zeroizing<Vec<u8>>,
-}
-
-impl Account {
-    /// The default home is `/home/USER`. Both go into commands and config, so both must be plain.
-    pub fn new(user: &str, home: Option<&str>) -> Result<Self, Error> {
-        let home = home.map_or_else(
-            || {
-                if user == "root" {
-                    "/root".into()
-                } else {
-                    format!("/home/{user}")
-                }
-            },
-            |home| home.trim_end_matches('/').into(),
-        );
-        let plain = home
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || b"/._-+@".contains(&byte));
-        if !is_user(user) || !plain || !home.starts_with('/') {
-            return Err(Error::new(
-                "the user has only letters, digits and ._-, and the home is an absolute path of those",
-            ));
-        }
-        Ok(Self {
-            user: user.into(),
-            home,
-        })
-    }
-
-    /// The home folder.
-    pub fn home(&self) -> &str {
-        &self.home
-    }
-}
-
 impl Plan {
-    /// Reads the keys, and renders the files. With `gate`, git is sent through it.
+    /// Reads the keys that `bottle` names, and renders its files.
+    ///
+    /// With a `gate`, git is configured to reach each remote through that proxy.
     pub fn new(
         context: &Context,
         bottle: Bottle,
         account: Account,
         gate: Option<&Gate>,
     ) -> Result<Self, Error> {
-        let source = |stanza: &Stanza| {
-            context.expand(
-                &stanza.identity_file,
-                &context.folder.join(&stanza.file).with_file_name(""),
-            )
+        let staged = StagedKeys::read(context, bottle.stanzas(), &account)?;
+
+        let ssh_config = bottle.ssh_config(|stanza| staged.path_for(context, stanza));
+        let git_config = match gate {
+            Some(gate) => bottle.git_config(gate),
+            None => String::new(),
         };
-        let mut stanzas: Vec<_> = bottle
-            .stanzas()
-            .iter()
-            .map(|stanza| (source(stanza), stanza))
-            .collect();
-        // Of two paths to one key, the same one names it whatever their order in the manifest.
-        stanzas.sort_by(|a, b| a.0.cmp(&b.0));
-        let (mut keys, mut staged) = (Vec::<Key>::new(), HashMap::new());
-        for (source, stanza) in stanzas {
-            let key = Key::read(context, &source).map_err(|why| stanza.blame_identity(why))?;
-            let same = keys
-                .iter()
-                .find(|other| other.bytes == key.bytes)
-                .map(|other| other.path.clone());
-            staged.insert(
-                source,
-                format!("{}/{}", account.home, same.as_ref().unwrap_or(&key.path)),
-            );
-            if same.is_none() {
-                key.trouble()
-                    .inspect(|why| context.warn(stanza.blame_identity(why)));
-                keys.push(key);
-            }
-        }
-        let ssh_config =
-            bottle.ssh_config(|stanza| staged.get(&source(stanza)).cloned().unwrap_or_default());
-        let git_config = gate.map(|gate| bottle.git_config(gate)).unwrap_or_default();
+
         Ok(Self {
             account,
-            keys,
+            keys: staged.keys,
             ssh_config,
             known_hosts: bottle.known_hosts().to_vec(),
             git_config,
@@ -130,46 +59,155 @@ impl Plan {
         })
     }
 
-    /// The rendered files that are not empty, each with its path from the home.
+    /// Our text for each file that we have any for, with the file's path from the home.
     pub fn files(&self) -> Vec<(&'static str, String)> {
         let known_hosts = self
             .known_hosts
             .iter()
             .map(|line| format!("{line}\n"))
             .collect();
-        let files = [
+
+        let mut files = vec![
             (SSH_CONFIG, self.ssh_config.clone()),
             (KNOWN_HOSTS, known_hosts),
             (GIT_CONFIG, self.git_config.clone()),
         ];
+        files.retain(|(_path, text)| !text.is_empty());
         files
-            .into_iter()
-            .filter(|(_, text)| !text.is_empty())
-            .collect()
     }
 
-    /// The plan for a script, with the blocks that pass through.
+    /// The plan as JSON, with no key material. `other` holds the manifest's remaining blocks.
     pub fn to_json(&self) -> Value {
-        let Account { user, home } = &self.account;
-        let keys = self.keys.iter().map(|key| json!({ "source": key.source.to_string_lossy(), "path": format!("{home}/{}", key.path), "mode": "0600" }));
-        let files = self
-            .files()
-            .into_iter()
-            .map(|(path, text)| json!({ "path": format!("{home}/{path}"), "content": text }));
-        let remotes = self
-            .bottle
-            .remotes()
-            .iter()
-            .map(|remote| (remote.name.clone(), remote.upstream.to_string()));
+        let mut keys = Vec::new();
+        for key in &self.keys {
+            keys.push(json!({
+                "source": key.source.to_string_lossy(),
+                "path": self.account.absolute(&key.path),
+                "mode": "0600",
+            }));
+        }
+
+        let mut files = Vec::new();
+        for (path, text) in self.files() {
+            files.push(json!({ "path": self.account.absolute(path), "content": text }));
+        }
+
+        let mut remotes = Map::new();
+        for remote in self.bottle.remotes() {
+            remotes.insert(remote.name.clone(), remote.upstream.to_string().into());
+        }
+
         json!({
-            "user": user,
-            "home": home,
-            "keys": keys.collect::<Value>(),
-            "files": files.collect::<Value>(),
-            "remotes": remotes.collect::<Value>(),
+            "user": self.account.user,
+            "home": self.account.home,
+            "keys": keys,
+            "files": files,
+            "remotes": remotes,
             "other": self.bottle.other,
         })
     }
+}
+
+/// The agent's account in a bottle.
+#[derive(Clone, Debug, Eq, PartialEq)]
+pub struct Account {
+    pub(super) user: String,
+    pub(super) home: String,
+}
+
+impl Account {
+    /// The account `user`, whose home is by default `/home/USER`, or `/root` for root.
+    ///
+    /// Both go into commands and config files unquoted, so unusual characters are refused.
+    pub fn new(user: &str, home: Option<&str>) -> Result<Self, Error> {
+        let home = match home {
+            Some(home) => home.trim_end_matches('/').to_owned(),
+            None => usual_home(user),
+        };
+
+        let is_home_plain = home
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"/._-+@".contains(&byte));
+        if !is_user_name(user) || !is_home_plain || !home.starts_with('/') {
+            let message = "the user has only letters, digits and ._-, \
+                           and the home is an absolute path of those";
+            return Err(Error::new(ErrorKind::InvalidName, message));
+        }
+
+        Ok(Self {
+            user: user.to_owned(),
+            home,
+        })
+    }
+
+    /// The home folder, as a path in the bottle.
+    pub fn home(&self) -> &str {
+        &self.home
+    }
+
+    fn absolute(&self, path_from_home: &str) -> String {
+        format!("{}/{path_from_home}", self.home)
+    }
+}
+
+/// The keys of a bottle's stanzas. Stanzas whose key files are identical share one copy.
+#[derive(Default)]
+struct StagedKeys {
+    keys: Vec<Key>,
+    /// The absolute path in the bottle for each path on the host.
+    paths: HashMap<PathBuf, String>,
+}
+
+impl StagedKeys {
+    fn read(context: &Context, stanzas: &[Stanza], account: &Account) -> Result<Self, Error> {
+        // A shared copy is named after the first of its sources. Sorting makes that name
+        // independent of the order in the manifest.
+        let mut stanzas: Vec<&Stanza> = stanzas.iter().collect();
+        stanzas.sort_by_cached_key(|stanza| key_source(context, stanza));
+
+        let mut staged = Self::default();
+        for stanza in stanzas {
+            let source = key_source(context, stanza);
+            let key = Key::read(context, &source).map_err(|error| stanza.blame_identity(error))?;
+
+            if let Some(same) = staged.keys.iter().find(|other| other.bytes == key.bytes) {
+                staged.paths.insert(source, account.absolute(&same.path));
+                continue;
+            }
+
+            if let Some(reason) = key.why_unusable() {
+                context.warn(stanza.blame_identity(reason));
+            }
+            staged.paths.insert(source, account.absolute(&key.path));
+            staged.keys.push(key);
+        }
+        Ok(staged)
+    }
+
+    /// The path in the bottle of a stanza's key.
+    fn path_for(&self, context: &Context, stanza: &Stanza) -> String {
+        // `read` has made an entry for every stanza, so the default is never used.
+        let path = self.paths.get(&key_source(context, stanza));
+        path.cloned().unwrap_or_default()
+    }
+}
+
+/// The path on the host of a stanza's key. A relative one starts at the manifest's folder.
+fn key_source(context: &Context, stanza: &Stanza) -> PathBuf {
+    let manifest_folder = context.folder.join(&stanza.file).with_file_name("");
+    context.expand_path(&stanza.identity_file, &manifest_folder)
+}
+
+/// A private key to copy into a bottle.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Key {
+    /// Its path on the host.
+    pub source: PathBuf,
+    /// Its path from the bottle's home. The name is a hash, which tells the agent nothing of the
+    /// host's files.
+    pub path: String,
+    pub(super) bytes: Zeroizing<Vec<u8>>,
 }
 
 impl Key {
@@ -178,27 +216,27 @@ impl Key {
         if input.size().is_none() {
             return Err(safefs::Error::new(source, safefs::ErrorKind::NotRegular));
         }
-        let real = |path: &Path| fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let place = real(source);
-        let name = crate::short_hash(
-            place
-                .strip_prefix(real(&context.home))
-                .unwrap_or(&place)
-                .as_os_str()
-                .as_encoded_bytes(),
-        );
+
+        // Hashing the path from the home gives one manifest the same names on every machine.
+        let real_source = canonical_or_given(source);
+        let real_home = canonical_or_given(&context.home);
+        let from_home = real_source.strip_prefix(real_home).unwrap_or(&real_source);
+        let hash = statefile::short_hash(from_home.as_os_str().as_encoded_bytes(), HASH_DIGITS);
+
         Ok(Self {
             source: source.to_owned(),
-            path: format!("{FOLDER}/key-{name}"),
+            path: format!("{KEY_PREFIX}{hash}"),
             bytes: input.read_secret()?,
         })
     }
 
-    fn trouble(&self) -> Option<String> {
+    /// Why ssh in the bottle could not log in with this key, if it could not.
+    fn why_unusable(&self) -> Option<String> {
         match KeyFile::parse(&self.bytes, &self.source) {
-            Ok(file) => file
-                .is_encrypted()
-                .then(|| "the key has a passphrase, which nobody in the bottle can type".into()),
+            Ok(file) if file.is_encrypted() => {
+                Some("the key has a passphrase, which nobody in the bottle can type".into())
+            }
+            Ok(_) => None,
             Err(error) => Some(format!("ssh will not be able to use it: {error}")),
         }
     }
@@ -213,7 +251,15 @@ impl fmt::Debug for Key {
     }
 }
 
+/// The result only goes into a name, so a path that cannot be resolved serves as it is.
+fn canonical_or_given(path: &Path) -> PathBuf {
+    fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
+}
+
+// Paths from the bottle's home.
 pub(super) const SSH_CONFIG: &str = ".ssh/config";
 pub(super) const KNOWN_HOSTS: &str = ".ssh/known_hosts";
 pub(super) const GIT_CONFIG: &str = ".gitconfig";
-pub(super) const FOLDER: &str = ".ssh/bottle";
+pub(super) const OUR_FOLDER: &str = ".ssh/bottle";
+pub(super) const STATE_FILE: &str = ".ssh/bottle/state.json";
+pub(super) const KEY_PREFIX: &str = ".ssh/bottle/key-";

@@ -1,110 +1,102 @@
-//! Looking into a running container through its runtime, which no network can stand in for.
+//! Looks into a project's container through its runtime.
+//!
+//! Host keys are learned this way and never over the network, where another process could answer
+//! in the container's place.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::net::{Ipv4Addr, TcpStream};
 use std::process::Command;
 use std::time::Duration;
 
-use keymat::{KeyLine, PublicKey};
-
 use super::Record;
-use crate::{Error, program};
+use super::probe::{self, Probe};
+use crate::{Error, ErrorKind, program};
 
-/// What `probe.sh` saw.
-#[derive(Default)]
-pub(super) struct Probe {
-    /// The user's id and home, if the container has that user.
-    pub(super) user: Option<(u32, String)>,
-    /// authorized_keys, its folder and the home: each one's owner, and whether others can write to it.
-    pub(super) owners: Vec<Option<(u32, bool)>>,
-    pub(super) authorized_keys: Vec<u8>,
-    pub(super) host_keys: Vec<PublicKey>,
+/// Whether the project's container is running. It is not, if its runtime cannot be asked.
+pub fn is_running(record: &Record) -> bool {
+    Container::of(record)
+        .and_then(|container| container.is_running())
+        .unwrap_or(false)
 }
 
-impl Record {
-    /// With `mend`, a `~/.ssh` that the runtime made as root is handed to `user`.
-    pub(super) fn probe(&self, user: &str, mend: bool) -> Result<Probe, Error> {
-        let script = [
-            "sh",
-            "-c",
-            include_str!("probe.sh"),
-            "sh",
-            user,
-            &self.target,
-            if mend { "mend" } else { "look" },
-        ];
-        let output = program::stdout(self.runtime(&["exec", "-u", "0"])?.args(script))?;
-        let mut probe = Probe::default();
-        for (tag, rest) in String::from_utf8_lossy(&output)
-            .lines()
-            .filter_map(|line| line.split_once(' '))
-        {
-            match tag {
-                "user" => {
-                    probe.user = rest
-                        .split_once(' ')
-                        .and_then(|(uid, home)| Some((uid.parse().ok()?, home.into())))
-                }
-                "stat" => probe.owners.push(read_listing(rest)),
-                "key" => probe.authorized_keys.extend(rest.bytes().chain([b'\n'])),
-                "host" => {
-                    let key = KeyLine::parse(rest.as_bytes())
-                        .ok()
-                        .map(|line| line.credential.key().clone());
-                    probe
-                        .host_keys
-                        .extend(key.filter(|key| !probe.host_keys.contains(key)));
-                }
-                _ => {}
-            }
-        }
-        Ok(probe)
+/// The container that was last started for a project. It may have stopped since.
+pub(super) struct Container<'a> {
+    id: &'a str,
+    record: &'a Record,
+}
+
+impl<'a> Container<'a> {
+    pub(super) fn of(record: &'a Record) -> Result<Self, Error> {
+        let Some(id) = &record.container else {
+            let message = "the container has not been started";
+            return Err(Error::new(ErrorKind::NotStarted, message).with_remedy("run: lace-ssh up"));
+        };
+
+        Ok(Self { id, record })
     }
 
-    pub(super) fn check_running(&self) -> Result<bool, Error> {
-        let output =
-            program::output(&mut self.runtime(&["inspect", "--format", "{{.State.Running}}"])?)?;
+    pub(super) fn is_running(&self) -> Result<bool, Error> {
+        // The exit status is not checked: a container that is gone is simply not running.
+        let mut command = self.command(&["inspect", "--format", "{{.State.Running}}"]);
+        let output = program::output(&mut command)?;
         Ok(output.stdout.trim_ascii() == b"true")
     }
 
-    /// The addresses on which the container's sshd is published.
-    pub(super) fn published(&self) -> Result<Vec<String>, Error> {
-        let output = program::stdout(&mut self.runtime(&["port"])?)?;
-        let start = format!("{}/tcp -> ", self.container_port);
-        Ok(String::from_utf8_lossy(&output)
+    /// The addresses on the host at which the container's sshd is published.
+    pub(super) fn sshd_addresses(&self) -> Result<Vec<String>, Error> {
+        let stdout = program::stdout(&mut self.command(&["port"]))?;
+
+        // Each line looks like `2222/tcp -> 127.0.0.1:22425`.
+        let prefix = format!("{}/tcp -> ", self.record.container_port);
+        Ok(String::from_utf8_lossy(&stdout)
             .lines()
-            .filter_map(|line| line.strip_prefix(&start))
+            .filter_map(|line| line.strip_prefix(&prefix))
             .map(String::from)
             .collect())
     }
 
-    /// Whether an SSH server greets on the port. A runtime accepts a connection even when nothing is behind it.
-    pub(super) fn greets(&self) -> bool {
-        let greeting =
-            TcpStream::connect((Ipv4Addr::LOCALHOST, self.port)).and_then(|mut stream| {
-                let mut start = [0; 4];
-                stream.set_read_timeout(Some(Duration::from_secs(2)))?;
-                stream.read_exact(&mut start).map(|()| start)
-            });
-        greeting.is_ok_and(|start| start == *b"SSH-")
+    /// Reports on what a login as `user` depends on. This changes nothing.
+    pub(super) fn probe(&self, user: &str) -> Result<Probe, Error> {
+        self.run_probe(user, "look")
     }
 
-    fn runtime(&self, arguments: &[&str]) -> Result<Command, Error> {
-        let container = self.container.as_ref().ok_or_else(|| {
-            Error::new("the container has not been started").remedied_by("run: lace-ssh up")
-        })?;
-        let mut command = Command::new(&self.runtime);
-        command.args(arguments).arg(container);
-        Ok(command)
+    /// Hands `~/.ssh` to `user` if the runtime made it as root, and then probes.
+    pub(super) fn repair_and_probe(&self, user: &str) -> Result<Probe, Error> {
+        self.run_probe(user, "mend")
+    }
+
+    fn run_probe(&self, user: &str, mode: &str) -> Result<Probe, Error> {
+        let mut command = self.command(&["exec", "-u", "0"]);
+        command.args(["sh", "-c", probe::SCRIPT, "sh"]);
+        command.args([user, &self.record.key_target, mode]);
+
+        let stdout = program::stdout(&mut command)?;
+        Ok(Probe::parse(&String::from_utf8_lossy(&stdout)))
+    }
+
+    /// The runtime with `arguments`, and then the container's id.
+    fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(&self.record.runtime);
+        command.args(arguments).arg(self.id);
+        command
     }
 }
 
-/// The owner in a line of `ls -ldn`, and whether the group or others can write.
-fn read_listing(line: &str) -> Option<(u32, bool)> {
-    let mut words = line.split_whitespace();
-    let mode = words.next()?.as_bytes();
-    Some((
-        words.nth(1)?.parse().ok()?,
-        [5, 8].iter().any(|&at| mode.get(at) == Some(&b'w')),
-    ))
+/// Whether an SSH server answers on a loopback port.
+///
+/// A runtime accepts a connection even when nothing listens behind it, so this waits for the start
+/// of the server's identification string (RFC 4253, section 4.2).
+pub(super) fn sshd_answers(port: u16) -> bool {
+    read_greeting(port).is_ok_and(|greeting| greeting == *b"SSH-")
 }
+
+fn read_greeting(port: u16) -> io::Result<[u8; 4]> {
+    let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port))?;
+    stream.set_read_timeout(Some(GREETING_TIMEOUT))?;
+
+    let mut greeting = [0; 4];
+    stream.read_exact(&mut greeting)?;
+    Ok(greeting)
+}
+
+const GREETING_TIMEOUT: Duration = Duration::from_secs(2);

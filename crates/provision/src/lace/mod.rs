@@ -1,22 +1,38 @@
 //! SSH into devcontainers.
+//!
+//! [`plan()`] reads a project and writes a copy of its `devcontainer.json` that mounts a public key
+//! as `authorized_keys` and publishes sshd on a loopback port. [`start()`] starts a container from
+//! that copy and pins its host key. An [`Endpoint`] then gives the `ssh` command that logs in, and
+//! [`examine`] finds out why a login fails.
+//!
+//! The key is the [`ManagedKey`], unless the user's settings name another. Its place, the settings
+//! and the way that mounts are declared are those of lace, a devcontainer tool that can be used
+//! side by side with this one.
 
+mod config;
 mod container;
+mod devcontainer;
 mod doctor;
-mod draft;
-pub(crate) mod guard;
+mod endpoint;
+mod features;
 mod key;
-mod metadata;
+mod key_commands;
 mod mounts;
 mod plan;
 mod ports;
+mod probe;
+mod publish;
 mod registry;
-mod ssh;
-mod up;
-pub(crate) mod workspace;
+mod remote_user;
+mod settings;
+mod start;
+mod workspace;
 
+pub use container::is_running;
 pub use doctor::{Link, Step, examine};
+pub use endpoint::Endpoint;
 pub use key::{Ensured, ManagedKey};
+pub use key_commands::{ensure, rotate};
 pub use plan::{Options, Plan, plan};
 pub use registry::{Record, projects};
-pub use ssh::Endpoint;
-pub use up::{ensure, is_running, rotate, start};
+pub use start::start;

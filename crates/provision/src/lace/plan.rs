@@ -1,197 +1,177 @@
-//! Everything before the container starts: mounts, key, ports, and the generated config.
+//! Everything before the container starts: the mounts, the key, the ports and the generated config.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
-use manifest::lace::{Feature, Use};
-use safefs::Printable;
-use serde_json::json;
-
-use super::draft::Draft;
-use super::mounts::Resolver;
-use super::ports::Ports;
-use super::workspace::{Workspace, is_user};
-use super::{Endpoint, ManagedKey, Record, metadata, registry};
+use super::features::{self, UsedFeature, WEZTERM_SERVER};
+use super::mounts::MountPlan;
+use super::ports::{self, PortPlan, ThisMachine};
+use super::registry::{self, Projects};
+use super::remote_user::{RemoteUser, UserClues};
+use super::workspace::Workspace;
+use super::{Endpoint, ManagedKey, Record, config};
+use crate::account::is_user_name;
 use crate::{Context, Error};
 
-/// What `up` may leave out.
+/// What [`plan`] may leave out. By default it leaves out nothing.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
     /// Never fetch a feature's metadata.
     pub offline: bool,
-    /// Missing sources are only warnings, and no key is generated.
+    /// Only warn of missing files, and generate no key.
     pub skip_validation: bool,
-    /// Metadata that cannot be had is only a warning.
+    /// Only warn of metadata that cannot be fetched or understood.
     pub skip_metadata_validation: bool,
 }
 
-/// A project that is ready to start.
+/// A project that is ready to [`start`](super::start()).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Plan {
-    /// The generated `devcontainer.json`.
+    /// The path of the generated `devcontainer.json`.
     pub config: PathBuf,
-    /// How it will be reached.
+    /// How the container will be reached.
     pub endpoint: Endpoint,
-    /// Whether the managed key was generated for it.
+    /// Whether the managed key was generated while planning.
     pub generated: bool,
     pub(super) options: Options,
-    pub(super) fingerprint: String,
-    /// Whether the mount's target rests on a guess at the user's home.
-    pub(super) adaptable: bool,
+    /// A hash of the settings that are fixed when a container is made.
+    pub(super) settings_hash: String,
+    /// Whether the key is mounted under the home that we took the remote user to have, and so
+    /// must move if that proves wrong.
+    pub(super) key_follows_home: bool,
 }
 
-/// Resolves the project in `folder`, makes the key if it needs it, and writes the generated config.
+/// Prepares the project in `folder`, and starts nothing.
+///
+/// This chooses the mounts and ports, generates the managed key if the project needs it, and writes
+/// the generated config under the project's `.lace/ssh`. The project's own files are not changed.
 pub fn plan(context: &Context, folder: &Path, options: Options) -> Result<Plan, Error> {
     let workspace = Workspace::open(context, folder)?;
-    let mut uses = workspace.project.features.clone();
-    let is_new = |found: &&Use| {
-        workspace
-            .project
-            .features
-            .iter()
-            .all(|own| own.reference.short_id() != found.reference.short_id())
+    let features = features::load(context, &workspace, options)?;
+
+    let planner = Planner {
+        context,
+        workspace: &workspace,
+        features: &features,
+        options,
     };
-    uses.extend(workspace.user.features.iter().filter(is_new).cloned());
-    let load = |found: Use| {
-        metadata::load(context, &workspace, &found.reference, &options)
-            .map(|feature| (found, feature))
-    };
-    let features = uses.into_iter().map(load).collect::<Result<Vec<_>, _>>()?;
+    // The registry stays locked from choosing a port to recording it, so that two projects that are
+    // planned at once cannot be given the same one.
+    registry::update(context, |projects| planner.plan(projects))
+}
 
-    let (config, key) = (
-        workspace.root.join(".lace/ssh/devcontainer.json"),
-        ManagedKey::new(context),
-    );
-    registry::update(context, |projects| {
-        let mut record = projects.get(&workspace.root).cloned().unwrap_or_default();
-        let (user, home) = remote_user(context, &workspace, &features, &record);
-        let resolver = Resolver {
-            context,
-            workspace: &workspace,
-            user: (&user, &home),
-        };
-        let draft = Draft::new(&resolver, &features)?;
+struct Planner<'a> {
+    context: &'a Context,
+    workspace: &'a Workspace,
+    features: &'a [UsedFeature],
+    options: Options,
+}
 
-        let mut ports = Ports::new(projects, &workspace.root);
-        let json = draft.render(&mut record, &mut ports)?;
-        let wanted = |path: &Path| resolver.is_managed(path) || path == key.path();
-        let checks = workspace
-            .project
-            .checks
-            .iter()
-            .map(|check| context.expand(&check.path, &workspace.root));
-        let needs_key = draft
-            .key_sources()
-            .chain(checks.filter(|_| !draft.key_is_overridden()))
-            .any(|path| wanted(&path));
-        let generated = needs_key && !options.skip_validation && key.ensure()?.generated;
-        draft.validate(options.skip_validation)?;
+impl Planner<'_> {
+    fn plan(&self, projects: &mut Projects) -> Result<Plan, Error> {
+        let root = &self.workspace.root;
+        let earlier = projects.get(root).cloned().unwrap_or_default();
 
-        let (mount, adaptable) = (
-            &draft.key,
-            draft.key.target.starts_with(&format!("{home}/")),
-        );
-        record.source = mount.source.clone().into();
-        record.target.clone_from(&mount.target);
-        let owner = mount
-            .target
-            .strip_prefix("/home/")
-            .or(mount.target.strip_prefix('/'))
-            .and_then(|rest| rest.split('/').next());
-        record.user = owner
-            .filter(|name| !adaptable && is_user(name))
-            .unwrap_or(&user)
-            .into();
-        record.identity_file = mount
-            .source
-            .strip_suffix(".pub")
-            .map(PathBuf::from)
-            .filter(|path| wanted(path) || path.is_file());
-        write_config(
-            &config,
-            &workspace.root,
-            format!("{:#}\n", json!(json)).as_bytes(),
+        // Decide first, so that a project that is refused leaves nothing behind.
+        let user = self.user_clues(&earlier).best_guess();
+        let mounts = MountPlan::new(self.context, self.workspace, self.features, &user)?;
+        let machine = ThisMachine { record: &earlier };
+        let earlier_ports = ports::earlier_ports(root, &earlier);
+        let mut ports = PortPlan::new(&machine, projects, root, earlier_ports)?;
+        let config = config::render(
+            self.context,
+            self.workspace,
+            self.features,
+            &mounts,
+            &mut ports,
         )?;
 
-        ports
-            .evicted
-            .iter()
-            .for_each(|folder| _ = projects.remove(folder));
-        projects.insert(workspace.root.clone(), record.clone());
-        let settings = [
-            "mounts",
-            "appPort",
-            "runArgs",
-            "containerEnv",
-            "containerUser",
-            "features",
-        ]
-        .map(|key| json.get(key));
-        let (fingerprint, endpoint) = (
-            crate::short_hash(json!(settings).to_string()),
-            Endpoint::new(context, &workspace.root, record),
-        );
-        Ok(Plan {
-            config: config.clone(),
-            endpoint,
-            generated,
-            options,
-            fingerprint,
-            adaptable,
-        })
-    })
-}
+        // The key comes before the check of the sources, since it is one of them.
+        let generated = self.ensure_key(&mounts)?;
+        mounts.prepare_sources(self.options)?;
+        let config_path = config.write(root)?;
 
-/// The remote user and its home: as the project says, as the last container showed, or by a guess.
-fn remote_user(
-    context: &Context,
-    workspace: &Workspace,
-    features: &[(Use, Feature)],
-    record: &Record,
-) -> (String, String) {
-    let named = workspace.remote_user(context);
-    let overrules = workspace.text(&["remoteUser"]).is_some();
-    let learned = record
-        .learned
-        .clone()
-        .filter(|(user, _)| !overrules || Some(user) == named.as_ref());
-    learned.unwrap_or_else(|| {
-        let expects_node = features
-            .iter()
-            .any(|(found, _)| found.reference.short_id() == "wezterm-server");
-        let user = named.unwrap_or(if expects_node { "node" } else { "root" }.into());
-        let home = if user == "root" {
-            "/root".into()
-        } else {
-            format!("/home/{user}")
+        let key_mount = mounts.key();
+        let record = Record {
+            port: ports.ssh_port(),
+            user: login_name(&key_mount.target, &user).to_owned(),
+            identity_file: mounts.identity_file(),
+            other_ports: ports.feature_ports().clone(),
+            container_port: config.sshd_port,
+            key_source: key_mount.source.clone().into(),
+            key_target: key_mount.target.clone(),
+            ..earlier.clone()
         };
-        (user, home)
-    })
+        for folder in ports.evicted_projects() {
+            projects.remove(folder);
+        }
+        projects.insert(root.clone(), record.clone());
+
+        Ok(Plan {
+            config: config_path,
+            endpoint: Endpoint::new(self.context, root.clone(), record),
+            generated,
+            options: self.options,
+            settings_hash: config.settings_hash(),
+            key_follows_home: user.home_contains(&key_mount.target),
+        })
+    }
+
+    fn user_clues(&self, earlier: &Record) -> UserClues {
+        let mut feature_ids = self.features.iter().map(UsedFeature::id);
+        UserClues {
+            named: self.workspace.named_user(self.context),
+            sets_remote_user: self.workspace.string(&["remoteUser"]).is_some(),
+            learned: earlier.learned_user.clone(),
+            uses_wezterm_server: feature_ids.any(|id| id == WEZTERM_SERVER),
+        }
+    }
+
+    /// Makes the managed key if the project needs it. Returns whether it had to be generated.
+    fn ensure_key(&self, mounts: &MountPlan<'_>) -> Result<bool, Error> {
+        if self.options.skip_validation || !mounts.needs_managed_key() {
+            return Ok(false);
+        }
+
+        Ok(ManagedKey::new(self.context).ensure()?.generated)
+    }
 }
 
-/// A clone or a container can plant a link here, which must not lead the write elsewhere.
-fn write_config(path: &Path, root: &Path, bytes: &[u8]) -> Result<(), Error> {
-    if let Some(link) = path
-        .ancestors()
-        .take_while(|step| *step != root)
-        .find(|step| step.is_symlink())
+/// The account that a key mounted on `target` admits.
+///
+/// That is the remote user, unless the project mounts the key in another home. The account is then
+/// named after that home, as in `/home/NAME` or `/root`.
+fn login_name<'a>(target: &'a str, remote_user: &'a RemoteUser) -> &'a str {
+    if !remote_user.home_contains(target)
+        && let Some(rest) = target.strip_prefix("/home/").or(target.strip_prefix('/'))
+        && let Some(name) = rest.split('/').next()
+        && is_user_name(name)
     {
-        return Err(
-            Error::new(format_args!("{} is a symbolic link", Printable::path(link)))
-                .remedied_by("remove it"),
-        );
+        return name;
     }
-    if fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() == bytes.len() as u64)
-        && fs::read(path).is_ok_and(|old| old == bytes)
-    {
-        return Ok(());
+
+    &remote_user.name
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_login_is_for_the_home_that_has_the_key() {
+        let remote_user = RemoteUser {
+            name: "app".into(),
+            home: "/srv/www".into(),
+        };
+
+        for (target, expected) in [
+            ("/srv/www/.ssh/authorized_keys", "app"),
+            ("/home/node/.ssh/authorized_keys", "node"),
+            ("/root/.ssh/authorized_keys", "root"),
+            ("/home/-x/.ssh/authorized_keys", "app"),
+        ] {
+            assert_eq!(login_name(target, &remote_user), expected);
+        }
     }
-    let folder = path.parent().unwrap_or(root);
-    fs::create_dir_all(folder).map_err(safefs::Error::writing(folder))?;
-    if !safefs::exists(&folder.join(".gitignore")) {
-        safefs::create(&folder.join(".gitignore"), b"*\n", safefs::PUBLIC)?;
-    }
-    Ok(safefs::replace(path, bytes, safefs::PUBLIC)?)
 }
