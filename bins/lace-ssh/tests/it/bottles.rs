@@ -30,6 +30,7 @@ fn host_key() -> String {
     testkit::line(&Key::new(9).blob())
 }
 
+/// A home with a deploy key, and the bottle `dev` that uses it.
 fn bottled() -> Home {
     let home = Home::new();
     home.write(".ssh/deploy", Key::new(1).private_file());
@@ -58,18 +59,15 @@ fn a_plan_is_applied_once_and_shows_no_secret() {
     let key = staged(&home);
     let mut shown =
         lace(&home, "bottle plan dev").ok() + &lace(&home, "bottle plan dev --json").ok();
+
     lace(&home, "bottle apply dev --into out").ok();
-    assert_eq!(
-        (
-            home.read(&format!("out/{key}")),
-            home.mode(&format!("out/{key}"))
-        ),
-        (home.read(".ssh/deploy"), 0o600)
-    );
+    assert_eq!(home.read(&format!("out/{key}")), home.read(".ssh/deploy"));
+    assert_eq!(home.mode(&format!("out/{key}")), 0o600);
     assert_eq!(
         home.read("out/.ssh/known_hosts"),
         format!("[127.0.0.1]:30009 {}\n", host_key())
     );
+
     let rendered = home.read("out/.ssh/config") + &home.read("out/.ssh/bottle/state.json");
     assert_eq!(
         rendered
@@ -85,6 +83,7 @@ fn a_plan_is_applied_once_and_shows_no_secret() {
             .all(|line| !shown.contains(line))
     );
     assert_eq!(home.sh("cd out; find . -type f | wc -l").trim(), "4");
+
     home.chmod("out/.ssh/config", 0o666);
     assert_eq!(
         lace(&home, "bottle apply dev --into out").ok(),
@@ -106,9 +105,10 @@ fn what_is_dropped_goes_and_what_is_not_ours_stays() {
         (".ssh/bottle/mine", "x"),
         (".gitconfig", "[user]\n"),
     ];
-    theirs
-        .iter()
-        .for_each(|(name, text)| _ = home.write(&format!("out/{name}"), text));
+    for (name, text) in theirs {
+        home.write(&format!("out/{name}"), text);
+    }
+
     let key = format!("out/{}", staged(&home));
     lace(&home, "bottle apply dev --into out --git-gate git://gate").ok();
     assert!(home.join(&key).exists() && home.mode("out/.gitconfig") == 0o600);
@@ -116,9 +116,9 @@ fn what_is_dropped_goes_and_what_is_not_ours_stays() {
     home.write(".bot-bottle/bottles/dev.md", "---\n---\n");
     lace(&home, "bottle apply dev --into out").ok();
     assert!(!home.join(&key).exists());
-    theirs
-        .iter()
-        .for_each(|(name, text)| assert_eq!(home.read(&format!("out/{name}")), *text));
+    for (name, text) in theirs {
+        assert_eq!(home.read(&format!("out/{name}")), text);
+    }
 }
 
 #[test]
@@ -142,6 +142,7 @@ fn the_agent_cannot_steer_an_apply() {
     );
     lace(&home, "bottle apply dev --into out").ok();
     assert!(home.join(".ssh/deploy").exists());
+
     home.sh("rm out/.ssh/config; ln -s ../../.ssh/deploy out/.ssh/config");
     lace(&home, "bottle apply dev --into out").fails(2, "symbolic link");
     assert_eq!(home.read(".ssh/deploy"), Key::new(1).private_file());
@@ -149,11 +150,13 @@ fn the_agent_cannot_steer_an_apply() {
 
 #[test]
 fn the_first_format_of_the_state_opens_and_a_newer_one_is_refused() {
-    let (home, state) = (bottled(), "out/.ssh/bottle/state.json");
+    let home = bottled();
+    let state = "out/.ssh/bottle/state.json";
     home.copy(state, data("formats/lace-ssh-1/state.json"));
     let dropped = home.write("out/.ssh/bottle/key-0123456789abcdef", "");
     lace(&home, "bottle apply dev --into out").ok();
     assert!(!dropped.exists());
+
     home.write(state, r#"{"version": 2}"#);
     lace(&home, "bottle apply dev --into out").fails(2, "format version 2");
 }
@@ -161,7 +164,9 @@ fn the_first_format_of_the_state_opens_and_a_newer_one_is_refused() {
 #[test]
 fn smolvm_gets_the_same_files_by_these_commands() {
     let home = bottled();
-    let (guest, key) = (home.name("guest"), staged(&home));
+    let guest = home.name("guest");
+    let key = staged(&home);
+
     lace(
         &home,
         &format!("bottle apply dev --smolvm vm --home {guest}"),
@@ -178,18 +183,7 @@ fn smolvm_gets_the_same_files_by_these_commands() {
             home.read(&format!("out/{name}"))
         );
     }
-    let log = home.read("smolvm.log");
-    let changes = log
-        .lines()
-        .filter(|line| !line.contains("-- sh -c"))
-        .map(|line| {
-            // The source of a copy is a temporary file.
-            let words = line
-                .split(' ')
-                .enumerate()
-                .filter(|(at, _)| *at != 2 || !line.starts_with("machine cp"));
-            words.map(|(_, word)| word).collect::<Vec<_>>().join(" ")
-        });
+
     let exec =
         |words: &str, path: &str| format!("machine exec --name vm -- {words} {guest}/{path}");
     let mut expected = vec!["machine exec --name vm -- true".to_owned()];
@@ -211,7 +205,25 @@ fn smolvm_gets_the_same_files_by_these_commands() {
             exec("chmod 600", file),
         ]);
     }
-    assert_eq!(changes.collect::<Vec<_>>(), expected);
+    assert_eq!(smolvm_calls(&home), expected);
+}
+
+/// The calls that the stand-in has logged, other than those that read a file.
+fn smolvm_calls(home: &Home) -> Vec<String> {
+    let mut calls = Vec::new();
+    for line in home.read("smolvm.log").lines() {
+        if line.contains("-- sh -c") {
+            continue;
+        }
+
+        let mut words: Vec<&str> = line.split(' ').collect();
+        if line.starts_with("machine cp") {
+            // The source of a copy is a temporary file, whose name is random.
+            words.remove(2);
+        }
+        calls.push(words.join(" "));
+    }
+    calls
 }
 
 #[test]
@@ -225,10 +237,12 @@ fn parents_are_merged_and_their_faults_named() {
         lace(&home, "bottle check child.yml").ok(),
         "valid; remotes: 2, hosts: 2, known_hosts lines: 1\n"
     );
+
     home.write("child.yml", "extends: dve\n");
     lace(&home, "bottle check child.yml")
         .fails(1, "child.yml:1: extends: there is no bottle dve")
         .fails(1, "\"dev\"");
+
     home.write("child.yml", "extends: child\n");
     lace(&home, "bottle check child.yml").fails(1, "cycle");
     lace(&home, "bottle check absent.md").exits(2);
@@ -244,6 +258,7 @@ fn ssh_and_git_agree_with_the_manifest() {
     let home = bottled();
     home.write("out/.ssh/config", "User me\nPort 1\n");
     lace(&home, "bottle apply dev --into out --git-gate git://gate").ok();
+
     let identity = format!("identityfile /home/node/{}", staged(&home));
     for alias in ["gitea", "gitea.example"] {
         let seen = home.sh(&format!("ssh -G -F out/.ssh/config {alias}"));
@@ -252,6 +267,7 @@ fn ssh_and_git_agree_with_the_manifest() {
         }
     }
     assert_has(home.sh("ssh -G -F out/.ssh/config elsewhere"), "user me\n");
+
     for url in [
         "ssh://git@127.0.0.1:30009/owner/repo.git",
         "ssh://git@gitea.example/owner/repo",

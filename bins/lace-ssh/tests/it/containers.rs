@@ -13,6 +13,15 @@ fn lace(podman: &Podman, home: &Home, words: &str) -> Ran {
         .run()
 }
 
+/// Runs a script as the user `node` in the container `agent`.
+fn run_as_agent(podman: &Podman, home: &Home, script: &str) -> Ran {
+    podman
+        .command(home, "podman")
+        .args(["exec", "-u", "node", "-w", "/home/node", "agent"])
+        .args(["sh", "-c", script])
+        .run()
+}
+
 #[test]
 #[ignore = "needs root, Podman, the devcontainer CLI and OpenSSH"]
 fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
@@ -31,11 +40,13 @@ fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
     }));
     home.chmod("", 0o711);
     let run = |words: &str| lace(&podman, &home, words);
+
     let mut shell = podman.command(&home, "bash");
     assert_has(
         testkit::quick_start("lace-ssh", PROGRAM, shell.current_dir(home.join("app"))),
         "uid=1000(node)",
     );
+
     let first = run("up --json --docker-path podman").exits(0).json();
     let container = first["container"].as_str().unwrap();
     run("connect -- touch .ssh/known_hosts").ok();
@@ -45,11 +56,13 @@ fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
         podman.run(&["port", container]),
         format!("2222/tcp -> 127.0.0.1:{}\n", first["port"])
     );
+
     home.write("a,\"b/file", "mounted");
     assert_eq!(
         podman.run(&["exec", container, "cat", "/odd/file"]),
         "mounted"
     );
+
     let mut shell = Terminal::start(podman.command(&home, PROGRAM).args([
         "connect",
         "--workspace-folder",
@@ -88,6 +101,7 @@ fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
         podman.run(&["exec", container, "sh", "-c", damage]);
         assert_has(run("doctor").exits(1).stdout, link);
     }
+
     podman.run(&[
         "exec",
         container,
@@ -109,11 +123,11 @@ fn a_devcontainer_admits_the_key_through_rotation_and_rebuild() {
 #[test]
 #[ignore = "needs root, Podman, OpenSSH and git"]
 fn a_bottle_clones_through_its_alias() {
-    let (podman, home) = (Podman::start(), project(json!({})));
-    let (host_key, key) = (
-        home.keygen("host", "-t ed25519"),
-        home.keygen(".ssh/deploy", "-t ed25519"),
-    );
+    let podman = Podman::start();
+    let home = project(json!({}));
+    let host_key = home.keygen("host", "-t ed25519");
+    let key = home.keygen(".ssh/deploy", "-t ed25519");
+
     home.sh(
         "git init -q owner/repo.git; cd owner/repo.git; echo cloned >file; git add file
              git -c user.name=test -c user.email=test@example.invalid commit -qm first",
@@ -123,7 +137,9 @@ fn a_bottle_clones_through_its_alias() {
         home.path().display()
     );
     home.write(".ssh/authorized_keys", serve);
-    let (sshd, user) = (Sshd::start(&home, "host", ""), testkit::user());
+    let sshd = Sshd::start(&home, "host", "");
+    let user = testkit::user();
+
     podman.run(&[
         "run",
         "--detach",
@@ -135,22 +151,7 @@ fn a_bottle_clones_through_its_alias() {
         "sleep",
         "600",
     ]);
-    let inside = |script: &str| {
-        podman
-            .command(&home, "podman")
-            .args([
-                "exec",
-                "-u",
-                "node",
-                "-w",
-                "/home/node",
-                "agent",
-                "sh",
-                "-c",
-                script,
-            ])
-            .run()
-    };
+    let inside = |script: &str| run_as_agent(&podman, &home, script);
     let apply = |host_key: &str| {
         home.write(
             "app/dev.md",
@@ -163,13 +164,12 @@ fn a_bottle_clones_through_its_alias() {
         )
         .ok()
     };
-    let (hosts, clone) = (
-        inside("cat /etc/hosts").ok(),
-        format!("git clone -q {user}@gitea:owner/repo.git && cat repo/file"),
-    );
+    let hosts = inside("cat /etc/hosts").ok();
+    let clone = format!("git clone -q {user}@gitea:owner/repo.git && cat repo/file");
 
     apply(&key);
     inside(&clone).fails(128, "Host key verification failed");
+
     apply(&host_key);
     assert_eq!(inside(&clone).ok(), "cloned\n");
     assert_has(
@@ -177,6 +177,7 @@ fn a_bottle_clones_through_its_alias() {
         "-rw------- 1 node node",
     );
     assert_has(inside("ssh -G gitea").ok(), format!("port {}\n", sshd.port));
+
     assert_eq!(apply(&host_key), "nothing to change\n");
     assert_eq!(inside("cat /etc/hosts").ok(), hosts);
 }

@@ -1,16 +1,17 @@
-//! Features declare; they decide nothing.
+//! What a feature's metadata, which anyone can publish, can and cannot make `up` do.
 
 use serde_json::{Value, json};
-use testkit::{Home, Key, assert_has};
+use testkit::{Home, Key, Run, assert_has};
 
 use crate::{KEY, generated, lace, project, set_source, up, with_feature};
 
+/// A project whose feature declares `mount` under the label `tool/data`.
 fn declaring(mount: Value) -> Home {
     with_feature(json!({ "customizations": { "lace": { "mounts": { "data": mount } } } }))
 }
 
-/// A home's secrets, and other ways to them.
-fn furnish(home: &Home) {
+/// Puts private keys in the home, and links that lead to them.
+fn add_secrets(home: &Home) {
     lace(home, "ensure").ok();
     for name in [
         ".ssh/id_ed25519",
@@ -24,6 +25,7 @@ fn furnish(home: &Home) {
     home.sh("ln -s ../.ssh app/link; ln -s ../dotfiles/ssh/linked .ssh/linked");
 }
 
+/// Sources that would expose one of those keys, each with its `sourceMustBe`.
 const SECRETS: [(&str, &str); 15] = [
     ("~/deep", "directory"),
     ("~/.ssh/authorized_keys/a.pub", "directory"),
@@ -47,7 +49,7 @@ fn a_feature_declares_no_mount_of_a_secret() {
     for (source, kind) in SECRETS {
         let home =
             declaring(json!({ "target": "/x", "sourceMustBe": kind, "recommendedSource": source }));
-        furnish(&home);
+        add_secrets(&home);
         up(&home, "--skip-validation --skip-metadata-validation")
             .fails(2, "a feature may not mount");
         assert!(!home.join("app/.lace").exists(), "{source}");
@@ -55,7 +57,7 @@ fn a_feature_declares_no_mount_of_a_secret() {
 }
 
 #[test]
-fn nor_does_it_get_one_through_the_cli() {
+fn a_feature_gets_no_secret_through_the_cli_s_own_mounts() {
     for (source, _) in SECRETS {
         let source = source.replace('~', "${localEnv:HOME}");
         for mount in [
@@ -63,7 +65,7 @@ fn nor_does_it_get_one_through_the_cli() {
             json!(format!("type=bind,src={source},dst=/x")),
         ] {
             let home = with_feature(json!({ "mounts": [mount] }));
-            furnish(&home);
+            add_secrets(&home);
             up(&home, "").fails(2, "may not mount");
         }
     }
@@ -91,6 +93,7 @@ fn metadata_generates_nothing() {
         "generator": "ssh-keygen-ed25519",
         "hint": "touch ran",
     }));
+
     let ran = up(&home, "")
         .fails(2, "generateIfMissing: ignored")
         .fails(2, "generator: ignored");
@@ -114,6 +117,7 @@ fn commas_and_quotes_add_no_option() {
         home.path().display()
     );
     assert_eq!(generated(&up(&home, ""))["mounts"][0], quoted);
+
     for mount in [
         json!({ "target": "/x,source=/etc" }),
         json!({ "target": "/x", "type": "bind,source=/etc" }),
@@ -130,23 +134,20 @@ fn commas_and_quotes_add_no_option() {
 #[test]
 fn metadata_is_fetched_once_and_never_offline() {
     let home = project(json!({ "features": { "registry.example/team/tool:1": {} } }));
-    let cited = |flags| {
-        generated(&up(&home, flags))["mounts"]
-            .to_string()
-            .contains("target=/data")
-    };
-    assert!(!cited("--offline"));
+    assert!(!mounts_data(&home, "--offline"));
     assert!(!home.join("devcontainer.log").exists());
 
     home.write("reply", "{}");
     up(&home, "").fails(2, "--skip-metadata-validation");
-    assert!(!cited("--skip-metadata-validation"));
+    assert!(!mounts_data(&home, "--skip-metadata-validation"));
 
     let metadata =
         json!({ "customizations": { "lace": { "mounts": { "data": { "target": "/data" } } } } });
-    let reply = json!({ "manifest": { "annotations": { "dev.containers.metadata": metadata.to_string() } } });
+    let reply = json!({
+        "manifest": { "annotations": { "dev.containers.metadata": metadata.to_string() } },
+    });
     home.write("reply", reply.to_string());
-    assert!(cited(""));
+    assert!(mounts_data(&home, ""));
     assert_has(
         home.read("devcontainer.log"),
         "features info manifest registry.example/team/tool:1",
@@ -155,8 +156,16 @@ fn metadata_is_fetched_once_and_never_offline() {
         home.join(".config/lace/cache/features/registry.example%2Fteam%2Ftool%3A1.json")
             .exists()
     );
+
     home.write("reply", "{}");
-    assert!(cited("") && cited("--offline"));
+    assert!(mounts_data(&home, ""));
+    assert!(mounts_data(&home, "--offline"));
+}
+
+/// Whether `up` with `flags` mounts anything on `/data`.
+fn mounts_data(home: &Home, flags: &str) -> bool {
+    let config = generated(&up(home, flags));
+    config["mounts"].to_string().contains("target=/data")
 }
 
 #[test]
@@ -185,12 +194,13 @@ fn no_spelling_of_a_mount_slips_past() {
     ] {
         up(&with_feature(json!({ "mounts": [mount] })), "").fails(2, "may not mount");
     }
+
     let usual = json!({ "type": "volume", "source": "cache-${devcontainerId}", "target": "/x" });
     up(&with_feature(json!({ "mounts": [usual] })), "").ok();
 }
 
 #[test]
-fn nor_does_a_dependency_or_a_faulty_declaration() {
+fn no_mount_slips_past_in_a_dependency_or_beside_a_faulty_declaration() {
     let mounts = json!(["type=bind,source=${localEnv:HOME}/.ssh,target=/x"]);
     let home = with_feature(json!({ "dependsOn": { "./inner": {} } }));
     let inner = json!({ "mounts": mounts, "dependsOn": { "./tool": {} } });
@@ -208,6 +218,6 @@ fn nor_does_a_dependency_or_a_faulty_declaration() {
         json!({ "target": "/x", "sourceMustBe": "directory", "recommendedSource": "~/own" }),
     );
     let mut command = crate::command(&home, "up --no-start --workspace-folder app");
-    testkit::Run::run(command.env("LACE_SETTINGS", home.write("own/lace.json", "{}")))
-        .fails(2, "lace's settings");
+    command.env("LACE_SETTINGS", home.write("own/lace.json", "{}"));
+    command.run().fails(2, "lace's settings");
 }

@@ -34,10 +34,8 @@ fn the_key_is_made_once_and_privately() {
     assert!(home.read(PUBLIC).ends_with(" lace-devcontainer\n"));
 
     let again = lace(&home, "ensure --json").exits(0);
-    assert_eq!(
-        (&again.json()["fingerprint"], &*again.stderr),
-        (&first["fingerprint"], "")
-    );
+    assert_eq!(again.json()["fingerprint"], first["fingerprint"]);
+    assert_eq!(again.stderr, "");
 }
 
 #[test]
@@ -51,13 +49,9 @@ fn twenty_first_runs_end_with_one_pair() {
             .map(|run| run.join().unwrap().exits(0).json())
             .collect()
     });
-    assert_eq!(
-        reports
-            .iter()
-            .filter(|report| report["generated"] == true)
-            .count(),
-        1
-    );
+
+    let generators = reports.iter().filter(|report| report["generated"] == true);
+    assert_eq!(generators.count(), 1);
     assert!(
         reports
             .iter()
@@ -96,6 +90,7 @@ fn a_loose_folder_and_an_older_key_are_mentioned_and_left_alone() {
     home.write(".ssh/lace_devcontainer", "older");
     home.write(".config/lace/ssh/other", "");
     home.chmod(".config/lace/ssh", 0o755);
+
     lace(&home, "ensure")
         .fails(0, "chmod 700")
         .fails(0, "mv ~/.ssh/lace_devcontainer");
@@ -108,6 +103,7 @@ fn nothing_is_generated_for_an_override() {
     let home = Home::new();
     set_source(&home, "wezterm-server/authorized-keys", "~/.ssh/corp.pub");
     lace(&home, "ensure").fails(2, "override source for wezterm-server/authorized-keys");
+
     home.copy(".ssh/corp.pub", data("reports/keys/user.pub"));
     lace(&home, "ensure").fails(0, "none is generated");
     assert!(!home.join(KEY).exists() && !home.join(".ssh/corp").exists());
@@ -125,7 +121,8 @@ fn rotation_keeps_the_old_pair_and_the_mounted_inode() {
     lace(&home, "rotate").ok();
     assert!(!home.join(format!("{KEY}.old")).exists());
     let inode = || home.join(PUBLIC).metadata().unwrap().ino();
-    let (old, mounted) = (pair(&home, KEY), inode());
+    let old = pair(&home, KEY);
+    let mounted = inode();
 
     lace(&home, "rotate").fails(2, "pass --force");
     let mut refused = Terminal::start(&command(&home, "rotate"));
@@ -135,10 +132,8 @@ fn rotation_keeps_the_old_pair_and_the_mounted_inode() {
     let mut agreed = Terminal::start(&command(&home, "rotate"));
     assert_eq!(agreed.expect("[y/N]").type_keys("y\n").wait(), 0);
     assert_ne!(pair(&home, KEY), old);
-    assert_eq!(
-        (pair(&home, &format!("{KEY}.old")), inode()),
-        (old, mounted)
-    );
+    assert_eq!(pair(&home, &format!("{KEY}.old")), old);
+    assert_eq!(inode(), mounted);
     assert_eq!(home.mode(&format!("{KEY}.old")), 0o600);
 }
 
@@ -148,7 +143,8 @@ fn a_rotation_killed_at_any_point_is_repaired() {
     lace(&home, "ensure").ok();
     let started = std::time::Instant::now();
     lace(&home, "rotate --force").ok();
-    let whole = started.elapsed().min(Duration::from_millis(50));
+    let full_run = started.elapsed().min(Duration::from_millis(50));
+
     for step in 0..60 {
         let before = pair(&home, KEY);
         let mut rotation = command(&home, "rotate --force");
@@ -156,9 +152,10 @@ fn a_rotation_killed_at_any_point_is_repaired() {
             .stdout(std::process::Stdio::null())
             .spawn()
             .unwrap();
-        std::thread::sleep(whole * step / 60);
+        std::thread::sleep(full_run * step / 60);
         child.kill().unwrap();
         child.wait().unwrap();
+
         command(&home, "ensure").run().ok();
         assert!(pair(&home, KEY) == before || pair(&home, &format!("{KEY}.old")) == before);
     }
@@ -176,6 +173,7 @@ fn each_state_that_a_kill_can_leave_is_finished() {
         let before = pair(&home, KEY);
         home.write(".config/lace/next", testkit::Key::new(1).private_file());
         home.sh(&format!("cd .config/lace/ssh; {script}"));
+
         assert_eq!(lace(&home, "ensure").exits(0).stderr, "");
         assert_ne!(pair(&home, KEY), before);
         assert_eq!(pair(&home, &format!("{KEY}.old")), before);
@@ -202,6 +200,7 @@ fn rotation_writes_through_no_link() {
     home.sh(&format!(
         "mkdir -p .config/lace/ssh; ln -s ~/.ssh/own {KEY}; ln -s ~/.ssh/own.pub {PUBLIC}"
     ));
+
     lace(&home, "rotate --force").ok();
     assert_eq!(pair(&home, ".ssh/own"), before);
     assert_ne!(pair(&home, KEY), before);

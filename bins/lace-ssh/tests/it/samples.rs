@@ -23,32 +23,34 @@ fn lace_project(month: &str) -> Home {
     home
 }
 
+/// Asserts that `up` gives one of lace's own projects the key, once, and keeps its other settings.
+fn assert_resolves(home: &Home) {
+    let config = generated(&up(home, "--offline").fails(0, "workspace: left alone"));
+
+    let mounts = config["mounts"].as_array().unwrap();
+    let keys: Vec<_> = mounts
+        .iter()
+        .map(|mount| mount.as_str().unwrap())
+        .filter(|mount| mount.contains("authorized_keys"))
+        .collect();
+    assert_eq!(keys, [key_mount(&home.name(PUBLIC), "/home/node")]);
+
+    assert_eq!(
+        config["containerEnv"]["CLAUDE_CONFIG_DIR"],
+        "/home/node/.claude"
+    );
+    assert!(config["features"]["ghcr.io/devcontainers/features/git:1"].is_object());
+}
+
 #[test]
 #[ignore = "needs KEYMAT_VECTORS"]
 fn lace_s_own_projects_resolve() {
-    let has_key = |home: &Home| {
-        let config = generated(&up(home, "--offline").fails(0, "workspace: left alone"));
-        let mounts = config["mounts"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|mount| mount.as_str().unwrap());
-        let keys: Vec<_> = mounts
-            .filter(|mount| mount.contains("authorized_keys"))
-            .collect();
-        assert_eq!(keys, [key_mount(&home.name(PUBLIC), "/home/node")]);
-        assert_eq!(
-            config["containerEnv"]["CLAUDE_CONFIG_DIR"],
-            "/home/node/.claude"
-        );
-        assert!(config["features"]["ghcr.io/devcontainers/features/git:1"].is_object());
-    };
-    has_key(&lace_project("02"));
+    assert_resolves(&lace_project("02"));
 
     let march = lace_project("03");
     up(&march, "--offline").fails(2, "project/claude-config-json does not exist");
     march.write(".claude.json", "{}");
-    has_key(&march);
+    assert_resolves(&march);
 
     let july = lace_project("07");
     up(&july, "--offline").fails(2, "the feature ./features/sprack has no");
@@ -61,7 +63,9 @@ fn lace_s_own_projects_resolve() {
         2,
         "no mount is declared as claude-code/config; add the feature",
     );
-    let config = json!({ "customizations": { "lace": { "mounts": { "config": { "target": "/home/${_REMOTE_USER}/.claude" } } } } });
+
+    let mounts = json!({ "config": { "target": "/home/${_REMOTE_USER}/.claude" } });
+    let config = json!({ "customizations": { "lace": { "mounts": mounts } } });
     july.write(
         "app/.devcontainer/claude-code/devcontainer-feature.json",
         config.to_string(),
@@ -70,12 +74,12 @@ fn lace_s_own_projects_resolve() {
         ".config/lace/user.json",
         r#"{"features": {"./claude-code": {}}}"#,
     );
-    has_key(&july);
+    assert_resolves(&july);
 }
 
 #[test]
 #[ignore = "needs KEYMAT_VECTORS"]
-fn the_first_party_features_give_what_is_known_by_heart() {
+fn the_first_party_features_give_what_is_built_in() {
     for id in ["wezterm-server", "lace-fundamentals"] {
         let home = project(json!({ "remoteUser": "node", "features": { format!("./{id}"): {} } }));
         sample(
@@ -93,6 +97,7 @@ fn the_first_party_features_give_what_is_known_by_heart() {
                 json!({ "mounts": mounts }).to_string(),
             );
         }
+
         let ran = up(&home, "--offline");
         let config = generated(&ran);
         assert_has(
@@ -104,6 +109,7 @@ fn the_first_party_features_give_what_is_known_by_heart() {
             json!([format!("127.0.0.1:{}:2222", ran.json()["port"])])
         );
     }
+
     let home = with_feature(json!({}));
     sample(
         &home,
@@ -119,6 +125,7 @@ fn bot_bottle_s_manifests_load_or_migrate() {
     let home = Home::new();
     sample(&home, "claude.md", ".bot-bottle/bottles/claude.md");
     assert_has(lace(&home, "bottle check claude").ok(), "valid");
+
     for (name, complaint, hostname) in [
         ("gitea-dev.md", "legacy form", "gitea.example"),
         ("demo.md", "git-gate form", "upstream.invalid"),
@@ -128,6 +135,7 @@ fn bot_bottle_s_manifests_load_or_migrate() {
         lace(&home, &format!("bottle check {name}"))
             .fails(1, complaint)
             .fails(1, format!("lace-ssh bottle migrate {name}"));
+
         let new = lace(&home, &format!("bottle migrate {name}")).ok();
         assert_has(new.replace('"', ""), format!("Hostname: {hostname}"));
         home.write(name, new);

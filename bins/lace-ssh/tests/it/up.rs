@@ -1,13 +1,14 @@
 //! `up` as far as the generated config, and the commands that read what it recorded.
 
-use serde_json::json;
-use testkit::{Home, Run, assert_has, data};
+use serde_json::{Value, json};
+use testkit::{Home, Ran, Run, assert_has, data};
 
 use crate::{
     FUNDAMENTALS, KEY, PUBLIC, WEZTERM, command, generated, key_mount, lace, project, set_source,
     up,
 };
 
+/// A project with sshd, and nothing of lace's.
 fn plain() -> Home {
     let features = json!({ "ghcr.io/devcontainers/features/sshd:1": {} });
     project(json!({ "image": "x", "remoteUser": "node", "features": features }))
@@ -16,7 +17,7 @@ fn plain() -> Home {
 #[test]
 fn every_kind_of_project_gets_the_key_and_a_loopback_port() {
     let by_hand = key_mount(&format!("${{localEnv:HOME}}/{PUBLIC}"), "/home/node");
-    for (home, written) in [
+    for (home, is_written_by_hand) in [
         (plain(), false),
         (
             project(json!({ "image": "x", "features": { WEZTERM: {} } })),
@@ -36,8 +37,10 @@ fn every_kind_of_project_gets_the_key_and_a_loopback_port() {
     ] {
         home.write("app/.lace/devcontainer.json", "lace's own");
         let ran = up(&home, "");
-        let (config, report) = (generated(&ran), ran.json());
-        let mount = if written {
+        let config = generated(&ran);
+        let report = ran.json();
+
+        let mount = if is_written_by_hand {
             by_hand.clone()
         } else {
             key_mount(&home.name(PUBLIC), "/home/node")
@@ -48,10 +51,8 @@ fn every_kind_of_project_gets_the_key_and_a_loopback_port() {
             json!([format!("127.0.0.1:{}:2222", report["port"])])
         );
         assert!((22425..=22499).contains(&report["port"].as_u64().unwrap()));
-        assert_eq!(
-            (&report["identity_file"], &report["user"]),
-            (&json!(home.name(KEY)), &json!("node"))
-        );
+        assert_eq!(report["identity_file"], home.name(KEY));
+        assert_eq!(report["user"], "node");
         assert_eq!(home.read("app/.lace/devcontainer.json"), "lace's own");
         assert!(home.join(PUBLIC).is_file() && !home.join("devcontainer.log").exists());
     }
@@ -65,6 +66,7 @@ fn the_snippet_is_shown_only_with_a_new_key() {
         &first.stderr,
         format!("remote_address = \"127.0.0.1:{}\"", first.json()["port"]),
     );
+
     assert_eq!(up(&home, "").exits(0).stderr, "");
     assert_has(
         lace(&home, "snippet wezterm --workspace-folder app").ok(),
@@ -85,19 +87,18 @@ fn a_port_is_stable_and_no_two_projects_share_one() {
         );
     }
     home.write("other/.devcontainer/devcontainer.json", "{}");
-    let port = |name| {
-        lace(
-            &home,
-            &format!("up --no-start --json --workspace-folder {name}"),
-        )
-        .json()["port"]
-            .clone()
-    };
-    assert_eq!(port("app"), 22490);
-    assert_ne!(port("other"), 22490);
-    assert_eq!(port("app"), 22490);
+
+    assert_eq!(planned_port(&home, "app"), 22490);
+    assert_ne!(planned_port(&home, "other"), 22490);
+    assert_eq!(planned_port(&home, "app"), 22490);
+
     let _squatter = std::net::TcpListener::bind("127.0.0.1:22490").unwrap();
-    assert_ne!(port("app"), 22490);
+    assert_ne!(planned_port(&home, "app"), 22490);
+}
+
+fn planned_port(home: &Home, folder: &str) -> Value {
+    let words = format!("up --no-start --json --workspace-folder {folder}");
+    lace(home, &words).json()["port"].clone()
 }
 
 #[test]
@@ -124,6 +125,7 @@ fn an_override_is_used_and_never_generated() {
         2,
         "the override source for wezterm-server/authorized-keys does not exist",
     );
+
     home.copy(".ssh/corp.pub", data("reports/19-sec1.key.pub"));
     home.copy(".ssh/corp", data("reports/19-sec1.key"));
     let ran = up(&home, "");
@@ -156,11 +158,13 @@ fn sources_resolve_in_order_and_templates_expand() {
     }));
     home.write("mine/file", "");
     set_source(&home, "project/chosen", "~/mine");
+
     let config = generated(
         &up(&home, "")
             .fails(0, "repoMounts: left alone")
             .fails(0, "workspace: left alone"),
     );
+
     let default = ".config/lace/app/mounts/project/default";
     let expected = [("app-b", "/b"), ("mine", "/a"), (default, "/home/dev/c")];
     for (index, (source, target)) in expected.into_iter().enumerate() {
@@ -179,11 +183,17 @@ fn sources_resolve_in_order_and_templates_expand() {
 
 #[test]
 fn missing_files_stop_it_unless_validation_is_skipped() {
-    let checks = json!([format!("~/{PUBLIC}"), { "path": "nice", "severity": "warn" }, { "path": "~/needed", "hint": "ask a colleague" }]);
+    let checks = json!([
+        format!("~/{PUBLIC}"),
+        { "path": "nice", "severity": "warn" },
+        { "path": "~/needed", "hint": "ask a colleague" },
+    ]);
     let home =
         project(json!({ "customizations": { "lace": { "validate": { "fileExists": checks } } } }));
+
     up(&home, "--skip-validation").fails(0, "warning: a required file does not exist");
     assert!(!home.join(KEY).exists());
+
     up(&home, "").fails(2, "hint: ask a colleague");
     home.write("needed", "");
     up(&home, "").fails(0, "app/nice");
@@ -217,6 +227,7 @@ fn a_failed_start_gives_the_cli_s_reason() {
              {app}/.lace/ssh/devcontainer.json --remove-existing-container --buildkit never\n"
         )
     );
+
     command(&home, "up --workspace-folder app")
         .env("PATH", "/nonexistent")
         .run()
@@ -229,9 +240,11 @@ fn doctor_names_the_first_broken_link() {
     let home = plain();
     let doctor = || lace(&home, "doctor --workspace-folder app").exits(1).stdout;
     assert_has(doctor(), "broken  key:");
+
     up(&home, "").ok();
     home.chmod(KEY, 0o644);
     assert_has(doctor(), "remedy: run: chmod 600");
+
     home.chmod(KEY, 0o600);
     assert_has(
         doctor(),
@@ -241,13 +254,13 @@ fn doctor_names_the_first_broken_link() {
 
 #[test]
 fn the_first_format_of_the_registry_opens_and_a_newer_one_is_refused() {
-    let (home, name) = (Home::new(), ".config/lace-ssh/projects.json");
+    let home = Home::new();
+    let name = ".config/lace-ssh/projects.json";
     home.copy(name, data("formats/lace-ssh-1/projects.json"));
     let project = &lace(&home, "status --json").exits(0).json()["projects"][0];
-    assert_eq!(
-        (&project["port"], &project["user"]),
-        (&json!(22431), &json!("node"))
-    );
+    assert_eq!(project["port"], 22431);
+    assert_eq!(project["user"], "node");
+
     home.write(
         name,
         home.read(name).replace("\"version\": 1", "\"version\": 2"),
@@ -264,6 +277,7 @@ fn ssh_reads_the_snippet() {
         "snippet",
         lace(&home, "snippet ssh-config --workspace-folder app").ok(),
     );
+
     let seen = home.sh("ssh -G -F snippet lace-app");
     for line in [
         format!("port {port}"),
@@ -275,17 +289,21 @@ fn ssh_reads_the_snippet() {
 }
 
 #[test]
-fn nor_do_run_arguments_publish_it() {
-    let with = |arguments| up(&project(json!({ "runArgs": arguments })), "");
+fn run_arguments_cannot_publish_sshd_beyond_loopback() {
     for arguments in [
         json!(["-p", "2200:2222"]),
         json!(["--publish=2222/tcp"]),
         json!(["-p0.0.0.0:1-3:2221-2223"]),
     ] {
-        with(arguments).fails(2, "beyond this machine");
+        up_with_run_args(arguments).fails(2, "beyond this machine");
     }
-    with(json!(["--network", "host"])).fails(0, "may be able to reach sshd");
-    with(json!(["-p", "127.0.0.1:2200:2222", "-p", "2222:80"])).ok();
+
+    up_with_run_args(json!(["--network", "host"])).fails(0, "may be able to reach sshd");
+    up_with_run_args(json!(["-p", "127.0.0.1:2200:2222", "-p", "2222:80"])).ok();
+}
+
+fn up_with_run_args(arguments: Value) -> Ran {
+    up(&project(json!({ "runArgs": arguments })), "")
 }
 
 #[test]
