@@ -86,7 +86,7 @@ impl Changes {
 
     /// Makes `content` our block of the config file that holds `before`.
     ///
-    /// If someone has edited our block, the file is backed up first, and the backup's path returned.
+    /// If someone has edited our block, the file is backed up. This returns the backup's path.
     fn update_config(
         &mut self,
         path: &str,

@@ -204,8 +204,8 @@ fn key_source(context: &Context, stanza: &Stanza) -> PathBuf {
 pub struct Key {
     /// Its path on the host.
     pub source: PathBuf,
-    /// Its path from the bottle's home. The name is a hash, which tells the agent nothing of the
-    /// host's files.
+    /// Its path from the bottle's home. The name is a hash, so that it does not show the agent
+    /// the path on the host.
     pub path: String,
     pub(super) bytes: Zeroizing<Vec<u8>>,
 }

@@ -157,7 +157,7 @@ fn assign_ports(
 
         let host = ports.port_for(label)?;
         let container = match default {
-            // A prebuilt image must not depend on this machine's ports, so its option is left alone.
+            // A prebuilt image must not depend on this machine's ports, so the option stays unset.
             Some(default) if feature.usage.prebuilt => *default,
             _ => {
                 options.insert(label.name().into(), host.into());

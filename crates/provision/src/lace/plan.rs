@@ -73,7 +73,7 @@ impl Planner<'_> {
         let root = &self.workspace.root;
         let earlier = projects.get(root).cloned().unwrap_or_default();
 
-        // Decide first, so that a project that is refused leaves nothing behind.
+        // Decide first, so that a mount or a port that is refused leaves nothing behind.
         let user = self.user_clues(&earlier).best_guess();
         let mounts = MountPlan::new(self.context, self.workspace, self.features, &user)?;
         let machine = ThisMachine { record: &earlier };

@@ -87,7 +87,7 @@ pub(super) struct EarlierPorts {
     features: BTreeMap<String, u16>,
 }
 
-/// The ports in a project's record. A project that is new to us keeps the SSH port that lace gave it.
+/// The ports in a project's record. A project that is new to us keeps lace's SSH port for it.
 pub(super) fn earlier_ports(folder: &Path, record: &Record) -> EarlierPorts {
     let ssh = match record.port {
         0 => ssh_port_from_lace(folder),
