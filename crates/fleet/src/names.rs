@@ -1,4 +1,7 @@
-//! The two names of a host. Neither can be mistaken for the other, or for a pattern or a path.
+//! The two names of a host: its id and its address.
+//!
+//! Both end up in known_hosts lines and in lookups, so neither may be mistaken for the other, for a
+//! pattern or for a path.
 
 use std::fmt;
 use std::net::IpAddr;
@@ -17,7 +20,7 @@ pub struct HostId(Uuid);
 #[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Address(Host);
 
-/// Why text is not a name.
+/// Why text is not a host's id or address.
 #[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum NameError {
@@ -33,14 +36,14 @@ pub enum NameError {
 }
 
 impl HostId {
-    /// A new one.
+    /// Generates a new id.
     pub fn random() -> Self {
         Self(Uuid::new_v4())
     }
 
     /// The name under which this host logs in to its peers: `project-host-ID`.
     pub fn user(self) -> String {
-        format!("{PREFIX}{self}")
+        format!("{USER_PREFIX}{self}")
     }
 }
 
@@ -48,7 +51,7 @@ impl FromStr for HostId {
     type Err = NameError;
 
     fn from_str(text: &str) -> Result<Self, NameError> {
-        let text = text.strip_prefix(PREFIX).unwrap_or(text);
+        let text = text.strip_prefix(USER_PREFIX).unwrap_or(text);
         let id = text
             .parse::<uuid::fmt::Hyphenated>()
             .map_err(|_| NameError::Id)?;
@@ -63,7 +66,7 @@ impl fmt::Display for HostId {
 }
 
 impl Address {
-    /// The name and port.
+    /// The address's name and port.
     pub fn host(&self) -> &Host {
         &self.0
     }
@@ -74,21 +77,22 @@ impl FromStr for Address {
 
     fn from_str(text: &str) -> Result<Self, NameError> {
         let host: Host = text.parse()?;
-        let is_label = |label: &str| {
-            label.starts_with(|c: char| c.is_ascii_alphanumeric())
-                && label
-                    .bytes()
-                    .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
-        };
-        match host.name().parse::<IpAddr>() {
-            Ok(ip) => Ok(Self(Host::new(
-                &ip.to_canonical().to_string(),
-                host.port(),
-            )?)),
-            Err(_) if host.name().parse::<HostId>().is_ok() => Err(NameError::Ambiguous),
-            Err(_) if host.name().split('.').all(is_label) => Ok(Self(host)),
-            Err(_) => Err(NameError::Ambiguous),
+
+        // The hub compares addresses as text, so each must have only one spelling.
+        if let Ok(ip) = host.name().parse::<IpAddr>() {
+            let canonical = ip.to_canonical().to_string();
+            return Ok(Self(Host::new(&canonical, host.port())?));
         }
+
+        // Otherwise a host could take another's id as its address, and be pinned under that name.
+        if host.name().parse::<HostId>().is_ok() {
+            return Err(NameError::Ambiguous);
+        }
+
+        if !host.name().split('.').all(is_dns_label) {
+            return Err(NameError::Ambiguous);
+        }
+        Ok(Self(host))
     }
 }
 
@@ -101,4 +105,11 @@ impl fmt::Display for Address {
 serde_as_text!(HostId);
 serde_as_text!(Address);
 
-const PREFIX: &str = "project-host-";
+fn is_dns_label(label: &str) -> bool {
+    label.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && label
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+}
+
+const USER_PREFIX: &str = "project-host-";

@@ -11,13 +11,15 @@ use serde::{Deserialize, Serialize};
 use crate::text::{self, serde_as_text};
 use crate::{Address, Error, HostId};
 
-/// One host, as every other sees it.
+/// One host, as the hub describes it to all the others.
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Record {
     /// Its id.
     pub id: HostId,
-    /// When its present machine joined, in milliseconds since 1970. Peers never go back to an earlier one.
+    /// When the machine that now has this id joined, in milliseconds since 1970.
+    ///
+    /// Peers ignore a record of an earlier machine, which a hub may send after a restore.
     pub joined: i64,
     /// Whether peers admit it.
     pub trust: Trust,
@@ -25,7 +27,9 @@ pub struct Record {
     pub address: Option<Address>,
     /// Its public keys. A revoked host has none.
     pub keys: Keys,
-    /// The hub's signature on its revocation, by which any host can remind a restored hub of it.
+    /// If the host is revoked, the hub's signature on that fact.
+    ///
+    /// With it, any peer can prove the revocation to a hub that has lost it in a restore.
     pub revoked: Option<Seal>,
 }
 
@@ -33,19 +37,19 @@ pub struct Record {
 #[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Trust {
-    /// They do.
+    /// Peers let the host log in to them.
     Trusted,
-    /// They do not.
+    /// Peers can log in to the host, but it cannot log in to them.
     Untrusted,
 }
 
 /// A host's public keys: one for each purpose, or two during a rotation.
 #[derive(Clone, Debug, Default, Deserialize, Eq, PartialEq, Serialize)]
 pub struct Keys {
-    /// What it logs in to its peers with.
+    /// The keys with which it logs in to its peers.
     #[serde(with = "text::list")]
     pub host_to_host: Vec<PublicKey>,
-    /// Its SSH server's host key.
+    /// Its SSH server's host keys.
     #[serde(with = "text::list")]
     pub ingress: Vec<PublicKey>,
 }
@@ -64,7 +68,7 @@ pub enum Purpose {
 pub struct Cursor {
     /// The number of a change. Changes are numbered in the order of their commits.
     pub revision: i64,
-    /// That change's random tag, which tells it from one of the same number after a restore.
+    /// That change's random tag. A restored hub uses numbers again, but with other tags.
     pub tag: u32,
 }
 
@@ -72,13 +76,13 @@ pub struct Cursor {
 #[derive(Clone, Debug, Default, Deserialize, Eq, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Page {
-    /// The cursor was not from this hub's history, so the feed starts over.
+    /// Whether the feed starts over, because the cursor was not from this hub's history.
     pub reset: bool,
     /// The records, oldest change first.
     pub records: Vec<Record>,
-    /// Where to go on from.
+    /// The cursor with which to ask for the next page.
     pub cursor: Cursor,
-    /// Whether that is the feed's present end.
+    /// Whether this page reaches the present end of the feed.
     pub complete: bool,
 }
 
@@ -87,7 +91,7 @@ pub struct Page {
 pub struct Seal(Signature);
 
 impl Record {
-    /// A host that is not revoked.
+    /// Describes a host that is not revoked.
     pub fn new(id: HostId, trust: Trust, address: Option<Address>, keys: Keys) -> Self {
         Self {
             id,
@@ -99,13 +103,16 @@ impl Record {
         }
     }
 
-    /// The keys that peers admit.
+    /// The keys with which this host may log in to its peers.
     pub fn admitted(&self) -> &[PublicKey] {
-        let admits = self.trust == Trust::Trusted && self.revoked.is_none();
-        if admits { &self.keys.host_to_host } else { &[] }
+        if self.trust == Trust::Trusted && self.revoked.is_none() {
+            &self.keys.host_to_host
+        } else {
+            &[]
+        }
     }
 
-    /// The keys that peers pin.
+    /// The host keys that peers accept from this host's SSH server.
     pub fn pinned(&self) -> &[PublicKey] {
         if self.revoked.is_none() {
             &self.keys.ingress
@@ -124,7 +131,7 @@ impl Record {
 }
 
 impl Keys {
-    /// Those for one purpose.
+    /// The keys for one purpose.
     pub fn of(&self, purpose: Purpose) -> &[PublicKey] {
         match purpose {
             Purpose::HostToHost => &self.host_to_host,
@@ -141,7 +148,7 @@ impl Keys {
 }
 
 impl Purpose {
-    /// Both.
+    /// Every purpose.
     pub const ALL: [Self; 2] = [Self::HostToHost, Self::Ingress];
 
     /// `host-to-host` or `ingress`.
@@ -155,9 +162,10 @@ impl Purpose {
 
 impl Seal {
     pub(crate) fn new(signer: &dyn Signer, statement: &[u8]) -> Result<Self, Error> {
-        signer.sign(statement).map(Self).map_err(Error::other)
+        signer.sign(statement).map(Self).map_err(Error::Sign)
     }
 
+    /// Whether this is `key`'s signature on `statement`.
     pub(crate) fn is_by(&self, key: &PublicKey, statement: &[u8]) -> bool {
         key.verify(statement, &self.0).is_ok()
     }
@@ -167,13 +175,11 @@ impl FromStr for Seal {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, &'static str> {
-        let signature = STANDARD
-            .decode(text)
-            .ok()
-            .and_then(|blob| Signature::from_bytes(&blob).ok());
-        signature
-            .map(Self)
-            .ok_or("expected an SSH signature in base64")
+        const EXPECTED: &str = "expected an SSH signature in base64";
+
+        let blob = STANDARD.decode(text).map_err(|_| EXPECTED)?;
+        let signature = Signature::from_bytes(&blob).map_err(|_| EXPECTED)?;
+        Ok(Self(signature))
     }
 }
 

@@ -1,4 +1,6 @@
-//! Serde for types that have a text form: `#[serde(with = "text")]`, or `text::list`.
+//! Serializes a value as its `Display` text, and deserializes it with `FromStr`.
+//!
+//! Use `#[serde(with = "text")]` on a field, or `#[serde(with = "text::list")]` on a `Vec`.
 
 use std::fmt::Display;
 use std::str::FromStr;
@@ -6,30 +8,35 @@ use std::str::FromStr;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serializer};
 
-pub(crate) fn serialize<S: Serializer>(value: &impl Display, out: S) -> Result<S::Ok, S::Error> {
-    out.collect_str(value)
+pub(crate) fn serialize<S: Serializer>(
+    value: &impl Display,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(value)
 }
 
 pub(crate) fn deserialize<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
-    input: D,
+    deserializer: D,
 ) -> Result<T, D::Error> {
-    String::deserialize(input)?.parse().map_err(Error::custom)
+    String::deserialize(deserializer)?
+        .parse()
+        .map_err(Error::custom)
 }
 
 pub(crate) mod list {
     use super::{Deserialize, Deserializer, Display, Error, FromStr, Serializer};
 
     pub(crate) fn serialize<S: Serializer>(
-        all: &[impl Display],
-        out: S,
+        values: &[impl Display],
+        serializer: S,
     ) -> Result<S::Ok, S::Error> {
-        out.collect_seq(all.iter().map(ToString::to_string))
+        serializer.collect_seq(values.iter().map(ToString::to_string))
     }
 
     pub(crate) fn deserialize<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
-        input: D,
+        deserializer: D,
     ) -> Result<Vec<T>, D::Error> {
-        Vec::<String>::deserialize(input)?
+        Vec::<String>::deserialize(deserializer)?
             .iter()
             .map(|text| text.parse().map_err(Error::custom))
             .collect()
@@ -40,14 +47,14 @@ pub(crate) mod list {
 macro_rules! serde_as_text {
     ($type:ty) => {
         impl serde::Serialize for $type {
-            fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-                crate::text::serialize(self, out)
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                crate::text::serialize(self, serializer)
             }
         }
 
         impl<'de> serde::Deserialize<'de> for $type {
-            fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-                crate::text::deserialize(input)
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                crate::text::deserialize(deserializer)
             }
         }
     };

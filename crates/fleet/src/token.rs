@@ -1,7 +1,10 @@
-//! A join token is the seed of a key that the hub admits once.
+//! The single-use token with which a new host joins a fleet.
 //!
-//! So a stranger never gets past the handshake, the secret never crosses the network,
-//! and the hub stores only a hash of the public half.
+//! A token holds the seed of an Ed25519 key, and the new host logs in to the hub with that key. So
+//! the secret never crosses the network, the hub stores only the key's fingerprint, and a stranger
+//! never gets past the handshake.
+//!
+//! Its text is `qsh-join-1.`, then the seed and the hub's fingerprint in URL-safe base64.
 
 use std::fmt;
 use std::str::FromStr;
@@ -24,7 +27,7 @@ pub struct Token {
 #[derive(Clone, Copy, Debug, Eq, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TokenError {
-    /// It does not start as one.
+    /// It does not start with `qsh-join-`.
     #[error("this is not a join token, which starts with {PREFIX}")]
     Foreign,
     /// It is of a later format.
@@ -38,12 +41,13 @@ pub enum TokenError {
 impl Token {
     /// The text to hand to the new host.
     pub fn expose(&self) -> Zeroizing<String> {
+        let payload = Zeroizing::new([*self.seed, self.hub]);
+
+        // Room for the whole text, because growing the string would leave a copy that is not wiped.
         let mut text = Zeroizing::new(String::with_capacity(128));
-        text.extend([PREFIX, "1."]);
-        URL_SAFE_NO_PAD.encode_string(
-            Zeroizing::new([*self.seed, self.hub]).as_flattened(),
-            &mut text,
-        );
+        text.push_str(PREFIX);
+        text.push_str("1.");
+        URL_SAFE_NO_PAD.encode_string(payload.as_flattened(), &mut text);
         text
     }
 
@@ -52,17 +56,20 @@ impl Token {
         Fingerprint::Sha256(self.hub)
     }
 
-    pub(crate) fn generate(hub: &PublicKey) -> Result<Self, Error> {
+    /// Generates a token for the hub that has `hub_key`.
+    pub(crate) fn generate(hub_key: &PublicKey) -> Result<Self, Error> {
         let mut seed = Zeroizing::new([0; 32]);
-        getrandom::fill(&mut *seed).map_err(Error::other)?;
-        match hub.fingerprint() {
+        getrandom::fill(&mut *seed).map_err(Error::internal)?;
+
+        match hub_key.fingerprint() {
             Fingerprint::Sha256(hub) => Ok(Self { seed, hub }),
-            other => Err(Error::other(format_args!("a token cannot pin {other}"))),
+            other => Err(Error::Other(format!("a token cannot pin {other}"))),
         }
     }
 
+    /// The key with which the token's holder logs in to the hub.
     pub(crate) fn key(&self) -> Result<PrivateKey, Error> {
-        PrivateKey::from_ed25519_seed(&self.seed).map_err(Error::other)
+        PrivateKey::from_ed25519_seed(&self.seed).map_err(Error::GenerateKey)
     }
 }
 
@@ -70,28 +77,30 @@ impl FromStr for Token {
     type Err = TokenError;
 
     fn from_str(text: &str) -> Result<Self, TokenError> {
-        let rest = text
-            .trim()
-            .strip_prefix(PREFIX)
-            .ok_or(TokenError::Foreign)?;
-        let (version, body) = rest.split_once('.').ok_or(TokenError::Damaged)?;
+        let Some(rest) = text.trim().strip_prefix(PREFIX) else {
+            return Err(TokenError::Foreign);
+        };
+
+        let (version, encoded) = rest.split_once('.').ok_or(TokenError::Damaged)?;
         match version.parse::<u32>() {
             Ok(1) => {}
             Ok(2..) => return Err(TokenError::Newer),
-            _ => return Err(TokenError::Damaged),
+            Ok(0) | Err(_) => return Err(TokenError::Damaged),
         }
-        let bytes = Zeroizing::new(
-            URL_SAFE_NO_PAD
-                .decode(body)
-                .map_err(|_| TokenError::Damaged)?,
-        );
-        match bytes.as_chunks() {
-            ([seed, hub], []) => Ok(Self {
-                seed: Zeroizing::new(*seed),
-                hub: *hub,
-            }),
-            _ => Err(TokenError::Damaged),
-        }
+
+        // The decoder's error is dropped because it would quote a byte of the secret.
+        let payload = URL_SAFE_NO_PAD
+            .decode(encoded)
+            .map(Zeroizing::new)
+            .map_err(|_| TokenError::Damaged)?;
+        let ([seed, hub], []) = payload.as_chunks() else {
+            return Err(TokenError::Damaged);
+        };
+
+        Ok(Self {
+            seed: Zeroizing::new(*seed),
+            hub: *hub,
+        })
     }
 }
 

@@ -1,14 +1,21 @@
-//! Writing the cache of peers. [`Peers`](super::Peers) reads it.
+//! Writes the cache of peers, `peers.db`. [`Peers`](super::Peers) reads it.
+//!
+//! When the hub has been restored from a backup, its feed starts over. Every cached peer is then
+//! marked as *doubted* until the feed names it again. At the end of the feed, a peer that is still
+//! doubted is dropped, unless it is revoked: a revocation is kept, and handed back to the hub.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+use std::{fs, io};
 
-use rusqlite::{Connection, ErrorCode, OpenFlags, Transaction, TransactionBehavior, params};
+use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior, params};
 
-use super::{Folder, lookup};
-use crate::{Cursor, Error, HostId, Page, Record, Seal, sqlite};
+use super::Folder;
+use super::lookup::{View, find_record};
+use crate::error::DatabaseError;
+use crate::{Cursor, Error, HostId, Page, Record, clock, sqlite};
 
-/// A host's copy of the feed. It holds only public keys.
+/// A host's copy of the feed, open for writing. It holds only public keys.
 #[derive(Debug)]
 pub struct Cache {
     connection: Connection,
@@ -16,183 +23,216 @@ pub struct Cache {
 }
 
 impl Cache {
-    /// Opens it, or makes it. Only one process may write at a time.
+    /// Opens the cache in `folder`, creating it if need be. Only one process may write at a time.
     pub fn create(folder: &Folder) -> Result<Self, Error> {
+        let path = folder.public_database();
+
         folder.create()?;
-        sqlite::touch(&folder.public_database(), safefs::PUBLIC)?;
-        Self::open(&folder.public_database())
-    }
-
-    /// Applies a page, whole or not at all. Gives the hosts that may have changed.
-    ///
-    /// A revocation is never undone. After a reset, the earlier records count until the
-    /// feed is complete, so that no login fails meanwhile.
-    pub fn apply(&mut self, page: &Page) -> Result<Vec<HostId>, Error> {
-        self.write(|db| {
-            if page.reset {
-                db.execute("UPDATE peers SET doubted = 1", [])?;
-            }
-            let mut touched = Vec::new();
-            for record in &page.records {
-                store(db, record)?;
-                touched.push(record.id);
-            }
-            if page.complete {
-                let mut query = db.prepare_cached(
-                    "DELETE FROM peers WHERE doubted = 1 AND revoked = 0 RETURNING id",
-                )?;
-                for id in query.query_map([], |row| row.get::<_, String>(0))? {
-                    touched.push(id?.parse().map_err(Error::database)?);
-                }
-                db.execute(
-                    "UPDATE view SET confirmed = ?1, revoked = 0",
-                    [crate::now()],
-                )?;
-            }
-            db.execute(
-                "UPDATE view SET revision = ?1, tag = ?2",
-                params![page.cursor.revision, page.cursor.tag],
-            )?;
-            Ok(touched)
-        })
-    }
-
-    /// Sets how long the cache counts after a hub last confirmed it.
-    pub fn set_limit(&mut self, max_stale: Duration) -> Result<(), Error> {
-        self.write(|db| {
-            Ok(db
-                .execute(
-                    "UPDATE view SET max_stale = ?1",
-                    [crate::milliseconds(max_stale)],
-                )
-                .map(drop)?)
-        })
-    }
-
-    /// Drops every peer that is not revoked, and records that this host is shut out.
-    pub(super) fn forsake(&mut self) -> Result<(), Error> {
-        let sql = "DELETE FROM peers WHERE revoked = 0; UPDATE view SET revision = 0, tag = 0, revoked = 1";
-        self.write(|db| Ok(db.execute_batch(sql)?))
-    }
-
-    pub(super) fn cursor(&self) -> Result<Cursor, Error> {
-        Ok(lookup::view(&self.connection)?.cursor)
-    }
-
-    pub(super) fn is_stale(&self) -> Result<bool, Error> {
-        Ok(lookup::view(&self.connection)?.check(None).is_err())
-    }
-
-    pub(super) fn record(&self, id: HostId) -> Result<Option<Record>, Error> {
-        lookup::find(&self.connection, &id)
-    }
-
-    pub(super) fn records(&self) -> Result<Vec<Record>, Error> {
-        self.select("SELECT record FROM peers")
-    }
-
-    /// The revocations that a restored hub no longer has.
-    pub(super) fn forgotten(&self) -> Result<Vec<(HostId, Seal)>, Error> {
-        let records = self.select("SELECT record FROM peers WHERE doubted = 1 AND revoked = 1")?;
-        Ok(records
-            .into_iter()
-            .filter_map(|record| Some((record.id, record.revoked?)))
-            .collect())
-    }
-
-    fn select(&self, sql: &str) -> Result<Vec<Record>, Error> {
-        let mut query = self.connection.prepare_cached(sql)?;
-        let texts = query.query_map([], |row| row.get::<_, String>(0))?;
-        texts
-            .map(|text| Ok(serde_json::from_str(&text?)?))
-            .collect()
+        sqlite::create_file(&path, safefs::PUBLIC)?;
+        Self::open(&path)
     }
 
     fn open(path: &Path) -> Result<Self, Error> {
-        let mut connection = sqlite::open(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-        sqlite::prepare(&mut connection, path, SCHEMA)?;
+        let mut connection = sqlite::open(path)?;
+        sqlite::ensure_schema(&mut connection, path, SCHEMA)?;
+
+        // Deleting a peer must delete its names too.
         connection.pragma_update(None, "foreign_keys", true)?;
-        connection.busy_timeout(Duration::from_millis(500))?;
+        connection.busy_timeout(READER_TIMEOUT)?;
+
         Ok(Self {
             connection,
             path: path.to_owned(),
         })
     }
 
-    fn write<T>(
-        &mut self,
-        work: impl Fn(&Transaction<'_>) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        let transaction = match self
-            .connection
-            .transaction_with_behavior(TransactionBehavior::Exclusive)
-        {
-            Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => None,
-            other => Some(other?),
-        };
-        if let Some(transaction) = transaction {
-            let outcome = work(&transaction)?;
-            return Ok(transaction.commit().map(|()| outcome)?);
-        }
-        drop(transaction);
-        // Any account can hold a read lock for ever, but must not thereby hold up a revocation.
-        // So the change goes into a copy that nobody else can open, which then takes the name.
-        let copy = safefs::with_suffix(&self.path, ".new");
-        _ = std::fs::remove_file(&copy);
-        safefs::create(
-            &copy,
-            &std::fs::read(&self.path).map_err(safefs::Error::reading(&self.path))?,
-            safefs::PRIVATE,
-        )?;
-        let outcome = Self::open(&copy)?.write_private(&work)?;
-        let mode = std::fs::metadata(&self.path).map(|found| found.permissions());
-        let renamed = mode
-            .and_then(|mode| std::fs::set_permissions(&copy, mode))
-            .and_then(|()| std::fs::rename(&copy, &self.path));
-        renamed.map_err(safefs::Error::writing(&self.path))?;
-        *self = Self::open(&self.path)?;
-        Ok(outcome)
+    /// Applies a page of the feed, whole or not at all. Returns the hosts that may have changed.
+    ///
+    /// A revocation is never undone. If the feed starts over, the earlier records stay in effect
+    /// until it is complete again, so that no login fails meanwhile.
+    pub fn apply(&mut self, page: &Page) -> Result<Vec<HostId>, Error> {
+        self.write(|db| {
+            if page.reset {
+                db.execute("UPDATE peers SET doubted = 1", [])?;
+            }
+
+            let mut changed = Vec::new();
+            for record in &page.records {
+                store_record(db, record)?;
+                changed.push(record.id);
+            }
+
+            if page.complete {
+                changed.extend(drop_doubted_peers(db)?);
+                db.execute(
+                    "UPDATE view SET confirmed = ?1, revoked = 0",
+                    [clock::now()],
+                )?;
+            }
+
+            db.execute(
+                "UPDATE view SET revision = ?1, tag = ?2",
+                params![page.cursor.revision, page.cursor.tag],
+            )?;
+            Ok(changed)
+        })
     }
 
-    fn write_private<T>(
-        mut self,
-        work: &impl Fn(&Transaction<'_>) -> Result<T, Error>,
+    /// Sets how long the peers' keys stay trusted after a hub last confirmed them.
+    pub fn set_limit(&mut self, max_stale: Duration) -> Result<(), Error> {
+        let millis = clock::to_millis(max_stale);
+        self.write(|db| {
+            db.execute("UPDATE view SET max_stale = ?1", [millis])?;
+            Ok(())
+        })
+    }
+
+    /// Records that this host is shut out, and forgets everything but the revocations.
+    pub(super) fn invalidate(&mut self) -> Result<(), Error> {
+        self.write(|db| {
+            db.execute("DELETE FROM peers WHERE revoked = 0", [])?;
+            db.execute("UPDATE view SET revision = 0, tag = 0, revoked = 1", [])?;
+            Ok(())
+        })
+    }
+
+    pub(super) fn cursor(&self) -> Result<Cursor, Error> {
+        Ok(View::read(&self.connection)?.cursor)
+    }
+
+    pub(super) fn is_stale(&self) -> Result<bool, Error> {
+        Ok(View::read(&self.connection)?.is_stale())
+    }
+
+    pub(super) fn record(&self, id: HostId) -> Result<Option<Record>, Error> {
+        find_record(&self.connection, &id)
+    }
+
+    pub(super) fn records(&self) -> Result<Vec<Record>, Error> {
+        self.select_records("SELECT record FROM peers")
+    }
+
+    /// The revoked peers that the feed has not named as revoked since it started over.
+    pub(super) fn revocations_lost_by_hub(&self) -> Result<Vec<Record>, Error> {
+        self.select_records("SELECT record FROM peers WHERE doubted = 1 AND revoked = 1")
+    }
+
+    fn select_records(&self, sql: &str) -> Result<Vec<Record>, Error> {
+        let mut statement = self.connection.prepare_cached(sql)?;
+
+        let mut records = Vec::new();
+        for json in statement.query_map([], |row| row.get::<_, String>(0))? {
+            records.push(serde_json::from_str(&json?)?);
+        }
+        Ok(records)
+    }
+
+    /// Runs `work` in a transaction, even if a reader keeps the file locked.
+    fn write<T>(
+        &mut self,
+        work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let transaction = self.connection.transaction()?;
-        let outcome = work(&transaction)?;
-        Ok(transaction.commit().map(|()| outcome)?)
+        let behavior = TransactionBehavior::Exclusive;
+        match self.connection.transaction_with_behavior(behavior) {
+            Ok(transaction) => return commit_after(transaction, work),
+            Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => {}
+            Err(error) => return Err(error.into()),
+        }
+
+        // Any account can hold a read lock for ever, and that must not hold up a revocation.
+        self.write_through_copy(work)
+    }
+
+    /// Makes the change in a copy that nobody else can open, which then replaces the file.
+    fn write_through_copy<T>(
+        &mut self,
+        work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        // A crash may have left a copy behind. If it cannot be removed, `create` says so.
+        let copy_path = safefs::with_suffix(&self.path, ".new");
+        let _ = fs::remove_file(&copy_path);
+
+        let contents = fs::read(&self.path).map_err(safefs::Error::reading(&self.path))?;
+        safefs::create(&copy_path, &contents, safefs::PRIVATE)?;
+
+        let mut copy = Self::open(&copy_path)?;
+        let value = commit_after(copy.connection.transaction()?, work)?;
+        drop(copy);
+
+        replace_keeping_mode(&self.path, &copy_path).map_err(safefs::Error::writing(&self.path))?;
+        *self = Self::open(&self.path)?;
+        Ok(value)
     }
 }
 
-fn store(db: &Transaction<'_>, record: &Record) -> Result<(), Error> {
-    let (id, revoked) = (record.id.to_string(), record.revoked.is_some());
-    // A restored hub may again have a machine that was replaced, or trust that was withdrawn.
-    if !revoked
-        && lookup::find(db, &id)?
-            .is_some_and(|known| known.revoked.is_none() && known.joined > record.joined)
+fn commit_after<T>(
+    transaction: Transaction<'_>,
+    work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let value = work(&transaction)?;
+    transaction.commit()?;
+    Ok(value)
+}
+
+fn replace_keeping_mode(path: &Path, replacement: &Path) -> io::Result<()> {
+    fs::set_permissions(replacement, fs::metadata(path)?.permissions())?;
+    fs::rename(replacement, path)
+}
+
+/// Stores one record of the feed, unless that would undo a replacement or a revocation.
+fn store_record(db: &Transaction<'_>, record: &Record) -> Result<(), Error> {
+    let id = record.id.to_string();
+    let is_revocation = record.revoked.is_some();
+
+    // A restored hub may name a machine that has since been replaced, perhaps with less trust.
+    if !is_revocation
+        && let Some(known) = find_record(db, &id)?
+        && known.revoked.is_none()
+        && known.joined > record.joined
     {
         db.execute("UPDATE peers SET doubted = 0 WHERE id = ?1", [&id])?;
         return Ok(());
     }
+
+    // Only a revocation deletes a revoked row. If that row stays, nothing is inserted.
     db.prepare_cached("DELETE FROM peers WHERE id = ?1 AND revoked <= ?2")?
-        .execute(params![id, revoked])?;
-    let mut insert = db.prepare_cached("INSERT OR IGNORE INTO peers VALUES (?1, ?2, ?3, 0)")?;
-    if insert.execute(params![id, serde_json::to_string(record)?, revoked])? == 0 {
+        .execute(params![id, is_revocation])?;
+    let inserted = db
+        .prepare_cached("INSERT OR IGNORE INTO peers VALUES (?1, ?2, ?3, 0)")?
+        .execute(params![id, serde_json::to_string(record)?, is_revocation])?;
+    if inserted == 0 {
         return Ok(());
     }
-    let keys = record
-        .admitted()
-        .iter()
-        .map(|key| key.fingerprint().to_string());
-    for name in keys
-        .chain(record.address.as_ref().map(ToString::to_string))
-        .chain([id.clone()])
-    {
-        db.prepare_cached("INSERT OR REPLACE INTO names VALUES (?1, ?2)")?
-            .execute([&name, &id])?;
+
+    // An address may still be listed under its previous owner, whose own change is yet to come.
+    let mut add_name = db.prepare_cached("INSERT OR REPLACE INTO names VALUES (?1, ?2)")?;
+    for key in record.admitted() {
+        add_name.execute([&key.fingerprint().to_string(), &id])?;
     }
+    if let Some(address) = &record.address {
+        add_name.execute([&address.to_string(), &id])?;
+    }
+    add_name.execute([&id, &id])?;
     Ok(())
 }
+
+/// Drops the peers that a restored hub does not know, and returns their ids.
+fn drop_doubted_peers(db: &Transaction<'_>) -> Result<Vec<HostId>, Error> {
+    let mut statement =
+        db.prepare_cached("DELETE FROM peers WHERE doubted = 1 AND revoked = 0 RETURNING id")?;
+
+    let mut dropped = Vec::new();
+    for text in statement.query_map([], |row| row.get::<_, String>(0))? {
+        let id = text?
+            .parse()
+            .map_err(|error| Error::database(DatabaseError::DamagedId(error)))?;
+        dropped.push(id);
+    }
+    Ok(dropped)
+}
+
+/// How long a write waits for readers before it goes around them.
+const READER_TIMEOUT: Duration = Duration::from_millis(500);
 
 const SCHEMA: &str = "
     CREATE TABLE view (revision INTEGER, tag INTEGER, confirmed INTEGER, max_stale INTEGER, revoked INTEGER);

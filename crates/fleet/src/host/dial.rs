@@ -1,6 +1,9 @@
-//! ssh's `ProxyCommand`, which keeps a restart of a peer's SSH server from failing a login.
+//! Connects to a peer on behalf of ssh, as its `ProxyCommand`.
+//!
+//! A peer restarts its SSH server when it rotates its ingress key. ssh would fail if it connected
+//! at that moment, so we connect for it, and try again.
 
-use std::io::{self, IoSlice};
+use std::io::{self, ErrorKind, IoSlice};
 use std::mem::MaybeUninit;
 use std::net::{TcpStream, ToSocketAddrs};
 use std::os::fd::AsFd;
@@ -11,54 +14,77 @@ use rustix::net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags, sendmsg}
 
 use crate::Error;
 
-/// Connects to an SSH server, and passes the socket over `ssh`, as `ProxyUseFdpass` expects.
+/// Connects to `server`, and passes the connection over the Unix socket `ssh`.
 ///
-/// For ten seconds it tries again if the connection is refused, or closed before the greeting.
+/// This is what ssh expects of a `ProxyCommand` under `ProxyUseFdpass`. If the server refuses the
+/// connection or closes it before its greeting, this tries again for up to ten seconds.
 pub fn hand_over(server: &Host, ssh: impl AsFd) -> Result<(), Error> {
+    let stream =
+        connect_with_retry(server).map_err(|error| Error::Connect(server.clone(), error))?;
+    send_descriptor(ssh, &stream).map_err(Error::HandOver)
+}
+
+fn connect_with_retry(server: &Host) -> io::Result<TcpStream> {
     let started = Instant::now();
-    let stream = loop {
-        match connect(server) {
-            Err(error) if is_restarting(&error) && started.elapsed() < PATIENCE => {
-                std::thread::sleep(Duration::from_millis(50))
+    loop {
+        match connect(server).and_then(await_greeting) {
+            Err(error) if may_be_restarting(&error) && started.elapsed() < RETRY_TIMEOUT => {
+                std::thread::sleep(RETRY_DELAY);
             }
-            outcome => {
-                break outcome.map_err(|error| {
-                    Error::other(format_args!("cannot connect to {server}: {error}"))
-                })?;
-            }
+            result => return result,
         }
-    };
-    let (mut space, descriptors) = (
-        [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))],
-        [stream.as_fd()],
-    );
-    let mut control = SendAncillaryBuffer::new(&mut space);
-    control.push(SendAncillaryMessage::ScmRights(&descriptors));
-    let sent = sendmsg(ssh, &[IoSlice::new(&[0])], &mut control, SendFlags::empty());
-    sent.map(drop)
-        .map_err(|error| Error::other(format_args!("cannot pass the connection to ssh: {error}")))
+    }
 }
 
+/// Tries each of the server's addresses. If none works, the error is that of the last.
 fn connect(server: &Host) -> io::Result<TcpStream> {
-    let mut outcome = Err(io::ErrorKind::NotFound.into());
+    let mut last_error = io::Error::from(ErrorKind::NotFound);
+
     for address in (server.name(), server.port()).to_socket_addrs()? {
-        outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, PATIENCE));
+        match TcpStream::connect_timeout(&address, CONNECT_TIMEOUT) {
+            Ok(stream) => return Ok(stream),
+            Err(error) => last_error = error,
+        }
     }
-    let stream = outcome?;
-    stream.set_read_timeout(Some(Duration::from_secs(2)))?;
-    match stream.peek(&mut [0]) {
-        Ok(0) => Err(io::ErrorKind::ConnectionReset.into()),
-        // A server that waits for the client to speak first is left to ssh.
-        Err(error) if error.kind() != io::ErrorKind::WouldBlock => Err(error),
-        _ => stream.set_read_timeout(None).map(|()| stream),
-    }
+    Err(last_error)
 }
 
-fn is_restarting(error: &io::Error) -> bool {
+/// Waits for the first byte of the server's greeting (RFC 4253, section 4.2), and leaves it unread.
+///
+/// A server that is shutting down can still take a connection, and then close it.
+fn await_greeting(stream: TcpStream) -> io::Result<TcpStream> {
+    stream.set_read_timeout(Some(GREETING_TIMEOUT))?;
+    match stream.peek(&mut [0]) {
+        Ok(0) => return Err(ErrorKind::ConnectionReset.into()),
+        Ok(_) => {}
+        // Some servers wait for the client to speak first. Leave those to ssh.
+        Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+        Err(error) => return Err(error),
+    }
+
+    stream.set_read_timeout(None)?;
+    Ok(stream)
+}
+
+fn may_be_restarting(error: &io::Error) -> bool {
     matches!(
         error.kind(),
-        io::ErrorKind::ConnectionRefused | io::ErrorKind::ConnectionReset
+        ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset
     )
 }
 
-const PATIENCE: Duration = Duration::from_secs(10);
+/// Sends one byte with the descriptor, as `mm_receive_fd` in OpenSSH's monitor_fdpass.c expects.
+fn send_descriptor(ssh: impl AsFd, stream: &TcpStream) -> io::Result<()> {
+    let descriptors = [stream.as_fd()];
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+    let mut control = SendAncillaryBuffer::new(&mut space);
+    control.push(SendAncillaryMessage::ScmRights(&descriptors));
+
+    sendmsg(ssh, &[IoSlice::new(&[0])], &mut control, SendFlags::empty())?;
+    Ok(())
+}
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+const GREETING_TIMEOUT: Duration = Duration::from_secs(2);
+const RETRY_TIMEOUT: Duration = Duration::from_secs(10);
+const RETRY_DELAY: Duration = Duration::from_millis(50);

@@ -1,169 +1,63 @@
-//! The host's own keys as files, and its ssh config. All are copies, which `run` can write again.
+//! Writes, lists and removes the files that a running host generates.
 
-use std::fs;
+use std::fs::{self, Permissions};
+use std::io::ErrorKind;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use keymat::{KeyFile, PrivateKey};
 use safefs::PRIVATE;
 
-use super::state::OwnKeys;
-use super::{Folder, Settings};
-use crate::{Error, HostId, Purpose};
+use crate::Error;
 
-/// Brings the files into line with `keys`.
-///
-/// ssh reads an identity file twice, and fails if it changes in between. So each key
-/// has a file of its own, the config names the current one, and the old one stays
-/// until it is retired.
-pub(super) fn install(
-    folder: &Folder,
-    id: HostId,
-    settings: &Settings,
-    keys: &OwnKeys,
-) -> Result<(), Error> {
-    write_key(&settings.ingress_key(), &keys.of(Purpose::Ingress).current)?;
-
-    let ring = keys.of(Purpose::HostToHost);
-    let path = |key: &PrivateKey| {
-        let name = key
-            .public_key()
-            .fingerprint()
-            .to_string()
-            .replace("SHA256:", "key-")
-            .replace(['/', '+'], "_");
-        folder.ssh().join(name)
-    };
-    let (current, link) = (path(&ring.current), folder.identity_file());
-    write_key(&current, &ring.current)?;
-    write_text(
-        &folder.ssh_config(),
-        &ssh_config(folder, id, settings, &current)?,
-    )?;
-    if fs::read_link(&link).ok().as_ref() != Some(&current) {
-        let staged = safefs::with_suffix(&link, ".new");
-        _ = fs::remove_file(&staged);
-        let linked =
-            std::os::unix::fs::symlink(&current, &staged).and_then(|()| fs::rename(&staged, &link));
-        linked.map_err(safefs::Error::writing(&link))?;
-    }
-    let kept: Vec<_> = ring.all().map(path).collect();
-    for entry in entries(&folder.ssh(), "key-").filter(|entry| !kept.contains(entry)) {
-        remove(&entry)?;
-    }
-    Ok(())
-}
-
-/// Refuses settings that the files could not be written from.
-pub(super) fn check(folder: &Folder, id: HostId, settings: &Settings) -> Result<(), Error> {
-    user_name(&settings.upstream_user)?;
-    ssh_config(folder, id, settings, folder.path()).map(drop)
-}
-
-/// It lists no peer, so it stays small and still however large and busy the fleet is.
-fn ssh_config(
-    folder: &Folder,
-    id: HostId,
-    settings: &Settings,
-    identity: &Path,
-) -> Result<String, Error> {
-    let call = |verb: &str| {
-        Ok::<_, Error>(format!(
-            "{} host {verb} --state {}",
-            quote(&settings.program)?,
-            quote(folder.path())?
-        ))
-    };
-    let user = settings
-        .ssh_user
-        .as_deref()
-        .map_or_else(|| Ok(id.user()), |name| user_name(name).map(String::from))?;
-    Ok(format!(
-        "# Written by qsh-auth host run, which undoes any edit.
-User {user}
-IdentityFile {}
-IdentitiesOnly yes
-IdentityAgent none
-PreferredAuthentications publickey
-BatchMode yes
-StrictHostKeyChecking yes
-UserKnownHostsFile none
-GlobalKnownHostsFile none
-UpdateHostKeys no
-CheckHostIP no
-KnownHostsCommand {} %H
-ProxyCommand {} '[%h]:%p'
-ProxyUseFdpass yes
-",
-        quote(identity)?,
-        call("known-hosts")?,
-        call("dial")?,
-    ))
-}
-
-/// A path that both ssh and a shell read as one word.
-fn quote(path: &Path) -> Result<String, Error> {
-    let text = path
-        .to_str()
-        .filter(|text| !text.contains(|c: char| c.is_control() || "\"\\$`%!".contains(c)));
-    text.map(|text| format!("\"{text}\"")).ok_or_else(|| {
-        Error::other(format_args!(
-            "ssh cannot be given the path {}; choose one without \"\\$`%!",
-            path.display()
-        ))
-    })
-}
-
-pub(super) fn user_name(name: &str) -> Result<&str, Error> {
-    let is_plain = name.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '_')
-        && name
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || b"._-@".contains(&byte));
-    is_plain
-        .then_some(name)
-        .ok_or_else(|| Error::other("a user's name has only letters, digits and ._-@"))
-}
-
-fn write_key(path: &Path, key: &PrivateKey) -> Result<(), Error> {
-    if KeyFile::open(path).is_ok_and(|file| file.public_key().as_ref() == Some(key.public_key())) {
+/// Makes `text` the contents of a private file. A file that already has it is left alone.
+pub(super) fn write_text(path: &Path, text: &str) -> Result<(), Error> {
+    if has_text(path, text) {
         return Ok(());
     }
-    write_private(path, &key.to_openssh(None).map_err(Error::other)?)
+    write_private(path, text.as_bytes())
 }
 
-pub(super) fn write_text(path: &Path, text: &str) -> Result<(), Error> {
-    if fs::read(path).is_ok_and(|old| old == text.as_bytes()) {
-        Ok(())
-    } else {
-        write_private(path, text.as_bytes())
+/// Whether a file holds exactly `text`. One that cannot be read does not.
+pub(super) fn has_text(path: &Path, text: &str) -> bool {
+    fs::read(path).is_ok_and(|contents| contents == text.as_bytes())
+}
+
+/// Replaces a file atomically, creating its folder if need be.
+pub(super) fn write_private(path: &Path, contents: &[u8]) -> Result<(), Error> {
+    if let Some(folder) = path.parent() {
+        safefs::create_private_dir(folder)?;
     }
+
+    // The new file inherits the mode of the one that it replaces, so tighten that first. This fails
+    // whenever there is no such file, which is fine.
+    let _ = fs::set_permissions(path, Permissions::from_mode(PRIVATE));
+    Ok(safefs::replace(path, contents, PRIVATE)?)
 }
 
-fn write_private(path: &Path, bytes: &[u8]) -> Result<(), Error> {
-    path.parent().map(safefs::create_private_dir).transpose()?;
-    // A replaced file keeps its mode.
-    _ = fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(PRIVATE));
-    Ok(safefs::replace(path, bytes, PRIVATE)?)
+/// Lists the entries of `folder` whose names start with `prefix`.
+///
+/// It serves to find leftovers, which is not worth stopping the host for. So whatever cannot be read
+/// is left out.
+pub(super) fn list_with_prefix(folder: &Path, prefix: &str) -> Vec<PathBuf> {
+    let Ok(entries) = fs::read_dir(folder) else {
+        return Vec::new();
+    };
+
+    let mut paths = Vec::new();
+    for entry in entries.filter_map(Result::ok) {
+        let name = entry.file_name();
+        if name.as_encoded_bytes().starts_with(prefix.as_bytes()) {
+            paths.push(entry.path());
+        }
+    }
+    paths
 }
 
-pub(super) fn entries<'a>(
-    folder: &Path,
-    prefix: &'a str,
-) -> impl Iterator<Item = PathBuf> + use<'a> {
-    let all = fs::read_dir(folder).into_iter().flatten().flatten();
-    all.filter(|entry| {
-        entry
-            .file_name()
-            .as_encoded_bytes()
-            .starts_with(prefix.as_bytes())
-    })
-    .map(|entry| entry.path())
-}
-
+/// Removes a file, if it is there.
 pub(super) fn remove(path: &Path) -> Result<(), Error> {
     match fs::remove_file(path) {
-        Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
-            Err(safefs::Error::writing(path)(error).into())
-        }
-        _ => Ok(()),
+        Ok(()) => Ok(()),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        Err(error) => Err(safefs::Error::writing(path)(error).into()),
     }
 }

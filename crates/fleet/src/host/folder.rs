@@ -1,48 +1,52 @@
+//! The layout of a host's state folder, and the locks by which its processes take turns.
+
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use safefs::{ErrorKind, Lock};
 
+use super::POLL_INTERVAL;
 use crate::Error;
+use crate::permissions::{self, Access};
 
 /// A host's state folder. Other accounts can read the peers' keys in it, and nothing else.
 #[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Folder(PathBuf);
 
-/// What only one process does at a time.
+/// A job that only one process may do in a folder at a time.
 #[derive(Clone, Copy)]
-pub(super) enum Role {
+pub(super) enum Job {
+    /// Running the host, which includes writing its key files.
     Run,
-    /// Changing the keys, and telling the hub.
+    /// Changing the host's keys, and publishing them.
     Publish,
 }
 
 impl Folder {
-    /// Names the folder. Nothing is read yet.
+    /// Names the folder at `path`, which need not exist yet.
     pub fn new(path: &Path) -> Result<Self, Error> {
-        Ok(Self(
-            std::path::absolute(path).map_err(safefs::Error::reading(path))?,
-        ))
+        let absolute = std::path::absolute(path).map_err(safefs::Error::reading(path))?;
+        Ok(Self(absolute))
     }
 
-    /// Its absolute path.
+    /// The folder's absolute path.
     pub fn path(&self) -> &Path {
         &self.0
     }
 
-    /// The file for `ssh -F`.
+    /// The generated config, which `ssh -F` takes to log in to a peer.
     pub fn ssh_config(&self) -> PathBuf {
-        self.ssh().join("config")
+        self.ssh_folder().join("config")
     }
 
-    /// A link to the current host-to-host private key.
+    /// A symbolic link to the current private host-to-host key.
     pub fn identity_file(&self) -> PathBuf {
-        self.ssh().join("identity")
+        self.ssh_folder().join("identity")
     }
 
-    pub(super) fn ssh(&self) -> PathBuf {
+    pub(super) fn ssh_folder(&self) -> PathBuf {
         self.0.join("ssh")
     }
 
@@ -54,48 +58,56 @@ impl Folder {
         self.0.join("peers.db")
     }
 
-    /// Makes the folders that are missing, open to sshd's account whatever the umask.
+    pub(super) fn not_joined_error(&self) -> Error {
+        Error::NotJoined(self.0.clone())
+    }
+
+    /// Creates the folder and any missing parents, and refuses a folder that others can write to.
     pub(super) fn create(&self) -> Result<(), Error> {
         let missing: Vec<_> = self
             .0
             .ancestors()
-            .take_while(|step| !safefs::exists(step))
+            .take_while(|folder| !safefs::exists(folder))
             .collect();
         safefs::create_private_dir(&self.0)?;
-        for step in missing {
-            fs::set_permissions(step, Permissions::from_mode(0o755))
-                .map_err(safefs::Error::writing(step))?;
+
+        // sshd looks up peers from another account, which must get in whatever our umask is.
+        for folder in missing {
+            fs::set_permissions(folder, Permissions::from_mode(Access::PUBLIC_FOLDER.mode))
+                .map_err(safefs::Error::writing(folder))?;
         }
-        crate::sqlite::check_mode(&self.0, 0o022, 0o755)
+
+        permissions::check(&self.0, Access::PUBLIC_FOLDER)
     }
 
-    pub(super) fn is_open_to_others(&self) -> bool {
-        fs::metadata(&self.0).is_ok_and(|found| found.permissions().mode() & 0o011 != 0)
+    /// Whether the folder's mode lets its group or other users enter it.
+    pub(super) fn can_others_enter(&self) -> bool {
+        fs::metadata(&self.0).is_ok_and(|metadata| metadata.permissions().mode() & 0o011 != 0)
     }
 
-    /// `None` if another process has the role.
-    pub(super) fn try_lock(&self, role: Role) -> Result<Option<Lock>, Error> {
-        let name = match role {
-            Role::Run => ".run.lock",
-            Role::Publish => ".publish.lock",
+    /// Takes the lock for `job`, or returns `None` if another process holds it.
+    pub(super) fn try_lock(&self, job: Job) -> Result<Option<Lock>, Error> {
+        let name = match job {
+            Job::Run => ".run.lock",
+            Job::Publish => ".publish.lock",
         };
+
         match Lock::acquire_within(&self.0.join(name), Duration::ZERO) {
+            Ok(lock) => Ok(Some(lock)),
             Err(error) if matches!(error.kind(), ErrorKind::Locked) => Ok(None),
-            other => Ok(Some(other?)),
+            Err(error) => Err(error.into()),
         }
     }
 
-    /// The same, with some patience.
-    pub(super) async fn lock(&self, role: Role, patience: Duration) -> Result<Option<Lock>, Error> {
-        let started = std::time::Instant::now();
+    /// Like [`Self::try_lock`], but keeps trying for up to `timeout`.
+    pub(super) async fn lock(&self, job: Job, timeout: Duration) -> Result<Option<Lock>, Error> {
+        let started = Instant::now();
         loop {
-            match self.try_lock(role)? {
-                None if started.elapsed() < patience => tokio::time::sleep(TICK).await,
-                outcome => return Ok(outcome),
+            let lock = self.try_lock(job)?;
+            if lock.is_some() || started.elapsed() >= timeout {
+                return Ok(lock);
             }
+            tokio::time::sleep(POLL_INTERVAL).await;
         }
     }
 }
-
-/// How often a host's processes look at what the others have stored.
-pub(super) const TICK: Duration = Duration::from_millis(100);

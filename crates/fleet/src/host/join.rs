@@ -1,54 +1,69 @@
+//! Joins a host to a fleet.
+
+use keymat::Signer;
 use knownhosts::Host;
 
-use super::state::State;
+use super::state::HostState;
 use super::{Cache, Folder, Membership};
-use crate::protocol::Link;
-use crate::{Address, Error, HostId, Token};
+use crate::protocol::{Link, Offer};
+use crate::{Address, ConfigError, Error, HostId, Token};
 
-/// Makes the host's keys if it has none, spends `token` at the first hub that answers, and gives its id.
+/// Joins the fleet that `token` is for, and returns the host's id.
 ///
-/// If it is cut off, the same call in the same folder finishes the job.
+/// This generates the host's keys if `folder` has none, and spends the token at the first of `hubs`
+/// that answers. If it is interrupted, the same call with the same folder finishes the job.
 pub async fn join(
     folder: &Folder,
     hubs: &[Host],
-    address: Option<Address>,
+    mut address: Option<Address>,
     token: &Token,
 ) -> Result<HostId, Error> {
-    let mut state = State::create(folder)?;
-    let before = match state.membership() {
-        Err(Error::NotJoined(_)) => None,
-        found => Some(found?),
-    };
-    if before
-        .as_ref()
-        .is_some_and(|before| before.hub_key != token.hub())
-    {
-        return Err(Error::other(format_args!(
-            "{} has joined another fleet; use a new state folder",
-            folder.path().display()
-        )));
+    let mut state = HostState::create(folder)?;
+
+    // A host may join its own fleet again, as it must if a restore has made the hub forget it.
+    if let Some(earlier) = state.find_membership()? {
+        if earlier.hub_key != token.hub() {
+            return Err(Error::JoinedAnotherFleet(folder.path().to_owned()));
+        }
+        address = address.or(earlier.address);
     }
-    let address = address.or(before.and_then(|before| before.address));
+
+    // The keys are stored before the token is spent, because only the same identity may try again.
     state.ensure_keys()?;
     Cache::create(folder)?;
 
-    let (keys, identity) = (state.keys()?, state.identity()?);
-    let mut outcome = Err(Error::other("no hub is named"));
-    for hub in hubs {
-        outcome = Link::join(hub, token, identity.signer(), &keys.offer(address.as_ref())).await;
-        if !outcome
-            .as_ref()
-            .is_err_and(|error| error.is_transient() || matches!(error, Error::FalseHub(..)))
-        {
-            break;
-        }
-    }
-    let id = outcome?;
+    let keys = state.keys()?;
+    let identity = state.identity()?;
+    let offer = keys.offer(address.as_ref());
+    let id = join_at_any(hubs, token, identity.signer(), &offer).await?;
+
     state.set_membership(&Membership {
         id,
         hub_key: token.hub(),
         hubs: hubs.to_vec(),
         address,
     })?;
-    state.ensure_keys().map(|()| id)
+    // This copies the new id into the table of keys.
+    state.ensure_keys()?;
+    Ok(id)
+}
+
+/// Tries each hub in turn, until one gives an answer that another would give too.
+async fn join_at_any(
+    hubs: &[Host],
+    token: &Token,
+    identity: &dyn Signer,
+    offer: &Offer<'_>,
+) -> Result<HostId, Error> {
+    let mut last_error = Error::from(ConfigError::NoHubNamed);
+
+    for hub in hubs {
+        match Link::join(hub, token, identity, offer).await {
+            Ok(id) => return Ok(id),
+            Err(error @ Error::FalseHub(..)) => last_error = error,
+            Err(error) if error.is_transient() => last_error = error,
+            Err(error) => return Err(error),
+        }
+    }
+    Err(last_error)
 }

@@ -1,41 +1,49 @@
-//! A running host: three loops on one thread.
+//! Runs a host, as three loops on one thread.
 //!
-//! They call SQLite directly. Those calls take milliseconds, and nothing else shares the thread.
+//! - [`maintain`] keeps the key files and the SSH server in line with the stored keys.
+//! - [`Follower`] copies the peers' keys from the hub.
+//! - [`Reconciler`] keeps the hub's record of this host true.
+//!
+//! They call SQLite directly, though it blocks. Those calls take milliseconds, and nothing else
+//! shares the thread.
 
 use std::cell::RefCell;
 use std::convert::Infallible;
 use std::ffi::OsString;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use knownhosts::Host;
 use tokio::time::sleep;
 
-use super::contact::{Contact, is_shut_out};
-use super::folder::{Role, TICK};
+use super::folder::Job;
 use super::follow::Follower;
-use super::keeper::Keeper;
-use super::piper::Piper;
-use super::rotate::Rotation;
-use super::state::State;
-use super::{Cache, Folder, Pace, Settings, files};
-use crate::{Address, Error, Purpose, Tell, Trouble};
+use super::hub_client::HubClient;
+use super::ingress::Ingress;
+use super::key_files::KeyFiles;
+use super::reconcile::Reconciler;
+use super::settings::check_user_name;
+use super::sshpiperd::SshpiperdFiles;
+use super::state::HostState;
+use super::{Cache, Folder, Membership, POLL_INTERVAL, Settings, files, ssh_config};
+use crate::log::Logger;
+use crate::{Address, Error, LogFn, Purpose};
 
-/// What [`run`] needs.
+/// The options of [`run`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Config {
-    /// How it writes its files.
+    /// How the host writes its files.
     pub settings: Settings,
-    /// The SSH server to start, with its arguments, if any.
+    /// The SSH server to run, followed by its arguments. If this is empty, none is started.
     pub ingress: Vec<OsString>,
-    /// If there are any, the hubs from now on.
+    /// The hubs to use from now on. If this is empty, the stored ones are kept.
     pub hubs: Vec<Host>,
-    /// If there is one, the address from now on.
+    /// The address to publish from now on. If this is `None`, the stored one is kept.
     pub address: Option<Address>,
 }
 
 impl Config {
-    /// No ingress, and the hubs and address as they are.
+    /// Options that start no SSH server, and keep the stored hubs and address.
     pub fn new(settings: Settings) -> Self {
         Self {
             settings,
@@ -46,139 +54,127 @@ impl Config {
     }
 }
 
-/// Runs a host until `stop` completes or the host is shut out. It works on while no hub answers.
+/// Runs the host in `folder` until `stop` completes, or until the host is revoked or replaced.
+///
+/// It keeps running while no hub answers.
 pub async fn run(
     folder: &Folder,
     config: &Config,
-    tell: Tell,
+    log: LogFn,
     stop: impl Future<Output = ()>,
 ) -> Result<(), Error> {
-    let (mut state, settings) = (State::open(folder)?, &config.settings);
-    let mut membership = state.membership()?;
-    let lock = folder.lock(Role::Run, Duration::from_secs(2)).await?;
-    let _lock = lock.ok_or_else(|| {
-        Error::other(format_args!(
-            "a host is already running in {}",
-            folder.path().display()
-        ))
-    })?;
-    files::check(folder, membership.id, settings)?;
-    if !folder.is_open_to_others() {
-        tell(format_args!(
-            "warning: other accounts cannot enter the state folder, as sshd's may need to"
+    let log = Logger::new(log);
+    let settings = &config.settings;
+
+    let mut state = HostState::open(folder)?;
+    let membership = state.membership()?;
+    let id = membership.id;
+    let Some(_lock) = folder.lock(Job::Run, LOCK_TIMEOUT).await? else {
+        return Err(Error::AlreadyRunning(folder.path().to_owned()));
+    };
+
+    // Refuse bad settings before they are stored, because `rotate` would use them too.
+    check_user_name(&settings.upstream_user)?;
+    ssh_config::check(folder, id, settings)?;
+    if !folder.can_others_enter() {
+        log.warn(format_args!(
+            "other accounts cannot enter the state folder, as sshd's may need to"
         ));
     }
-    if let Some(before) = state
-        .settings()?
-        .filter(|before| before.secrets != settings.secrets && before.ingress_key().exists())
-    {
-        // Nothing will keep those files current any more.
-        Piper::close(&before)?;
-        files::remove(&before.ingress_key())?;
+
+    abandon_earlier_secrets_folder(&state, settings)?;
+    store_config(&state, membership, config)?;
+    state.ensure_keys()?;
+
+    let mut cache = Cache::create(folder)?;
+    cache.set_limit(settings.max_stale)?;
+    let sshpiperd = SshpiperdFiles::create(settings, &cache.records()?)?;
+    let cache = RefCell::new(cache);
+
+    let hub = HubClient::new(&state)?;
+    let mut follower = Follower::new(hub, &cache, &sshpiperd, settings.max_stale, log);
+    let reconciler = Reconciler::new(&state, &cache, log);
+    let key_files = KeyFiles::new(folder, id, settings);
+    let mut ingress = Ingress::new(&config.ingress, log);
+
+    let result = tokio::select! {
+        // In this order, the files are written and the SSH server is up before a hub is dialled.
+        biased;
+        () = stop => Ok(()),
+        Err(error) = maintain(&state, &cache, &sshpiperd, key_files, &mut ingress) => Err(error),
+        error = follower.run() => Err(error),
+        Err(error) = reconciler.run() => Err(error),
+    };
+
+    ingress.stop().await;
+    follower.leave().await;
+
+    // A host that is shut out will hear of no more revocations, so it must trust no peer.
+    if result.as_ref().is_err_and(Error::is_shut_out) {
+        cache.borrow_mut().invalidate()?;
+        SshpiperdFiles::disable(settings)?;
     }
+    result
+}
+
+/// If the secrets folder has moved, leaves no key and no route in the earlier one, which nothing
+/// will keep current any more.
+fn abandon_earlier_secrets_folder(state: &HostState, settings: &Settings) -> Result<(), Error> {
+    if let Some(earlier) = state.settings()?
+        && earlier.secrets != settings.secrets
+        && earlier.ingress_key().exists()
+    {
+        SshpiperdFiles::disable(&earlier)?;
+        files::remove(&earlier.ingress_key())?;
+    }
+    Ok(())
+}
+
+fn store_config(
+    state: &HostState,
+    mut membership: Membership,
+    config: &Config,
+) -> Result<(), Error> {
     if !config.hubs.is_empty() {
         membership.hubs.clone_from(&config.hubs);
     }
-    membership.address = config.address.clone().or(membership.address);
+    if config.address.is_some() {
+        membership.address.clone_from(&config.address);
+    }
+
     state.set_membership(&membership)?;
-    state.set_settings(settings)?;
-    state.ensure_keys()?;
-
-    let cache = RefCell::new(Cache::create(folder)?);
-    cache.borrow_mut().set_limit(settings.max_stale)?;
-    let piper = Piper::new(settings, &cache.borrow().records()?)?;
-    let heartbeat = (settings.max_stale / 3).clamp(TICK, HEARTBEAT);
-    let mut follower = Follower {
-        contact: Contact::new(&state)?,
-        cache: &cache,
-        piper: &piper,
-        heartbeat,
-        tell,
-    };
-    let (id, command) = (membership.id, &*config.ingress);
-    let mut keeper = Keeper {
-        state: &state,
-        id,
-        settings,
-        command,
-        tell,
-        ingress: None,
-        shaky: false,
-        written: None,
-    };
-
-    let keep = async {
-        loop {
-            piper.set_open(!cache.borrow().is_stale()?)?;
-            keeper.tick().await?;
-            sleep(TICK).await;
-        }
-    };
-    let outcome = tokio::select! {
-        // In this order, so that the files are written and the ingress is up before a hub is dialled.
-        biased;
-        () = stop => Ok(()),
-        failed = keep => failed,
-        error = follower.run() => Err(error),
-        Err(error) = publish(&state, &cache, tell) => Err(error),
-    };
-    keeper.stop().await;
-    follower.contact.leave().await;
-    if outcome.as_ref().is_err_and(is_shut_out) {
-        // No more news will come, so nothing that it knows can be relied on.
-        cache.borrow_mut().forsake()?;
-        Piper::close(settings)?;
-    }
-    outcome
+    state.set_settings(&config.settings)
 }
 
-/// Publishes whenever the feed's record of this host is not the truth, and resumes rotations.
-async fn publish(state: &State, cache: &RefCell<Cache>, tell: Tell) -> Result<Infallible, Error> {
-    let (mut trouble, mut repeats, mut last) = (Trouble::default(), 0, Instant::now());
+/// Keeps the files and the SSH server in line with the stored keys, whichever process changes those.
+async fn maintain(
+    state: &HostState,
+    cache: &RefCell<Cache>,
+    sshpiperd: &SshpiperdFiles,
+    mut key_files: KeyFiles<'_>,
+    ingress: &mut Ingress<'_>,
+) -> Result<Infallible, Error> {
     loop {
-        let mut pause = PAUSE;
-        let (keys, membership) = (state.keys()?, state.membership()?);
-        let own = cache.borrow().record(membership.id)?;
-        let is_wrong = own.is_some_and(|own| {
-            own.keys != keys.offer(None).keys() || own.address != membership.address
-        });
-        let is_due = is_wrong
-            || Purpose::ALL
-                .iter()
-                .any(|&purpose| keys.of(purpose).is_rotating());
-        if is_due && let Some(_lock) = state.folder.try_lock(Role::Publish)? {
-            match Rotation::new(&state.folder, Pace::default(), tell)?
-                .settle()
-                .await
-            {
-                Ok(()) => {
-                    trouble.clear();
-                    // Two copies of one folder would otherwise flood the feed, each undoing the other.
-                    repeats = if last.elapsed() < 2 * CALM {
-                        repeats + 1
-                    } else {
-                        1
-                    };
-                    last = Instant::now();
-                }
-                Err(error) => trouble.report(tell, &error),
-            }
-            if repeats > 3 {
-                tell(format_args!(
-                    "warning: this host's record keeps changing; does a copy of its state run elsewhere?"
-                ));
-                pause = (PAUSE * 2_u32.saturating_pow(repeats)).min(CALM);
-            }
-        }
-        sleep(if trouble.0.is_some() {
-            pause.max(HEARTBEAT)
+        // sshpiperd cannot tell how old the peers' files are, so a stale cache must stop it here.
+        if cache.borrow().is_stale()? {
+            sshpiperd.remove_route()?;
         } else {
-            pause
-        })
-        .await;
+            sshpiperd.write_route()?;
+        }
+
+        let keys = state.keys()?;
+        if key_files.are_outdated(&keys) {
+            key_files.write(&keys)?;
+            // ssh reads its key anew for each login, so that key is in use once it is written.
+            state.mark_installed(Purpose::HostToHost, &keys.host_to_host.current)?;
+        }
+        ingress.supervise(state, &keys.ingress.current).await?;
+
+        // Wipe the private keys, which are not needed during the sleep.
+        drop(keys);
+        sleep(POLL_INTERVAL).await;
     }
 }
 
-const PAUSE: Duration = Duration::from_millis(500);
-const CALM: Duration = Duration::from_secs(300);
-const HEARTBEAT: Duration = Duration::from_secs(5);
+/// `status` and `rotate` take the lock for a moment, so a short wait does not mean a second host.
+const LOCK_TIMEOUT: Duration = Duration::from_secs(2);

@@ -1,261 +1,206 @@
-//! The host's private SQLite file: its keys, and what it has joined.
+//! The host's private SQLite file, `host.db`, which holds its keys and its settings.
 //!
-//! Each purpose has a current key, and during a rotation a next or an old one beside it.
-
-use std::path::PathBuf;
-use std::time::Duration;
+//! It is the one source of truth. The key files and the hub's record are copies that follow it.
 
 use challenge::Identity;
-use keymat::{Fingerprint, PrivateKey};
-use knownhosts::Host;
-use rusqlite::{Connection, OptionalExtension, TransactionBehavior};
+use keymat::PrivateKey;
+use rusqlite::{Connection, OptionalExtension, Transaction, TransactionBehavior};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::Folder;
-use crate::protocol::Offer;
-use crate::{Address, Error, HostId, Purpose, sqlite, text};
+use super::keys::{KeyRing, OwnKeys};
+use super::{Folder, Membership, Settings};
+use crate::error::DatabaseError;
+use crate::{Error, Purpose, sqlite, stored_key};
 
-/// The fleet that a host has joined.
-#[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Membership {
-    /// The host's id in it.
-    pub id: HostId,
-    /// The hubs' key.
-    #[serde(with = "text")]
-    pub hub_key: Fingerprint,
-    /// The hubs.
-    #[serde(with = "text::list")]
-    pub hubs: Vec<Host>,
-    /// Where peers reach this host.
-    pub address: Option<Address>,
-}
-
-/// How a running host writes its files.
-#[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Settings {
-    /// The `qsh-auth` program, which the ssh config calls.
-    pub program: PathBuf,
-    /// The folder whose `sshpiperd` folder gets the ingress key. The default is `secrets` in the state.
-    pub secrets: PathBuf,
-    /// The account in the ssh config. The default is `project-host-ID`.
-    pub ssh_user: Option<String>,
-    /// The SSH server that sshpiperd passes peers on to. The default is port 22 on loopback.
-    pub upstream: Option<Address>,
-    /// The account that it logs in to there.
-    pub upstream_user: String,
-    /// How long peers' keys count without a hub to confirm them. The default is a day.
-    pub max_stale: Duration,
-}
-
-pub(super) struct State {
+/// An open `host.db`. Several processes may have it open at once.
+pub(super) struct HostState {
     connection: Connection,
-    pub(super) folder: Folder,
+    folder: Folder,
 }
 
-pub(super) struct OwnKeys {
-    host_to_host: Ring,
-    ingress: Ring,
-}
-
-/// One purpose's keys.
-pub(super) struct Ring {
-    pub(super) old: Option<PrivateKey>,
-    pub(super) current: PrivateKey,
-    pub(super) next: Option<PrivateKey>,
-}
-
-/// One step of a rotation.
-#[derive(Clone, Copy)]
-pub(super) enum Step {
-    Begin,
+/// A change that a rotation makes to the stored keys. Each is one transaction.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(super) enum KeyChange {
+    /// Generate the next key.
+    GenerateNext,
+    /// Make the next key current, and the current key old.
     Switch,
-    Retire,
+    /// Erase the old key.
+    EraseOld,
 }
 
-impl Settings {
-    /// The defaults.
-    pub fn new(folder: &Folder, program: PathBuf, upstream_user: String) -> Self {
-        let (secrets, max_stale) = (
-            folder.path().join("secrets"),
-            Duration::from_secs(24 * 3600),
-        );
-        Self {
-            program,
-            secrets,
-            ssh_user: None,
-            upstream: None,
-            upstream_user,
-            max_stale,
-        }
-    }
-
-    /// Where the ingress key is written.
-    pub fn ingress_key(&self) -> PathBuf {
-        self.secrets.join("sshpiperd/host_key")
-    }
-}
-
-impl State {
+impl HostState {
+    /// Opens the file, first creating it and its folder if need be.
     pub(super) fn create(folder: &Folder) -> Result<Self, Error> {
         folder.create()?;
-        sqlite::touch(&folder.private_database(), safefs::PRIVATE)?;
+        sqlite::create_file(&folder.private_database(), safefs::PRIVATE)?;
         Self::open(folder)
     }
 
     pub(super) fn open(folder: &Folder) -> Result<Self, Error> {
         let path = folder.private_database();
         if !safefs::exists(&path) {
-            return Err(Error::NotJoined(folder.path().to_owned()));
+            return Err(folder.not_joined_error());
         }
+
         let mut connection = sqlite::open_private(&path)?;
-        sqlite::prepare(&mut connection, &path, SCHEMA)?;
+        sqlite::ensure_schema(&mut connection, &path, SCHEMA)?;
         Ok(Self {
             connection,
             folder: folder.clone(),
         })
     }
 
-    /// Makes each key that is missing. The private key is the truth, and the public column follows it.
+    pub(super) fn folder(&self) -> &Folder {
+        &self.folder
+    }
+
+    /// Generates each key that is missing, and brings the derived columns up to date.
+    ///
+    /// An operator can therefore replace a key by setting its column to `NULL`.
     pub(super) fn ensure_keys(&mut self) -> Result<(), Error> {
-        let transaction = self
-            .connection
-            .transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let transaction = self.begin_write()?;
+
+        // The table has exactly one row. Its id is null until the host has joined.
         transaction.execute_batch(
-            "INSERT INTO project_hosts (host_id) SELECT NULL WHERE NOT EXISTS (SELECT 1 FROM project_hosts);
-             UPDATE project_hosts SET host_id = (SELECT value ->> 'id' FROM settings WHERE name = 'membership')",
+            "INSERT INTO project_hosts (host_id)
+             SELECT NULL WHERE NOT EXISTS (SELECT 1 FROM project_hosts);
+
+             UPDATE project_hosts
+             SET host_id = (SELECT value ->> 'id' FROM settings WHERE name = 'membership')",
         )?;
-        let sql = "INSERT OR IGNORE INTO settings VALUES ('identity_private_key', ?1)";
-        transaction.execute(sql, [&*sqlite::generate_key()?])?;
-        for name in Purpose::ALL.map(column) {
+
+        transaction.execute(
+            "INSERT OR IGNORE INTO settings VALUES (?1, ?2)",
+            [IDENTITY, &stored_key::generate()?],
+        )?;
+
+        for purpose in Purpose::ALL {
+            let current = Slot::Current.column(purpose);
             let sql = format!(
-                "UPDATE project_hosts SET {name}_private_key = ?1 WHERE COALESCE({name}_private_key, '') = ''"
+                "UPDATE project_hosts SET {current} = ?1 WHERE COALESCE({current}, '') = ''"
             );
-            transaction.execute(&sql, [&*sqlite::generate_key()?])?;
-            mend_public(&transaction, name)?;
+            transaction.execute(&sql, [&*stored_key::generate()?])?;
+            update_public_column(&transaction, purpose)?;
         }
+
         Ok(transaction.commit()?)
     }
 
     pub(super) fn keys(&self) -> Result<OwnKeys, Error> {
+        // One transaction, so that another process's rotation is never seen half done.
         let transaction = self.connection.unchecked_transaction()?;
-        let ring = |purpose| {
-            let [old, current, next] = ["old", "private", "next"]
-                .map(|stage| read_key(&transaction, column(purpose), stage));
-            let missing =
-                || Error::database("a key has been deleted; restart `host run` to replace it");
-            Ok::<_, Error>(Ring {
-                old: old?,
-                current: current?.ok_or_else(missing)?,
-                next: next?,
-            })
-        };
         Ok(OwnKeys {
-            host_to_host: ring(Purpose::HostToHost)?,
-            ingress: ring(Purpose::Ingress)?,
+            host_to_host: read_ring(&transaction, Purpose::HostToHost)?,
+            ingress: read_ring(&transaction, Purpose::Ingress)?,
         })
     }
 
-    pub(super) fn advance(&mut self, purpose: Purpose, step: Step) -> Result<(), Error> {
-        let (name, transaction) = (
-            column(purpose),
-            self.connection
-                .transaction_with_behavior(TransactionBehavior::Immediate)?,
-        );
-        let update =
-            |change: String| format!("UPDATE project_hosts SET updated_at = unixepoch(), {change}");
-        match step {
-            Step::Begin => transaction.execute(
-                &update(format!("{name}_next_key = ?1")),
-                [&*sqlite::generate_key()?],
-            ),
-            Step::Switch => {
-                let change = format!(
-                    "{name}_old_key = {name}_private_key, {name}_private_key = {name}_next_key, {name}_next_key = NULL"
-                );
-                transaction.execute(&update(change), [])
+    pub(super) fn change_keys(&mut self, purpose: Purpose, change: KeyChange) -> Result<(), Error> {
+        const UPDATE: &str = "UPDATE project_hosts SET updated_at = unixepoch()";
+        let old = Slot::Old.column(purpose);
+        let current = Slot::Current.column(purpose);
+        let next = Slot::Next.column(purpose);
+
+        let transaction = self.begin_write()?;
+        match change {
+            KeyChange::GenerateNext => {
+                let key = stored_key::generate()?;
+                transaction.execute(&format!("{UPDATE}, {next} = ?1"), [&*key])?;
             }
-            Step::Retire => transaction.execute(&update(format!("{name}_old_key = NULL")), []),
-        }?;
-        mend_public(&transaction, name)?;
+            KeyChange::Switch => {
+                let sql = format!("{UPDATE}, {old} = {current}, {current} = {next}, {next} = NULL");
+                transaction.execute(&sql, [])?;
+            }
+            KeyChange::EraseOld => {
+                transaction.execute(&format!("{UPDATE}, {old} = NULL"), [])?;
+            }
+        }
+
+        update_public_column(&transaction, purpose)?;
         Ok(transaction.commit()?)
     }
 
-    /// The key that logs in to the hub.
+    /// The key with which the host logs in to the hub.
     pub(super) fn identity(&self) -> Result<Identity, Error> {
-        let text = self.text("identity_private_key")?.map(Zeroizing::new);
-        let text = text.ok_or_else(|| Error::NotJoined(self.folder.path().to_owned()))?;
-        Ok(Identity::new(sqlite::load_key(
-            &text,
-            "identity_private_key",
-        )?))
+        let Some(text) = self.read_text(IDENTITY)? else {
+            return Err(self.folder.not_joined_error());
+        };
+
+        let text = Zeroizing::new(text);
+        Ok(Identity::new(stored_key::parse(&text, IDENTITY)?))
     }
 
+    /// The fleet that the host has joined. It is an error if there is none.
     pub(super) fn membership(&self) -> Result<Membership, Error> {
-        self.get("membership")?
-            .ok_or_else(|| Error::NotJoined(self.folder.path().to_owned()))
+        self.find_membership()?
+            .ok_or_else(|| self.folder.not_joined_error())
+    }
+
+    pub(super) fn find_membership(&self) -> Result<Option<Membership>, Error> {
+        self.read_json(MEMBERSHIP)
     }
 
     pub(super) fn set_membership(&self, membership: &Membership) -> Result<(), Error> {
-        self.set("membership", membership)
+        self.write_json(MEMBERSHIP, membership)
     }
 
-    /// Those of the last `run`.
+    /// The settings of the latest `run`, if there has been one.
     pub(super) fn settings(&self) -> Result<Option<Settings>, Error> {
-        self.get("run")
+        self.read_json(RUN_SETTINGS)
     }
 
     pub(super) fn set_settings(&self, settings: &Settings) -> Result<(), Error> {
-        self.set("run", settings)
+        self.write_json(RUN_SETTINGS, settings)
     }
 
-    /// Whether `run` has put this key to use.
+    /// Whether `run` has put `key` to use. A rotation waits for this before it retires the old key.
     pub(super) fn is_installed(&self, purpose: Purpose, key: &PrivateKey) -> Result<bool, Error> {
-        Ok(self.text(&format!("installed_{}", column(purpose)))?
-            == Some(format!("\"{}\"", key.public_key().fingerprint())))
+        // Compared as JSON text, so that a damaged value is overwritten and is not an error.
+        let expected = format!("\"{}\"", key.public_key().fingerprint());
+        Ok(self.read_text(&installed_setting(purpose))? == Some(expected))
     }
 
-    pub(super) fn set_installed(&self, purpose: Purpose, key: &PrivateKey) -> Result<(), Error> {
+    pub(super) fn mark_installed(&self, purpose: Purpose, key: &PrivateKey) -> Result<(), Error> {
+        // `run` calls this on every poll, so avoid a write to the disk each time.
         if self.is_installed(purpose, key)? {
             return Ok(());
         }
-        self.set(
-            &format!("installed_{}", column(purpose)),
-            &key.public_key().fingerprint().to_string(),
-        )
+
+        let fingerprint = key.public_key().fingerprint().to_string();
+        self.write_json(&installed_setting(purpose), &fingerprint)
     }
 
-    pub(super) fn clear_installed(&self, purpose: Purpose) -> Result<(), Error> {
+    pub(super) fn mark_not_installed(&self, purpose: Purpose) -> Result<(), Error> {
         self.connection.execute(
             "DELETE FROM settings WHERE name = ?1",
-            [format!("installed_{}", column(purpose))],
+            [installed_setting(purpose)],
         )?;
         Ok(())
     }
 
-    fn get<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Error> {
-        Ok(self
-            .text(name)?
-            .map(|text| serde_json::from_str(&text))
-            .transpose()?)
+    fn begin_write(&mut self) -> rusqlite::Result<Transaction<'_>> {
+        self.connection
+            .transaction_with_behavior(TransactionBehavior::Immediate)
     }
 
-    fn text(&self, name: &str) -> Result<Option<String>, Error> {
-        Ok(self
-            .connection
-            .query_row(
-                "SELECT value FROM settings WHERE name = ?1",
-                [name],
-                |row| row.get(0),
-            )
-            .optional()?)
+    fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Error> {
+        match self.read_text(name)? {
+            Some(text) => Ok(Some(serde_json::from_str(&text)?)),
+            None => Ok(None),
+        }
     }
 
-    fn set(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
-        let text = serde_json::to_string(value).map_err(Error::other)?;
+    fn read_text(&self, name: &str) -> Result<Option<String>, Error> {
+        let sql = "SELECT value FROM settings WHERE name = ?1";
+        let text = self.connection.query_row(sql, [name], |row| row.get(0));
+        Ok(text.optional()?)
+    }
+
+    fn write_json(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
+        let text = serde_json::to_string(value).map_err(Error::internal)?;
         self.connection.execute(
             "INSERT OR REPLACE INTO settings VALUES (?1, ?2)",
             [name, &text],
@@ -264,73 +209,83 @@ impl State {
     }
 }
 
-impl OwnKeys {
-    pub(super) fn of(&self, purpose: Purpose) -> &Ring {
-        match purpose {
-            Purpose::HostToHost => &self.host_to_host,
-            Purpose::Ingress => &self.ingress,
-        }
-    }
+/// One of the three places for a key in a [`KeyRing`].
+#[derive(Clone, Copy)]
+enum Slot {
+    Old,
+    Current,
+    Next,
+}
 
-    pub(super) fn without_old(mut self, purpose: Purpose) -> Self {
-        match purpose {
-            Purpose::HostToHost => self.host_to_host.old = None,
-            Purpose::Ingress => self.ingress.old = None,
-        }
-        self
-    }
-
-    pub(super) fn offer(&self, address: Option<&Address>) -> Offer<'_> {
-        let [host_to_host, ingress] =
-            Purpose::ALL.map(|purpose| self.of(purpose).all().map(|key| key as _).collect());
-        Offer {
-            address: address.cloned(),
-            host_to_host,
-            ingress,
-        }
+impl Slot {
+    /// The column of `project_hosts` that holds this slot's key for `purpose`.
+    fn column(self, purpose: Purpose) -> String {
+        let suffix = match self {
+            Self::Old => "old_key",
+            Self::Current => "private_key",
+            Self::Next => "next_key",
+        };
+        format!("{}_{suffix}", column_prefix(purpose))
     }
 }
 
-impl Ring {
-    /// Oldest first, so that a switch changes nothing that is published.
-    pub(super) fn all(&self) -> impl Iterator<Item = &PrivateKey> {
-        self.old.iter().chain([&self.current]).chain(&self.next)
-    }
-
-    pub(super) fn is_rotating(&self) -> bool {
-        self.old.is_some() || self.next.is_some()
-    }
-}
-
-fn column(purpose: Purpose) -> &'static str {
+fn column_prefix(purpose: Purpose) -> &'static str {
     match purpose {
         Purpose::HostToHost => "host_to_host",
         Purpose::Ingress => "sshpiperd",
     }
 }
 
-fn read_key(connection: &Connection, name: &str, stage: &str) -> Result<Option<PrivateKey>, Error> {
-    let column = format!("{name}_{stage}_key");
-    let mut query =
-        connection.prepare_cached(&format!("SELECT CAST({column} AS TEXT) FROM project_hosts"))?;
-    let text = query
-        .query_row([], |row| row.get::<_, Option<String>>(0))
-        .optional()?
-        .flatten()
-        .map(Zeroizing::new);
-    text.filter(|text| !text.is_empty())
-        .map(|text| sqlite::load_key(&text, &column))
-        .transpose()
+fn installed_setting(purpose: Purpose) -> String {
+    format!("installed_{}", column_prefix(purpose))
 }
 
-fn mend_public(connection: &Connection, name: &str) -> Result<(), Error> {
-    let public = read_key(connection, name, "private")?.map(|key| key.public_key().to_string());
+fn read_ring(connection: &Connection, purpose: Purpose) -> Result<KeyRing, Error> {
+    Ok(KeyRing {
+        old: read_key(connection, purpose, Slot::Old)?,
+        current: read_key(connection, purpose, Slot::Current)?
+            .ok_or_else(|| Error::database(DatabaseError::DeletedKey))?,
+        next: read_key(connection, purpose, Slot::Next)?,
+    })
+}
+
+/// Reads one key. A missing row, a null and an empty text all mean that there is none.
+fn read_key(
+    connection: &Connection,
+    purpose: Purpose,
+    slot: Slot,
+) -> Result<Option<PrivateKey>, Error> {
+    // The cast accepts a key that an operator has inserted as a blob.
+    let column = slot.column(purpose);
+    let sql = format!("SELECT CAST({column} AS TEXT) FROM project_hosts");
+    let row: Option<Option<String>> = connection
+        .prepare_cached(&sql)?
+        .query_row([], |row| row.get(0))
+        .optional()?;
+
+    match row.flatten().map(Zeroizing::new) {
+        Some(text) if !text.is_empty() => Ok(Some(stored_key::parse(&text, &column)?)),
+        _ => Ok(None),
+    }
+}
+
+/// Derives the public column from the current key. It is there for other readers of the file.
+fn update_public_column(connection: &Connection, purpose: Purpose) -> Result<(), Error> {
+    let key = read_key(connection, purpose, Slot::Current)?;
+    let public_key = key.map(|key| key.public_key().to_string());
+
+    let column = format!("{}_public_key", column_prefix(purpose));
     let sql = format!(
-        "UPDATE project_hosts SET {name}_public_key = ?1, updated_at = unixepoch() WHERE {name}_public_key IS NOT ?1"
+        "UPDATE project_hosts SET {column} = ?1, updated_at = unixepoch() WHERE {column} IS NOT ?1"
     );
-    connection.execute(&sql, [public])?;
+    connection.execute(&sql, [public_key])?;
     Ok(())
 }
+
+// The names of rows in the table `settings`.
+const IDENTITY: &str = "identity_private_key";
+const MEMBERSHIP: &str = "membership";
+const RUN_SETTINGS: &str = "run";
 
 const SCHEMA: &str = "
     CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);

@@ -1,19 +1,21 @@
+//! Reports on a host, from its own files.
+
 use std::time::SystemTime;
 
-use super::folder::Role;
-use super::state::State;
+use super::folder::Job;
+use super::state::HostState;
 use super::{Folder, Membership, Peers, Settings};
-use crate::{Error, Keys, Purpose};
+use crate::{Error, Keys, Purpose, clock};
 
-/// How a host stands.
+/// The state of a host.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Status {
-    /// What it has joined.
+    /// The fleet that it has joined.
     pub membership: Membership,
-    /// The settings of the last `run`.
+    /// The settings with which it last ran, if it ever has.
     pub settings: Option<Settings>,
-    /// Whether `run` is running.
+    /// Whether a process is running it.
     pub running: bool,
     /// Whether it has learned that it is revoked or replaced.
     pub revoked: bool,
@@ -21,38 +23,35 @@ pub struct Status {
     pub keys: Keys,
     /// The keys whose rotation is under way.
     pub rotating: Vec<Purpose>,
-    /// How many hosts it knows, itself included.
+    /// How many hosts it knows of, including itself and excluding those that are revoked.
     pub hosts: u32,
-    /// How far it has followed the feed.
+    /// The revision of the feed that its cache has reached.
     pub revision: i64,
-    /// When a hub last confirmed that.
+    /// When a hub last confirmed that the cache was up to date.
     pub confirmed: Option<SystemTime>,
-    /// Whether that is too long ago for its peers' keys to count.
+    /// Whether that was so long ago that its peers' keys are not trusted.
     pub stale: bool,
 }
 
-/// Reads a host's state. It asks no hub.
+/// Reads the state of the host in `folder`, without contacting a hub.
 pub fn status(folder: &Folder) -> Result<Status, Error> {
-    let state = State::open(folder)?;
-    let (membership, keys, peers) = (
-        state.membership()?,
-        state.keys()?,
-        Peers::open(folder, None)?,
-    );
+    let state = HostState::open(folder)?;
+    let membership = state.membership()?;
+    let keys = state.keys()?;
+
+    let peers = Peers::open(folder, None)?;
     let view = peers.view()?;
+
     Ok(Status {
         membership,
         settings: state.settings()?,
-        running: folder.try_lock(Role::Run)?.is_none(),
-        revoked: view.revoked,
-        keys: keys.offer(None).keys(),
-        rotating: Purpose::ALL
-            .into_iter()
-            .filter(|&purpose| keys.of(purpose).is_rotating())
-            .collect(),
+        running: folder.try_lock(Job::Run)?.is_none(),
+        revoked: view.is_shut_out,
+        keys: keys.public_keys(),
+        rotating: keys.rotating(),
         hosts: peers.count()?,
         revision: view.cursor.revision,
-        confirmed: (view.confirmed > 0).then(|| crate::time(view.confirmed)),
-        stale: view.check(None).is_err(),
+        confirmed: clock::to_optional_time(view.confirmed),
+        stale: view.is_stale(),
     })
 }

@@ -1,26 +1,30 @@
-//! Everything that writes to the feed, and the rules on who may write what.
+//! The rules on who may change what: inviting, joining, publishing and revoking.
+//!
+//! Each change is one transaction, and a refusal leaves the database as it was.
 
 use std::time::Duration;
 
-use keymat::{Fingerprint, PublicKey};
+use keymat::Fingerprint;
 
-use super::database::{Connection, Value};
-use super::{Event, Store};
-use crate::protocol::Refusal;
-use crate::{Address, Error, HostId, Keys, Purpose, Record, Seal, Token, Trust, now};
+use super::connection::Connection;
+use super::history::{self, Cause};
+use super::tables::{self, Claim, HostRow, TokenState};
+use super::{Store, presence};
+use crate::protocol::{ProvenKeys, Refusal};
+use crate::{Error, HostId, Keys, Record, Seal, Token, Trust, clock};
 
-/// A host's row.
-struct Stored {
-    revision: i64,
-    identity: Option<Fingerprint>,
-    record: Record,
+/// The result of a join.
+pub(super) struct Joined {
+    pub(super) id: HostId,
+    pub(super) revision: i64,
 }
 
 impl Store {
-    /// Makes a token with which one machine can join as `id`, and voids any earlier one for that id.
+    /// Makes a token with which one machine can join as `id`, within the time `life`.
     ///
-    /// If a host has that id, the machine that spends the token takes its place. With no `trust`, it
-    /// gets that host's; a new host is trusted.
+    /// Any earlier token for that id becomes void. If a host already has the id, the machine that
+    /// spends the token replaces it. If `trust` is `None`, a replacement gets the trust of the host
+    /// that it replaces, and a new host is trusted.
     pub fn invite(
         &mut self,
         id: HostId,
@@ -28,321 +32,211 @@ impl Store {
         life: Duration,
     ) -> Result<Token, Error> {
         let token = Token::generate(self.key())?;
-        let (hash, expires) = (
-            token.key()?.public_key().fingerprint(),
-            now().saturating_add(crate::milliseconds(life)),
-        );
-        self.write(|db| {
-            let trust = trust
-                .into()
-                .or(living(db, id)?.map(|stored| stored.record.trust));
-            // Until then, a late-comer is told that its token has expired.
-            db.run(
-                "DELETE FROM fleet_tokens WHERE expires < $1",
-                &[(now() - WEEK).into()],
-            )?;
-            db.run(
-                "UPDATE fleet_tokens SET spent_by = 'voided' WHERE host = $1 AND spent_by = ''",
-                &[Value::of(id)],
-            )?;
-            let row = [
-                Value::of(hash),
-                Value::of(id),
-                i64::from(trust != Some(Trust::Untrusted)).into(),
-                expires.into(),
-            ];
-            db.run("INSERT INTO fleet_tokens VALUES ($1, $2, $3, $4, '')", &row)
+        let fingerprint = token.key()?.public_key().fingerprint();
+        let expires = clock::now().saturating_add(clock::to_millis(life));
+
+        self.transaction(|db| {
+            let default_trust = match find_unrevoked(db, id)? {
+                Some(host) => host.record.trust,
+                None => Trust::Trusted,
+            };
+            let trust = trust.into().unwrap_or(default_trust);
+
+            let cutoff = clock::now() - clock::to_millis(EXPIRED_TOKEN_RETENTION);
+            tables::delete_tokens_expired_before(db, cutoff)?;
+            tables::void_tokens_for(db, id)?;
+            tables::insert_token(db, fingerprint, id, trust, expires)
         })?;
         Ok(token)
     }
 
     /// Withdraws a host's keys and tokens for good. Doing so again changes nothing.
     pub fn revoke(&mut self, id: HostId) -> Result<(), Error> {
-        let seal = Seal::new(self.key.signer(), &revocation(id))?;
-        self.write(|db| {
-            let tokens = db.number(
-                "SELECT COUNT(*) FROM fleet_tokens WHERE host = $1",
-                &[Value::of(id)],
-            )?;
-            if tokens == 0 && find(db, id)?.is_none() {
+        let seal = Seal::new(self.identity().signer(), &revocation_statement(id))?;
+
+        self.transaction(|db| {
+            if !tables::has_token_for(db, id)? && tables::find_host(db, id)?.is_none() {
                 return Err(Error::UnknownHost(id));
             }
-            bury(db, id, seal, "").map(drop)
+            save_revocation(db, id, seal, Cause::Revocation)?;
+            Ok(())
         })
     }
 
     /// Repeats a revocation that this hub signed before its database was restored.
     pub(super) fn remind(&mut self, id: HostId, seal: Seal) -> Result<i64, Error> {
-        if !seal.is_by(self.key(), &revocation(id)) {
+        if !seal.is_by(self.key(), &revocation_statement(id)) {
             return Err(Refusal::Unproven.into());
         }
-        self.write(|db| bury(db, id, seal, "again, after a restore"))
+        self.transaction(|db| save_revocation(db, id, seal, Cause::Reminder))
     }
 
+    /// Spends the token that has the key `token_key`, for the machine that has proved `identity`.
     pub(super) fn join(
         &mut self,
-        token: Fingerprint,
+        token_key: Fingerprint,
         identity: Fingerprint,
-        (address, keys): (Option<Address>, Keys),
-    ) -> Result<(HostId, i64), Error> {
-        self.write(|db| {
-            let sql = "SELECT host, trusted, expires, spent_by FROM fleet_tokens WHERE hash = $1";
-            let [id, trusted, expires, spent_by] =
-                db.row(sql, &[Value::of(token)])?.ok_or(Refusal::Expired)?;
-            let id = id.parse()?;
-            let before = living(db, id)?;
-            if !spent_by.text()?.is_empty() {
-                // The host that spent it may never have heard the reply.
-                let same = before.filter(|stored| stored.identity == Some(identity));
-                let same = same.filter(|_| spent_by.parse().ok() == Some(identity));
-                return Ok((id, same.ok_or(Refusal::Spent)?.revision));
+        proven: ProvenKeys,
+    ) -> Result<Joined, Error> {
+        self.transaction(|db| {
+            // The token existed at login, so if it is gone it was deleted for having expired.
+            let token = tables::find_token(db, token_key)?.ok_or(Refusal::Expired)?;
+            let id = token.host;
+            let before = find_unrevoked(db, id)?;
+
+            // The machine that spent the token may ask again, since the reply can be lost.
+            if token.state == TokenState::SpentBy(identity)
+                && let Some(host) = &before
+                && host.identity == Some(identity)
+            {
+                let revision = host.revision;
+                return Ok(Joined { id, revision });
             }
-            if expires.number()? <= now() {
+            if token.state != TokenState::Unspent {
+                return Err(Refusal::Spent.into());
+            }
+            if token.expires <= clock::now() {
                 return Err(Refusal::Expired.into());
             }
-            db.run(
-                "UPDATE fleet_tokens SET spent_by = $1 WHERE hash = $2",
-                &[Value::of(identity), Value::of(token)],
-            )?;
-            claim(db, id, identity, Refusal::KeyTaken)?;
-            claim(
-                db,
-                id,
-                format_args!("identity {identity}"),
-                Refusal::KeyTaken,
-            )?;
-            let trust = if trusted.number()? == 1 {
-                Trust::Trusted
-            } else {
-                Trust::Untrusted
-            };
-            let joined = before
-                .as_ref()
-                .map_or(0, |stored| stored.record.joined + 1)
-                .max(now());
+
+            tables::spend_token(db, token_key, identity)?;
+            claim(db, id, Claim::Key(identity))?;
+            claim(db, id, Claim::Identity(identity))?;
+
             let record = Record {
-                joined,
-                ..Record::new(id, trust, address, keys)
+                joined: join_time(before.as_ref()),
+                ..Record::new(id, token.trust, proven.address, proven.keys)
             };
-            let note = if before.is_some() {
-                "in place of the earlier one"
-            } else {
-                ""
+            let cause = match before {
+                Some(_) => Cause::Replacement,
+                None => Cause::Join,
             };
-            Ok((
-                id,
-                save(
-                    db,
-                    before.as_ref(),
-                    Some(identity),
-                    &record,
-                    Event::Join,
-                    note,
-                )?,
-            ))
+            let revision = save(db, before.as_ref(), Some(identity), record, cause)?;
+            Ok(Joined { id, revision })
         })
     }
 
-    /// Replaces the address and keys of the host that has proved `identity`.
+    /// Replaces the address and keys of the host that has proved `identity`. Returns the revision.
     pub(super) fn publish(
         &mut self,
         id: HostId,
         identity: Fingerprint,
-        (address, keys): (Option<Address>, Keys),
+        proven: ProvenKeys,
     ) -> Result<i64, Error> {
-        self.write(|db| {
-            let before = living(db, id)?
-                .filter(|stored| stored.identity == Some(identity))
-                .ok_or(Refusal::Replaced)?;
+        self.transaction(|db| {
+            // The host may have been revoked or replaced since this connection logged in.
+            let before = find_unrevoked(db, id)?.ok_or(Refusal::Replaced)?;
+            if before.identity != Some(identity) {
+                return Err(Refusal::Replaced.into());
+            }
+
+            // A host chooses its address and keys, but never its own trust.
             let record = Record {
                 joined: before.record.joined,
-                ..Record::new(id, before.record.trust, address, keys)
+                ..Record::new(id, before.record.trust, proven.address, proven.keys)
             };
-            let event = if record.keys == before.record.keys {
-                Event::Move
-            } else {
-                Event::Rotate
-            };
-            match record == before.record {
-                true => Ok(before.revision),
-                false => save(db, Some(&before), Some(identity), &record, event, ""),
+            if record == before.record {
+                return Ok(before.revision);
             }
+
+            let cause = if record.keys == before.record.keys {
+                Cause::Move
+            } else {
+                Cause::Rotation
+            };
+            save(db, Some(&before), Some(identity), record, cause)
         })
     }
+}
 
-    fn write<T>(
-        &mut self,
-        work: impl FnOnce(&mut dyn Connection) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        self.with(|db| {
-            db.begin()?;
-            match work(db) {
-                Err(refusal @ Error::Refused(_)) => db.run("ROLLBACK", &[]).map(|()| Err(refusal)),
-                Err(error) => Err(error),
-                Ok(outcome) => db.run("COMMIT", &[]).map(|()| Ok(outcome)),
-            }
-        })?
+/// Finds a host, and refuses to go on if it is revoked.
+fn find_unrevoked(db: &mut dyn Connection, id: HostId) -> Result<Option<HostRow>, Error> {
+    match tables::find_host(db, id)? {
+        Some(host) if host.record.revoked.is_some() => Err(Refusal::Revoked.into()),
+        host => Ok(host),
     }
 }
 
-fn find(db: &mut dyn Connection, id: HostId) -> Result<Option<Stored>, Error> {
-    let row = db.row(
-        "SELECT revision, identity, record FROM fleet_hosts WHERE id = $1",
-        &[Value::of(id)],
-    )?;
-    let Some([revision, identity, record]) = row else {
-        return Ok(None);
-    };
-    let record = serde_json::from_str(record.text()?)?;
-    Ok(Some(Stored {
-        revision: revision.number()?,
-        identity: identity.parse().ok(),
-        record,
-    }))
+/// Peers order the machines of one id by this time, so it must rise even if the clock goes back.
+fn join_time(replaced: Option<&HostRow>) -> i64 {
+    let earliest = replaced.map_or(0, |host| host.record.joined + 1);
+    clock::now().max(earliest)
 }
 
-/// Like [`find`], but a revoked host is refused.
-fn living(db: &mut dyn Connection, id: HostId) -> Result<Option<Stored>, Error> {
-    match find(db, id)? {
-        Some(stored) if stored.record.revoked.is_some() => Err(Refusal::Revoked.into()),
-        found => Ok(found),
-    }
-}
-
-/// The identity stays, so that the host can be told that it is revoked.
-fn bury(db: &mut dyn Connection, id: HostId, seal: Seal, note: &str) -> Result<i64, Error> {
-    let before = find(db, id)?;
-    if let Some(stored) = before
-        .as_ref()
-        .filter(|stored| stored.record.revoked.is_some())
+/// Replaces a host's record with one that has no keys and no address. Returns the revision.
+fn save_revocation(
+    db: &mut dyn Connection,
+    id: HostId,
+    seal: Seal,
+    cause: Cause,
+) -> Result<i64, Error> {
+    let before = tables::find_host(db, id)?;
+    if let Some(host) = &before
+        && host.record.revoked.is_some()
     {
-        return Ok(stored.revision);
+        return Ok(host.revision);
     }
-    db.run(
-        "UPDATE fleet_presence SET running = 0 WHERE host = $1",
-        &[Value::of(id)],
-    )?;
+
+    // It will acknowledge nothing more, so no rotation should wait for it.
+    presence::mark_stopped(db, id)?;
+
+    // The identity is kept, so that the host can still log in and learn that it is revoked.
+    let identity = before.as_ref().and_then(|host| host.identity);
     let record = Record {
         revoked: Some(seal),
         ..Record::new(id, Trust::Untrusted, None, Keys::default())
     };
-    save(
-        db,
-        before.as_ref(),
-        before.as_ref().and_then(|stored| stored.identity),
-        &record,
-        Event::Revoke,
-        note,
-    )
+    save(db, before.as_ref(), identity, record, cause)
 }
 
+/// Claims a record's address and keys, and puts it at the end of the feed. Returns the revision.
 fn save(
     db: &mut dyn Connection,
-    before: Option<&Stored>,
+    before: Option<&HostRow>,
     identity: Option<Fingerprint>,
-    record: &Record,
-    event: Event,
-    note: &str,
+    record: Record,
+    cause: Cause,
 ) -> Result<i64, Error> {
-    let (id, before) = (record.id, before.map(|stored| &stored.record));
-    if let Some(address) = before.and_then(|before| before.address.as_ref()) {
-        db.run(
-            "DELETE FROM fleet_claims WHERE claim = $1",
-            &[Value::of(address)],
-        )?;
-    }
-    record
-        .address
-        .iter()
-        .try_for_each(|address| claim(db, id, address, Refusal::AddressTaken))?;
-    record
-        .keys
-        .fingerprints()
-        .try_for_each(|key| claim(db, id, key, Refusal::KeyTaken))?;
+    let id = record.id;
+    let old_record = before.map(|host| &host.record);
 
-    let revision = 1 + db.number("SELECT COALESCE(MAX(revision), 0) FROM fleet_log", &[])?;
-    let (tag, detail) = (
-        i64::from(getrandom::u32().map_err(Error::other)?),
-        describe(before, record, note),
-    );
-    let entry = [
-        revision.into(),
-        tag.into(),
-        now().into(),
-        Value::of(id),
-        Value::of(event.name()),
-        Value::Text(detail),
-    ];
-    db.run(
-        "INSERT INTO fleet_log VALUES ($1, $2, $3, $4, $5, $6)",
-        &entry,
-    )?;
-    let identity = identity.map(|key| key.to_string()).unwrap_or_default();
-    db.run(
-        "INSERT INTO fleet_hosts VALUES ($1, $2, $3, $4) ON CONFLICT (id) DO UPDATE \
-         SET revision = excluded.revision, identity = excluded.identity, record = excluded.record",
-        &[
-            Value::of(id),
-            revision.into(),
-            Value::Text(identity),
-            Value::Text(serde_json::to_string(record)?),
-        ],
-    )?;
-    db.announce()?;
+    if let Some(old_address) = old_record.and_then(|old| old.address.as_ref()) {
+        tables::release_address(db, old_address)?;
+    }
+    if let Some(address) = &record.address {
+        claim(db, id, Claim::Address(address))?;
+    }
+    for key in record.keys.fingerprints() {
+        claim(db, id, Claim::Key(key))?;
+    }
+
+    let revision = history::append(db, old_record, &record, cause)?;
+    let host = HostRow {
+        revision,
+        identity,
+        record,
+    };
+    tables::put_host(db, &host)?;
+    db.notify_change()?;
     Ok(revision)
 }
 
-fn claim(
-    db: &mut dyn Connection,
-    id: HostId,
-    what: impl std::fmt::Display,
-    refusal: Refusal,
-) -> Result<(), Error> {
-    let row = [Value::of(what), Value::of(id)];
-    db.run(
-        "INSERT INTO fleet_claims VALUES ($1, $2) ON CONFLICT DO NOTHING",
-        &row,
-    )?;
-    match db.number(
-        "SELECT COUNT(*) FROM fleet_claims WHERE claim = $1 AND host = $2",
-        &row,
-    )? {
-        0 => Err(refusal.into()),
-        _ => Ok(()),
+/// Refuses to go on if `claim` belongs to a host other than `id`.
+fn claim(db: &mut dyn Connection, id: HostId, claim: Claim<'_>) -> Result<(), Error> {
+    if tables::try_claim(db, id, claim)? {
+        return Ok(());
     }
+
+    Err(Error::Refused(match claim {
+        Claim::Address(_) => Refusal::AddressTaken,
+        Claim::Key(_) | Claim::Identity(_) => Refusal::KeyTaken,
+    }))
 }
 
-fn describe(before: Option<&Record>, after: &Record, note: &str) -> String {
-    let mut parts = Vec::from_iter((!note.is_empty()).then(|| note.to_owned()));
-    if after.trust == Trust::Untrusted && after.revoked.is_none() {
-        parts.push("untrusted".into());
-    }
-    if after.address.as_ref() != before.and_then(|before| before.address.as_ref()) {
-        parts.extend(
-            after
-                .address
-                .as_ref()
-                .map(|address| format!("at {address}")),
-        );
-    }
-    for purpose in Purpose::ALL {
-        let (old, new) = (
-            before.map_or(&[][..], |before| before.keys.of(purpose)),
-            after.keys.of(purpose),
-        );
-        for (verb, these, those) in [("added", new, old), ("retired", old, new)] {
-            let only = these
-                .iter()
-                .filter(|key| !those.contains(key))
-                .map(PublicKey::fingerprint);
-            parts.extend(only.map(|key| format!("{verb} {} {key}", purpose.name())));
-        }
-    }
-    parts.join(", ")
+/// The bytes that the hub signs to revoke a host.
+fn revocation_statement(id: HostId) -> Vec<u8> {
+    format!("keymat-fleet-revoke-v1\0{id}").into_bytes()
 }
 
-fn revocation(id: HostId) -> Vec<u8> {
-    format!("keymat-fleet-revoke-v1\0{id}").into()
-}
-
-const WEEK: i64 = 7 * 24 * 3600 * 1000;
+/// How long an expired token is kept, so that its holder hears "expired" and not "unknown".
+const EXPIRED_TOKEN_RETENTION: Duration = Duration::from_secs(7 * 24 * 3600);

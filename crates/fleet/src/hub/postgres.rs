@@ -1,166 +1,206 @@
-//! PostgreSQL, which several hubs can share.
+//! Keeps the hub's state in PostgreSQL, which several hubs can share.
 
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use percent_encoding::percent_decode_str;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::{ToSql, Type};
-use postgres::{Client, Config};
+use postgres::{Client, Config, Row};
 
-use super::database::{Connection, Value};
+use super::connection::{Connection, Value};
 use super::tls::{self, Verify};
-use crate::Error;
+use crate::error::DatabaseError;
+use crate::{ConfigError, Error};
 
+/// How to reach a PostgreSQL server. It is parsed from a URL.
 #[derive(Clone)]
 pub(super) struct Server {
     config: Config,
     verify: Verify,
 }
 
-pub(super) struct Session {
-    /// Only `drop` takes it.
-    client: Option<Client>,
-    listening: bool,
+impl Server {
+    pub(super) fn connect(&self) -> Result<Session, Error> {
+        let connector = tls::connector(&self.verify)?;
+        let mut client = self.config.connect(connector).map_err(postgres_error)?;
+
+        // A hub that freezes while it writes must not hold up the others for long.
+        let limits = "SET idle_in_transaction_session_timeout = '5s'; SET lock_timeout = '10s'";
+        client.batch_execute(limits).map_err(postgres_error)?;
+
+        Ok(Session {
+            client: Some(client),
+            is_listening: false,
+        })
+    }
 }
 
 impl FromStr for Server {
     type Err = Error;
 
-    /// The client library knows neither `sslrootcert` nor the modes that verify, so those are taken out here.
     fn from_str(url: &str) -> Result<Self, Error> {
-        if !["postgres://", "postgresql://"]
-            .iter()
-            .any(|scheme| url.starts_with(scheme))
-        {
-            return Err(Error::other("a database URL starts with postgres://"));
+        if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
+            return Err(ConfigError::DatabaseScheme.into());
         }
+
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
-        let (mut verify, mut kept) = (Verify::Nothing, Vec::new());
-        for pair in query.split('&').filter(|pair| !pair.is_empty()) {
-            match pair.split_once('=') {
-                Some(("sslrootcert", "system")) => verify = Verify::System,
-                Some(("sslrootcert", path)) => {
-                    verify = Verify::File(PathBuf::from(
-                        &*percent_encoding::percent_decode_str(path).decode_utf8_lossy(),
-                    ));
-                }
-                Some(("sslmode", "verify-ca" | "verify-full")) if verify == Verify::Nothing => {
-                    verify = Verify::System
-                }
-                Some(("sslmode", "verify-ca" | "verify-full")) => {}
-                _ => kept.push(pair),
-            }
-        }
-        // A check that an impostor could dodge by declining TLS would be none.
-        kept.extend((verify != Verify::Nothing).then_some("sslmode=require"));
-        let mut config: Config = format!("{base}?{}", kept.join("&"))
+        let Query { verify, for_client } = Query::parse(query);
+        let mut config: Config = format!("{base}?{}", for_client.join("&"))
             .parse()
-            .map_err(failure)?;
+            .map_err(postgres_error)?;
+
+        // Notice a dead server within seconds, so that the hosts can move to another hub.
         if config.get_connect_timeout().is_none() {
             config.connect_timeout(Duration::from_secs(5));
         }
-        config
-            .tcp_user_timeout(Duration::from_secs(10))
-            .keepalives_idle(Duration::from_secs(5));
+        config.tcp_user_timeout(Duration::from_secs(10));
+        config.keepalives_idle(Duration::from_secs(5));
+
         Ok(Self { config, verify })
     }
 }
 
-impl Server {
-    pub(super) fn connect(&self) -> Result<Session, Error> {
-        let mut client = self
-            .config
-            .connect(tls::connector(&self.verify)?)
-            .map_err(failure)?;
-        // A hub that freezes while it writes must not hold up the others for long.
-        let limits = "SET idle_in_transaction_session_timeout = '5s'; SET lock_timeout = '10s'";
-        client.batch_execute(limits).map_err(failure)?;
-        Ok(Session {
-            client: Some(client),
-            listening: false,
-        })
+/// The parameters of a URL, parted into those that we handle and those that the client does.
+///
+/// The client library knows neither `sslrootcert` nor the values of `sslmode` that verify.
+struct Query<'a> {
+    verify: Verify,
+    for_client: Vec<&'a str>,
+}
+
+impl<'a> Query<'a> {
+    fn parse(query: &'a str) -> Self {
+        let mut verify = Verify::Nothing;
+        let mut for_client = Vec::new();
+
+        for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
+            match parameter.split_once('=') {
+                Some(("sslrootcert", "system")) => verify = Verify::System,
+                Some(("sslrootcert", encoded)) => {
+                    let path = percent_decode_str(encoded).decode_utf8_lossy();
+                    verify = Verify::File(PathBuf::from(path.as_ref()));
+                }
+                Some(("sslmode", "verify-ca" | "verify-full")) => {
+                    // An earlier `sslrootcert` has already said what to verify against.
+                    if verify == Verify::Nothing {
+                        verify = Verify::System;
+                    }
+                }
+                _ => for_client.push(parameter),
+            }
+        }
+
+        // Without this, an impostor could avoid the check by declining TLS.
+        if verify != Verify::Nothing {
+            for_client.push("sslmode=require");
+        }
+        Self { verify, for_client }
     }
+}
+
+/// One connection to the server.
+pub(super) struct Session {
+    /// Always `Some`, until `drop` takes it.
+    client: Option<Client>,
+    is_listening: bool,
 }
 
 impl Session {
     fn client(&mut self) -> Result<&mut Client, Error> {
         self.client
             .as_mut()
-            .ok_or_else(|| Error::database("PostgreSQL: the connection is closed"))
+            .ok_or_else(|| Error::database(DatabaseError::PostgresClosed))
     }
 
-    fn execute(&mut self, sql: &str) -> Result<(), Error> {
-        self.client()?.batch_execute(sql).map_err(failure)
+    fn execute_batch(&mut self, sql: &str) -> Result<(), Error> {
+        self.client()?.batch_execute(sql).map_err(postgres_error)
     }
 }
 
 impl Connection for Session {
     fn query(&mut self, sql: &str, values: &[Value]) -> Result<Vec<Vec<Value>>, Error> {
-        let values: Vec<(&(dyn ToSql + Sync), _)> = values
-            .iter()
-            .map(|value| match value {
-                Value::Number(number) => (number as _, Type::INT8),
-                Value::Text(text) => (text as _, Type::TEXT),
-            })
-            .collect();
-        let read = |row: &postgres::Row, column: usize| match *row.columns()[column].type_() {
-            Type::INT8 => row.try_get(column).map(Value::Number),
-            _ => row.try_get(column).map(Value::Text),
-        };
-        let rows = self.client()?.query_typed(sql, &values).map_err(failure)?;
-        rows.iter()
-            .map(|row| {
-                (0..row.len())
-                    .map(|column| read(row, column).map_err(failure))
-                    .collect()
-            })
-            .collect()
+        let parameters: Vec<_> = values.iter().map(as_parameter).collect();
+        let rows = self
+            .client()?
+            .query_typed(sql, &parameters)
+            .map_err(postgres_error)?;
+        rows.iter().map(read_row).collect()
     }
 
-    /// A sequence would not do: its numbers can commit out of order, and a cursor would skip one.
+    /// Writers take turns under one lock. Numbering revisions from a sequence would not be enough:
+    /// they could then commit out of order, and a cursor would pass over the one that came late.
     fn begin(&mut self) -> Result<(), Error> {
-        self.execute("BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(hashtext('keymat_fleet'))")
+        self.execute_batch(
+            "BEGIN ISOLATION LEVEL READ COMMITTED; \
+             SELECT pg_advisory_xact_lock(hashtext('keymat_fleet'))",
+        )
     }
 
     fn has_schema(&mut self) -> Result<bool, Error> {
-        let sql = "SELECT tablename::text FROM pg_tables WHERE tablename = 'fleet_meta' AND schemaname = ANY (current_schemas(false))";
+        let sql = "SELECT tablename::text FROM pg_tables \
+                   WHERE tablename = 'fleet_meta' AND schemaname = ANY (current_schemas(false))";
         Ok(!self.query(sql, &[])?.is_empty())
     }
 
-    fn announce(&mut self) -> Result<(), Error> {
-        self.execute("NOTIFY keymat_fleet")
+    fn notify_change(&mut self) -> Result<(), Error> {
+        self.execute_batch("NOTIFY keymat_fleet")
     }
 
-    /// A notification is only a wake-up. One that is missed costs a second.
-    fn wait(&mut self) -> Result<(), Error> {
-        if !std::mem::replace(&mut self.listening, true) {
-            // What changed before this is found by the look that follows.
-            return self.execute("LISTEN keymat_fleet");
+    fn wait_for_change(&mut self) -> Result<(), Error> {
+        if !self.is_listening {
+            // Return at once, so that the caller looks for changes made before we listened.
+            self.is_listening = true;
+            return self.execute_batch("LISTEN keymat_fleet");
         }
+
         let mut notifications = self.client()?.notifications();
         notifications
-            .timeout_iter(Duration::from_secs(1))
+            .timeout_iter(NOTIFICATION_TIMEOUT)
             .next()
-            .map_err(failure)?;
-        notifications.iter().count().map(drop).map_err(failure)
+            .map_err(postgres_error)?;
+
+        // One look at the feed covers every notification so far, so discard the others.
+        notifications.iter().count().map_err(postgres_error)?;
+        Ok(())
     }
 }
 
 impl Drop for Session {
-    /// The client runs a runtime of its own as it closes, which no thread of ours may do.
     fn drop(&mut self) {
         let client = self.client.take();
+
+        // The client blocks on a runtime of its own as it closes. Tokio panics if that happens
+        // inside another runtime, so leave it to a plain thread.
         if tokio::runtime::Handle::try_current().is_ok() {
             std::thread::spawn(|| drop(client));
         }
     }
 }
 
-fn failure(error: postgres::Error) -> Error {
-    let cause = std::error::Error::source(&error).map(|cause| format!(": {cause}"));
-    Error::database(format_args!(
-        "PostgreSQL: {error}{}",
-        cause.unwrap_or_default()
-    ))
+fn as_parameter(value: &Value) -> (&(dyn ToSql + Sync), Type) {
+    match value {
+        Value::Number(number) => (number, Type::INT8),
+        Value::Text(text) => (text, Type::TEXT),
+    }
 }
+
+fn read_row(row: &Row) -> Result<Vec<Value>, Error> {
+    let mut values = Vec::with_capacity(row.len());
+    for (index, column) in row.columns().iter().enumerate() {
+        let value = match *column.type_() {
+            Type::INT8 => row.try_get(index).map(Value::Number),
+            _ => row.try_get(index).map(Value::Text),
+        };
+        values.push(value.map_err(postgres_error)?);
+    }
+    Ok(values)
+}
+
+fn postgres_error(error: postgres::Error) -> Error {
+    Error::database(DatabaseError::Postgres(error))
+}
+
+/// A notification carries no data, so one that is missed only delays a change by this long.
+const NOTIFICATION_TIMEOUT: Duration = Duration::from_secs(1);

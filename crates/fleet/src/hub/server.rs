@@ -1,77 +1,83 @@
+//! Starts and runs a hub.
+
+use std::fmt;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use keymat::PublicKey;
 use qsh::transport::{Limits, Listener};
-use tokio::sync::watch;
 
-use super::mirror::Mirror;
-use super::service::{Feed, blocking};
+use super::mirror::Updater;
+use super::service::{HubService, run_blocking};
 use super::{Database, Store};
+use crate::log::Logger;
 use crate::protocol::PROTOCOL;
-use crate::{Error, Tell};
+use crate::{Error, LogFn};
 
-/// A hub that is ready to serve.
+/// A hub that has bound its socket, and is ready to serve.
 pub struct Hub {
     listener: Listener,
-    feed: Arc<Feed>,
+    service: Arc<HubService>,
     key: PublicKey,
 }
 
 impl Hub {
-    /// Opens the database, or makes it, and binds a UDP socket.
-    pub async fn bind(database: &Database, address: SocketAddr, tell: Tell) -> Result<Self, Error> {
-        let (database, (sender, mirror)) = (database.clone(), watch::channel(Mirror::default()));
-        let store = blocking(move || {
-            let (store, mut watcher) = (Store::create(&database)?, Store::open(&database)?);
-            Mirror::refresh(&mut watcher, &sender)?;
-            std::thread::spawn(move || Mirror::watch(watcher, &sender, tell));
-            Ok(store)
+    /// Opens the database, creating it if need be, and binds a UDP socket.
+    pub async fn bind(database: &Database, address: SocketAddr, log: LogFn) -> Result<Self, Error> {
+        let log = Logger::new(log);
+
+        let database = database.clone();
+        let (store, mirror) = run_blocking(move || {
+            let store = Store::create(&database)?;
+            let mirror = Updater::spawn(Store::open(&database)?, log)?;
+            Ok((store, mirror))
         })
         .await?;
-        let listener = Listener::bind(
-            address,
-            PROTOCOL,
-            vec![store.key.clone()],
-            Limits::default(),
-        )
-        .map_err(|error| Error::other(format_args!("cannot listen on {address}: {error}")))?;
+
+        let host_keys = vec![store.identity().clone()];
+        let listener = Listener::bind(address, PROTOCOL, host_keys, Limits::default())
+            .map_err(|error| Error::Listen(address, error))?;
+
         Ok(Self {
             listener,
             key: store.key().clone(),
-            feed: Arc::new(Feed::new(store, mirror, tell)),
+            service: Arc::new(HubService::new(store, mirror, log)),
         })
     }
 
-    /// The address bound, with the port that the system picked for port 0.
+    /// The address that was bound. If port 0 was asked for, it has the port that the system picked.
     pub fn address(&self) -> SocketAddr {
         self.listener.address()
     }
 
-    /// The key that tokens pin.
+    /// The hub's public key. Each token holds its fingerprint.
     pub fn key(&self) -> &PublicKey {
         &self.key
     }
 
-    /// Serves until `stop` completes.
+    /// Serves hosts until `stop` completes.
     pub async fn run(self, stop: impl Future<Output = ()>) {
-        let flush = async {
-            loop {
-                tokio::time::sleep(Duration::from_millis(200)).await;
-                // The next heartbeats make up for a batch that is lost.
-                _ = self.feed.flush().await;
-            }
-        };
         tokio::select! {
-            () = self.listener.run(self.feed.clone(), stop) => {}
-            () = flush => {}
+            () = self.listener.run(self.service.clone(), stop) => {}
+            () = flush_presence_forever(&self.service) => {}
         }
     }
 }
 
-impl std::fmt::Debug for Hub {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Debug for Hub {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Hub").field(&self.address()).finish()
     }
 }
+
+async fn flush_presence_forever(service: &HubService) {
+    loop {
+        tokio::time::sleep(FLUSH_INTERVAL).await;
+
+        // The next heartbeats make up for a lost batch, and the mirror logs a failing database.
+        let _ = service.flush_presence().await;
+    }
+}
+
+const FLUSH_INTERVAL: Duration = Duration::from_millis(200);

@@ -1,23 +1,27 @@
-//! The hub's durable state: opening it, and reading it.
+//! Opens a hub's database, keeps a connection to it, and reads it.
+//!
+//! The methods that change it are in [`changes`](super::changes).
 
-use std::collections::HashMap;
 use std::fmt;
 use std::time::SystemTime;
 
 use challenge::Identity;
 use keymat::{Fingerprint, PublicKey};
 
-use super::Database;
-use super::database::{Connection, Value};
-use crate::{Cursor, Error, HostId, Record, sqlite};
+use super::connection::{Connection, Value};
+use super::tables::{self, Change};
+use super::{Database, Entry, history};
+use crate::error::DatabaseError;
+use crate::{Cursor, Error, HostId, Record, clock, stored_key};
 
-/// A connection to a hub's database, which is made anew after a failure.
+/// A hub's database, open for reading and writing. After a failure it reconnects by itself.
 ///
 /// Its methods block, and must not be called from async code.
 pub struct Store {
     database: Database,
+    /// `None` after a failure, until the next use.
     connection: Option<Box<dyn Connection>>,
-    pub(super) key: Identity,
+    identity: Identity,
 }
 
 /// A host, with what the hubs last heard from it.
@@ -26,253 +30,157 @@ pub struct Store {
 pub struct Listed {
     /// The host.
     pub record: Record,
-    /// When it last asked for the feed.
+    /// When it last asked for the feed, if it ever has.
     pub seen: Option<SystemTime>,
     /// The revision that it has applied.
     pub acknowledged: i64,
 }
 
-/// One change.
-#[derive(Clone, Debug, Eq, PartialEq)]
-#[non_exhaustive]
-pub struct Entry {
-    /// Its number.
-    pub revision: i64,
-    /// When it was made.
-    pub time: SystemTime,
-    /// Whose record changed.
-    pub host: HostId,
-    /// How.
-    pub event: Event,
-    /// The keys and addresses that came and went, for people.
-    pub detail: String,
-}
-
-/// A kind of change.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-#[non_exhaustive]
-pub enum Event {
-    /// A token was spent.
-    Join,
-    /// A key was published or retired.
-    Rotate,
-    /// Only the address changed.
-    Move,
-    /// The host was revoked.
-    Revoke,
-}
-
-/// Whom a key that has logged in stands for.
+/// Whom a key that has logged in belongs to.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(super) enum Caller {
     Host(HostId),
     /// A machine whose id another has taken over.
     Replaced,
+    /// The holder of a join token.
     Token,
 }
 
-/// A row of the feed.
-pub(super) struct Change {
-    pub(super) cursor: Cursor,
-    pub(super) identity: Option<Fingerprint>,
-    pub(super) record: Record,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Presence {
-    pub(super) acknowledged: i64,
-    pub(super) seen: i64,
-    pub(super) running: bool,
-}
-
 impl Store {
-    /// Opens a hub's database, first making its tables and the hub's key if it has none.
+    /// Opens a hub's database, first creating its tables and the hub's key if it has none.
     pub fn create(database: &Database) -> Result<Self, Error> {
-        database.make_room()?;
+        database.create_file()?;
         let mut connection = database.connect()?;
+
+        // Under the write lock, so that hubs that start together end up with the same key.
         connection.begin()?;
         if !connection.has_schema()? {
-            for statement in include_str!("schema.sql").split_terminator(";\n") {
-                connection.run(statement, &[])?;
-            }
-            connection.run(
-                "INSERT INTO fleet_meta VALUES (1, $1)",
-                &[Value::of(&*sqlite::generate_key()?)],
-            )?;
+            create_schema(&mut *connection)?;
         }
-        connection.run("COMMIT", &[])?;
-        Self::load(database, connection)
+        connection.execute("COMMIT", &[])?;
+
+        Self::from_connection(database, connection)
     }
 
-    /// Opens a hub's database, which must have its tables.
+    /// Opens a hub's database, which must already have its tables.
     pub fn open(database: &Database) -> Result<Self, Error> {
-        Self::load(database, database.connect()?)
+        Self::from_connection(database, database.connect()?)
     }
 
-    /// The key that every hub on this database proves.
+    fn from_connection(
+        database: &Database,
+        mut connection: Box<dyn Connection>,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            database: database.clone(),
+            identity: load_identity(database, &mut *connection)?,
+            connection: Some(connection),
+        })
+    }
+
+    /// The public key with which every hub on this database proves itself to hosts.
     pub fn key(&self) -> &PublicKey {
-        self.key.credential().key()
+        self.identity.credential().key()
     }
 
-    /// Every host, revoked ones too, by id.
+    /// Lists every host in the order of their ids, including those that are revoked.
     pub fn list(&mut self) -> Result<Vec<Listed>, Error> {
         let sql = "SELECT record, COALESCE(seen, 0), COALESCE(acknowledged, 0) \
                    FROM fleet_hosts LEFT JOIN fleet_presence ON host = id ORDER BY id";
-        let read = |[record, seen, acknowledged]: [Value; 3]| {
-            let seen = Some(seen.number()?)
-                .filter(|&time| time > 0)
-                .map(crate::time);
-            Ok(Listed {
+        let rows = self.with_connection(|db| db.rows(sql, &[]))?;
+
+        let mut hosts = Vec::with_capacity(rows.len());
+        for [record, seen, acknowledged] in rows {
+            hosts.push(Listed {
+                seen: clock::to_optional_time(seen.number()?),
                 record: serde_json::from_str(record.text()?)?,
-                seen,
                 acknowledged: acknowledged.number()?,
-            })
-        };
-        self.with(|db| db.rows(sql, &[]))?
-            .into_iter()
-            .map(read)
-            .collect()
+            });
+        }
+        Ok(hosts)
     }
 
-    /// Every change, oldest first.
+    /// Lists every change, oldest first.
     pub fn log(&mut self) -> Result<Vec<Entry>, Error> {
-        let sql = "SELECT revision, time, host, event, detail FROM fleet_log ORDER BY revision";
-        let read = |[revision, time, host, event, detail]: [Value; 5]| {
-            let all = [Event::Join, Event::Rotate, Event::Move, Event::Revoke];
-            let name = event.text()?;
-            let event = all.into_iter().find(|event| event.name() == name);
-            Ok(Entry {
-                revision: revision.number()?,
-                time: crate::time(time.number()?),
-                host: host.parse()?,
-                event: event.ok_or_else(|| {
-                    Error::database(format_args!("the log has the unknown event {name}"))
-                })?,
-                detail: detail.text()?.into(),
-            })
-        };
-        self.with(|db| db.rows(sql, &[]))?
-            .into_iter()
-            .map(read)
-            .collect()
+        self.with_connection(history::entries)
     }
 
+    /// The hub's key, with its private half.
+    pub(super) fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    /// Says whom `key` belongs to, or `None` for a stranger.
     pub(super) fn identify(&mut self, key: Fingerprint) -> Result<Option<Caller>, Error> {
-        self.with(|db| {
-            let sql = "SELECT id, identity FROM fleet_claims JOIN fleet_hosts ON id = host WHERE claim = $1";
-            if let Some([id, identity]) = db.row(sql, &[Value::of(format_args!("identity {key}"))])? {
-                let is_current = identity.parse().ok() == Some(key);
-                return Ok(Some(if is_current { Caller::Host(id.parse()?) } else { Caller::Replaced }));
-            }
-            Ok(db.row("SELECT host FROM fleet_tokens WHERE hash = $1", &[Value::of(key)])?.map(|[_]| Caller::Token))
+        self.with_connection(|db| match tables::find_identity_owner(db, key)? {
+            Some(owner) if owner.current_identity == Some(key) => Ok(Some(Caller::Host(owner.id))),
+            Some(_) => Ok(Some(Caller::Replaced)),
+            None if tables::is_token(db, key)? => Ok(Some(Caller::Token)),
+            None => Ok(None),
         })
     }
 
     /// The changes after `cursor`, or `None` if the database has been restored to before it.
-    pub(super) fn changes(&mut self, cursor: Cursor) -> Result<Option<Vec<Change>>, Error> {
-        let sql = "SELECT revision, tag, identity, record FROM fleet_hosts JOIN fleet_log USING (revision) \
-                   WHERE revision > $1 ORDER BY revision";
-        let read = |[revision, tag, identity, record]: [Value; 4]| {
-            let cursor = Cursor {
-                revision: revision.number()?,
-                tag: tag.number()?.try_into().map_err(Error::database)?,
-            };
-            Ok(Change {
-                cursor,
-                identity: identity.parse().ok(),
-                record: serde_json::from_str(record.text()?)?,
-            })
-        };
-        let rows = self.with(|db| db.rows(sql, &[cursor.revision.into()]))?;
-        // Checked last, so that no restore can slip in between.
-        self.knows(cursor)?
-            .then(|| rows.into_iter().map(read).collect())
-            .transpose()
+    pub(super) fn changes_after(&mut self, cursor: Cursor) -> Result<Option<Vec<Change>>, Error> {
+        self.with_connection(|db| {
+            let changes = tables::changes_after(db, cursor.revision)?;
+
+            // Checked last. A restore between a check and the read would go unnoticed.
+            if !history::contains(db, cursor)? {
+                return Ok(None);
+            }
+            Ok(Some(changes))
+        })
     }
 
-    /// Whether `cursor` is a place in this database's history.
-    pub(super) fn knows(&mut self, cursor: Cursor) -> Result<bool, Error> {
-        let sql = "SELECT COUNT(*) FROM fleet_log WHERE revision = $1 AND tag = $2";
-        let values = [cursor.revision.into(), i64::from(cursor.tag).into()];
-        Ok(self.with(|db| db.number(sql, &values))? > 0 || cursor == Cursor::default())
+    /// Runs `work` under the write lock, and commits only if it succeeds.
+    pub(super) fn transaction<T>(
+        &mut self,
+        work: impl FnOnce(&mut dyn Connection) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let outcome = self.with_connection(|db| {
+            db.begin()?;
+            match work(db) {
+                Ok(value) => {
+                    db.execute("COMMIT", &[])?;
+                    Ok(Ok(value))
+                }
+                // A refusal is no fault of the connection, which is therefore kept.
+                Err(Error::Refused(refusal)) => {
+                    db.execute("ROLLBACK", &[])?;
+                    Ok(Err(refusal))
+                }
+                Err(error) => Err(error),
+            }
+        })?;
+        outcome.map_err(Error::Refused)
     }
 
-    /// How many hosts that have been heard from since `cutoff` have not acknowledged `revision`.
-    pub(super) fn pending(&mut self, revision: i64, cutoff: i64) -> Result<i64, Error> {
-        let sql = "SELECT COUNT(*) FROM fleet_presence WHERE running = 1 AND acknowledged < $1 AND seen >= $2";
-        self.with(|db| db.number(sql, &[revision.into(), cutoff.into()]))
-    }
-
-    /// It takes no turn among the writers of the feed.
-    pub(super) fn note(&mut self, presence: HashMap<HostId, Presence>) -> Result<(), Error> {
-        let mut presence = Vec::from_iter(presence);
-        // Two hubs that lock rows in one order cannot deadlock.
-        presence.sort_by_key(|(id, _)| *id);
-        for batch in presence.chunks(2000) {
-            let rows = (0..batch.len()).map(|n| {
-                format!(
-                    "(${}, ${}, ${}, ${})",
-                    4 * n + 1,
-                    4 * n + 2,
-                    4 * n + 3,
-                    4 * n + 4
-                )
-            });
-            let sql = format!(
-                "INSERT INTO fleet_presence VALUES {} ON CONFLICT (host) DO UPDATE \
-                 SET acknowledged = excluded.acknowledged, seen = excluded.seen, running = excluded.running",
-                rows.collect::<Vec<_>>().join(", ")
-            );
-            let values = batch.iter().flat_map(|(id, host)| {
-                [
-                    Value::of(id),
-                    host.acknowledged.into(),
-                    host.seen.into(),
-                    i64::from(host.running).into(),
-                ]
-            });
-            self.with(|db| db.run(&sql, &values.collect::<Vec<_>>()))?;
-        }
-        Ok(())
-    }
-
-    /// Dropping the connection after a failure also rolls back whatever it had begun.
-    pub(super) fn with<T>(
+    /// Runs `work` on the connection. If it fails, the connection is dropped, which also rolls back
+    /// any transaction that it had begun.
+    pub(super) fn with_connection<T>(
         &mut self,
         work: impl FnOnce(&mut dyn Connection) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let mut connection = match self.connection.take() {
             Some(connection) => connection,
-            None => {
-                let again = Self::open(&self.database)?;
-                let connection = again
-                    .connection
-                    .filter(|_| again.key.credential() == self.key.credential());
-                connection
-                    .ok_or_else(|| Error::database("the database now belongs to another fleet"))?
-            }
+            None => self.reconnect()?,
         };
-        let outcome = work(&mut *connection)?;
+
+        let value = work(&mut *connection)?;
         self.connection = Some(connection);
-        Ok(outcome)
+        Ok(value)
     }
 
-    fn load(database: &Database, mut connection: Box<dyn Connection>) -> Result<Self, Error> {
-        if !connection.has_schema()? {
-            return Err(database.is_empty());
+    fn reconnect(&self) -> Result<Box<dyn Connection>, Error> {
+        let mut connection = self.database.connect()?;
+
+        // Someone may have put another fleet's database in its place meanwhile.
+        let identity = load_identity(&self.database, &mut *connection)?;
+        if identity.credential() != self.identity.credential() {
+            return Err(Error::database(DatabaseError::AnotherFleet));
         }
-        if let later @ 2.. = connection.number("SELECT version FROM fleet_meta", &[])? {
-            return Err(Error::Newer(database.to_string(), later));
-        }
-        let [key] = connection
-            .row("SELECT hub_key FROM fleet_meta", &[])?
-            .ok_or_else(|| database.is_empty())?;
-        let key = Identity::new(sqlite::load_key(key.text()?, "the hub's key")?);
-        Ok(Self {
-            database: database.clone(),
-            connection: Some(connection),
-            key,
-        })
+        Ok(connection)
     }
 }
 
@@ -282,14 +190,35 @@ impl fmt::Debug for Store {
     }
 }
 
-impl Event {
-    /// The word for it in the log.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Join => "join",
-            Self::Rotate => "rotate",
-            Self::Move => "move",
-            Self::Revoke => "revoke",
-        }
+/// Creates the tables, and the hub's key.
+fn create_schema(db: &mut dyn Connection) -> Result<(), Error> {
+    for statement in include_str!("schema.sql").split_terminator(";\n") {
+        db.execute(statement, &[])?;
     }
+
+    let key = stored_key::generate()?;
+    db.execute(
+        "INSERT INTO fleet_meta VALUES ($1, $2)",
+        &[FORMAT_VERSION.into(), Value::display(&*key)],
+    )
 }
+
+/// Reads the hub's key, and refuses a database that has no hub or is of a later format.
+fn load_identity(database: &Database, db: &mut dyn Connection) -> Result<Identity, Error> {
+    if !db.has_schema()? {
+        return Err(database.no_hub_error());
+    }
+
+    let version = db.number("SELECT version FROM fleet_meta", &[])?;
+    if version > FORMAT_VERSION {
+        return Err(Error::Newer(database.to_string(), version));
+    }
+
+    let Some([key]) = db.row("SELECT hub_key FROM fleet_meta", &[])? else {
+        return Err(database.no_hub_error());
+    };
+    let key = stored_key::parse(key.text()?, "the hub's key")?;
+    Ok(Identity::new(key))
+}
+
+const FORMAT_VERSION: i64 = 1;

@@ -1,6 +1,6 @@
-//! TLS to PostgreSQL.
+//! Configures TLS for the connection to PostgreSQL.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
@@ -11,50 +11,61 @@ use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme
 use safefs::{Input, Limit};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::Error;
+use crate::{ConfigError, Error};
 
 /// What the server's certificate and name are checked against.
 #[derive(Clone, Eq, PartialEq)]
 pub(super) enum Verify {
-    /// As in libpq, `sslmode=prefer` and `require` only encrypt.
+    /// Nothing. As in libpq, `sslmode=prefer` and `sslmode=require` only encrypt.
     Nothing,
+    /// The system's root certificates.
     System,
+    /// The root certificates in this PEM file.
     File(PathBuf),
 }
 
 pub(super) fn connector(verify: &Verify) -> Result<MakeRustlsConnect, Error> {
     let provider = rustls::crypto::aws_lc_rs::default_provider();
-    let any = Arc::new(AnyCertificate(provider.signature_verification_algorithms));
+    let algorithms = provider.signature_verification_algorithms;
     let builder = ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()
-        .map_err(Error::other)?;
+        .map_err(Error::internal)?;
+
     let builder = match verify {
-        Verify::Nothing => builder.dangerous().with_custom_certificate_verifier(any),
-        Verify::System => {
-            builder.with_root_certificates(roots(rustls_native_certs::load_native_certs().certs)?)
-        }
-        Verify::File(path) => {
-            let text = Input::open(path, Limit::KEY_FILE)?.read_text()?;
-            builder.with_root_certificates(roots(
-                CertificateDer::pem_slice_iter(text.as_bytes()).flatten(),
-            )?)
-        }
+        Verify::Nothing => builder
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(AnyCertificate(algorithms))),
+        Verify::System => builder.with_root_certificates(system_roots()?),
+        Verify::File(path) => builder.with_root_certificates(roots_in_file(path)?),
     };
     Ok(MakeRustlsConnect::new(builder.with_no_client_auth()))
 }
 
-fn roots(
+fn system_roots() -> Result<RootCertStore, Error> {
+    // A root that fails to load is left out, which can only make the check stricter.
+    root_store(rustls_native_certs::load_native_certs().certs)
+}
+
+fn roots_in_file(path: &Path) -> Result<RootCertStore, Error> {
+    let text = Input::open(path, Limit::KEY_FILE)?.read_text()?;
+
+    // A damaged section is left out, which can only make the check stricter.
+    root_store(CertificateDer::pem_slice_iter(text.as_bytes()).filter_map(Result::ok))
+}
+
+fn root_store(
     certificates: impl IntoIterator<Item = CertificateDer<'static>>,
 ) -> Result<RootCertStore, Error> {
     let mut store = RootCertStore::empty();
-    match store.add_parsable_certificates(certificates) {
-        (0, _) => Err(Error::other(
-            "sslrootcert must name a file of certificates in PEM",
-        )),
-        _ => Ok(store),
+    store.add_parsable_certificates(certificates);
+
+    if store.is_empty() {
+        return Err(ConfigError::NoRootCertificates.into());
     }
+    Ok(store)
 }
 
+/// Accepts any certificate, but still checks that the server holds that certificate's key.
 #[derive(Debug)]
 struct AnyCertificate(WebPkiSupportedAlgorithms);
 

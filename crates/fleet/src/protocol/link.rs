@@ -1,3 +1,5 @@
+//! A host's end of one connection to a hub.
+
 use std::time::Duration;
 
 use challenge::client::Answer;
@@ -7,10 +9,10 @@ use knownhosts::Host;
 use qsh::transport::{self, Channel, Close, Family};
 use tokio::time::timeout;
 
-use super::{Offer, PROTOCOL, Proof, Reply, Request};
+use super::{Offer, PROTOCOL, Proof, Reply, Request, Role};
 use crate::{Cursor, Error, HostId, Page, Token};
 
-/// A host's connection to a hub. After any error it is of no more use.
+/// A host's connection to a hub. After any error, drop it and open another.
 #[derive(Debug)]
 pub struct Link {
     hub: Host,
@@ -18,7 +20,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// Logs in as `identity`, once the hub has proved the key `pin`.
+    /// Connects to `hub`, checks that its key has the fingerprint `pin`, and logs in as `identity`.
     pub async fn open(hub: &Host, pin: Fingerprint, identity: &Identity) -> Result<Self, Error> {
         let addresses = transport::resolve(hub, Family::Any)
             .await
@@ -26,17 +28,20 @@ impl Link {
         let mut channel = transport::dial(&addresses, PROTOCOL)
             .await
             .map_err(Error::unreachable(hub))?;
-        let proven = within(hub, PATIENCE, channel.prove_host(&[])).await?;
-        let found = proven.credential().key().fingerprint();
-        if found != pin {
+
+        // The hub proves its key first, so that we sign nothing for an impostor.
+        let proven = with_timeout(hub, REPLY_TIMEOUT, channel.prove_host(&[])).await?;
+        let hub_key = proven.credential().key().fingerprint();
+        if hub_key != pin {
             channel.close(Close::Failed).await;
-            return Err(Error::FalseHub(hub.clone(), found));
+            return Err(Error::FalseHub(hub.clone(), hub_key));
         }
+
         let signed = proven
             .trust()
             .respond(identity)
-            .map_err(|unsigned| Error::other(unsigned.error))?;
-        match within(hub, PATIENCE, channel.offer(signed)).await? {
+            .map_err(|unsigned| Error::Sign(unsigned.error))?;
+        match with_timeout(hub, REPLY_TIMEOUT, channel.offer(signed)).await? {
             Answer::Accepted => Ok(Self {
                 hub: hub.clone(),
                 channel,
@@ -48,94 +53,92 @@ impl Link {
         }
     }
 
-    /// Spends a token, and gives the host's id. Trying again with the same `identity` succeeds.
+    /// Spends a token, and returns the host's id.
+    ///
+    /// If the reply is lost, calling this again with the same `identity` succeeds.
     pub async fn join(
         hub: &Host,
         token: &Token,
         identity: &dyn Signer,
         offer: &Offer<'_>,
     ) -> Result<HostId, Error> {
-        let mut link = match Self::open(hub, token.hub(), &Identity::new(token.key()?)).await {
+        let token_identity = Identity::new(token.key()?);
+        let mut link = match Self::open(hub, token.hub(), &token_identity).await {
+            Ok(link) => link,
             Err(Error::UnknownIdentity) => return Err(Error::UnknownToken),
-            opened => opened?,
+            Err(error) => return Err(error),
         };
+
         let binding = link.binding()?;
-        let identity = Proof::new(identity, Proof::IDENTITY, &binding)?;
-        let reply = link
-            .ask(&Request::Join {
-                identity,
-                publication: offer.prove(&binding)?,
-            })
-            .await?;
-        let Reply::Stored { id, .. } = reply else {
-            return Err(link.unexpected());
+        let request = Request::Join {
+            identity: Proof::new(identity, Role::Identity, &binding)?,
+            publication: offer.prove(&binding)?,
         };
+        let Reply::Stored { id, .. } = link.ask(&request).await? else {
+            return Err(link.unexpected_reply());
+        };
+
         link.close().await;
         Ok(id)
     }
 
-    /// Replaces this host's address and keys, and gives the revision that has them.
+    /// Replaces this host's address and keys, and returns the revision that has them.
     pub async fn publish(&mut self, offer: &Offer<'_>) -> Result<i64, Error> {
         let request = Request::Publish(offer.prove(&self.binding()?)?);
         match self.ask(&request).await? {
             Reply::Stored { revision, .. } => Ok(revision),
-            _ => Err(self.unexpected()),
+            _ => Err(self.unexpected_reply()),
         }
     }
 
-    /// The changes after `cursor`, as soon as there are any, or an empty page after `wait`.
+    /// Returns the changes after `cursor` as soon as there are any, or an empty page after `wait`.
+    ///
+    /// The longest wait that the protocol can express is about 65 seconds.
     pub async fn sync(&mut self, cursor: Cursor, wait: Duration) -> Result<Page, Error> {
         let wait = wait.as_millis().try_into().unwrap_or(u16::MAX);
         match self.ask(&Request::Sync { cursor, wait }).await? {
             Reply::Page(page) => Ok(page),
-            _ => Err(self.unexpected()),
+            _ => Err(self.unexpected_reply()),
         }
     }
 
-    /// How many live hosts have yet to acknowledge `revision`.
+    /// Asks how many live hosts have yet to acknowledge `revision`.
     pub async fn pending(&mut self, revision: i64) -> Result<i64, Error> {
         match self.ask(&Request::Pending { revision }).await? {
             Reply::Pending { hosts } => Ok(hosts),
-            _ => Err(self.unexpected()),
+            _ => Err(self.unexpected_reply()),
         }
     }
 
-    /// Sends any request. A refusal comes back as an error.
+    /// Sends any request, and returns the reply. A refusal comes back as [`Error::Refused`].
     pub async fn ask(&mut self, request: &Request) -> Result<Reply, Error> {
-        let limit = match *request {
-            Request::Sync {
-                wait: wait @ 1.., ..
-            } => Duration::from_millis(wait.into()) + SLACK,
-            _ => PATIENCE,
-        };
-        let (body, channel) = (
-            serde_json::to_vec(request).map_err(Error::other)?,
-            &mut self.channel,
-        );
+        let request_body = serde_json::to_vec(request).map_err(Error::internal)?;
+
         let exchange = async {
-            channel.write_frame(&body).await?;
-            channel.read_frame(Reply::MAX_BODY).await
+            self.channel.write_frame(&request_body).await?;
+            self.channel.read_frame(Reply::MAX_BODY).await
         };
-        let body = within(&self.hub, limit, exchange).await?;
-        match serde_json::from_slice(&body).map_err(Error::unreachable(&self.hub))? {
-            Reply::Refused { why } => Err(why.into()),
+        let reply_body = with_timeout(&self.hub, reply_timeout(request), exchange).await?;
+
+        match serde_json::from_slice(&reply_body).map_err(Error::unreachable(&self.hub))? {
+            Reply::Refused { why: refusal } => Err(refusal.into()),
             reply => Ok(reply),
         }
     }
 
-    /// The value that proofs on this connection are made over.
+    /// The value that is unique to this connection, which each [`Proof`] on it signs.
     pub fn binding(&self) -> Result<Binding, Error> {
         self.channel
             .binding()
             .map_err(Error::unreachable(&self.hub))
     }
 
-    /// Which hub this is.
+    /// The hub's address.
     pub fn hub(&self) -> &Host {
         &self.hub
     }
 
-    /// Closes the connection, to come back later. Rotations go on waiting for this host.
+    /// Closes the connection. The hub expects this host back, so peers' rotations still wait for it.
     pub async fn close(self) {
         self.channel.close(Close::Done).await;
     }
@@ -145,12 +148,27 @@ impl Link {
         self.channel.close(Close::Shutdown).await;
     }
 
-    fn unexpected(&self) -> Error {
-        Error::unreachable(&self.hub)("its reply does not fit the request")
+    fn unexpected_reply(&self) -> Error {
+        Error::unreachable(&self.hub)(UnexpectedReply)
     }
 }
 
-async fn within<T>(
+#[derive(Debug, thiserror::Error)]
+#[error("its reply does not fit the request")]
+struct UnexpectedReply;
+
+/// How long the hub may take to answer `request` before it counts as gone.
+fn reply_timeout(request: &Request) -> Duration {
+    match *request {
+        Request::Sync { wait, .. } if wait > 0 => {
+            Duration::from_millis(wait.into()) + HEARTBEAT_SLACK
+        }
+        _ => REPLY_TIMEOUT,
+    }
+}
+
+/// Runs `step` for at most `limit`, and blames `hub` if it fails.
+async fn with_timeout<T>(
     hub: &Host,
     limit: Duration,
     step: impl Future<Output = Result<T, transport::Error>>,
@@ -161,6 +179,6 @@ async fn within<T>(
         .map_err(Error::unreachable(hub))
 }
 
-const PATIENCE: Duration = Duration::from_secs(15);
-/// How late a heartbeat may be before the hub counts as gone.
-const SLACK: Duration = Duration::from_secs(3);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(15);
+/// How late the reply to a waiting `Sync` may be. It is short, so that a dead hub is soon noticed.
+const HEARTBEAT_SLACK: Duration = Duration::from_secs(3);

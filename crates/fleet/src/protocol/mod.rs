@@ -1,6 +1,7 @@
-//! What hosts and hubs say after the handshake: a request, then its reply, each a frame of JSON.
+//! The messages between a host and a hub.
 //!
-//! Unknown fields are ignored, so a later release can add some.
+//! After the handshake the host sends a [`Request`] and the hub a [`Reply`], in turn. Each is one
+//! frame of JSON. Unknown fields are ignored, so that a later release can add some.
 
 mod link;
 mod proof;
@@ -10,21 +11,24 @@ use serde::{Deserialize, Serialize};
 
 pub use self::link::Link;
 pub use self::proof::{Offer, Proof, Publication};
+pub(crate) use self::proof::{ProvenKeys, Role};
 use crate::{Cursor, HostId, Page, Seal};
 
-/// The protocol's name in TLS. A later, incompatible one would get another.
+/// The protocol's ALPN name (RFC 7301). An incompatible version would get a different name.
 pub const PROTOCOL: Protocol = Protocol("keymat-fleet/1");
 
-/// What a host asks. None names the asker, who is known from the handshake.
+/// What a host asks of a hub.
+///
+/// No request says which host is asking. The hub knows that from the key that logged in.
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case", tag = "type")]
 #[non_exhaustive]
 pub enum Request {
-    /// Spends the token that logged in.
+    /// Spends the token with which this connection logged in.
     Join {
         /// The key that the host will log in with from now on.
         identity: Proof,
-        /// Its first record.
+        /// Its first address and keys.
         publication: Publication,
     },
     /// Replaces the host's address and keys.
@@ -38,14 +42,14 @@ pub enum Request {
     },
     /// Asks how many live hosts have yet to acknowledge a change.
     Pending {
-        /// The change.
+        /// The change's number.
         revision: i64,
     },
-    /// Hands back a revocation that the hub has lost.
+    /// Hands back a revocation that the hub has lost in a restore.
     Remind {
         /// The revoked host.
         id: HostId,
-        /// The hub's own signature.
+        /// The hub's own signature on the revocation.
         seal: Seal,
     },
 }
@@ -55,36 +59,36 @@ pub enum Request {
 #[serde(rename_all = "snake_case", tag = "type")]
 #[non_exhaustive]
 pub enum Reply {
-    /// To `Join`, `Publish` and `Remind`.
+    /// Answers `Join`, `Publish` and `Remind`.
     Stored {
         /// Whose record it is.
         id: HostId,
-        /// Its latest change.
+        /// The number of that record's latest change.
         revision: i64,
     },
-    /// To `Sync`.
+    /// Answers `Sync`.
     Page(Page),
-    /// To `Pending`.
+    /// Answers `Pending`.
     Pending {
-        /// How many.
+        /// How many live hosts have not acknowledged the change.
         hosts: i64,
     },
-    /// To anything. The hub then closes the connection.
+    /// Answers any request. The hub then closes the connection.
     Refused {
-        /// Why.
+        /// The reason.
         why: Refusal,
     },
 }
 
-/// Why a hub says no.
+/// Why a hub refused a request.
 #[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize, thiserror::Error)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Refusal {
-    /// The token's time is over.
+    /// The token has expired.
     #[error("the token has expired")]
     Expired,
-    /// Another host has spent the token.
+    /// Another host has spent the token, or a newer token for the same id has voided it.
     #[error("the token has already been used, or a newer one has voided it")]
     Spent,
     /// The host is revoked.
@@ -105,18 +109,18 @@ pub enum Refusal {
     /// The hub cannot reach its database, or is behind it.
     #[error("the hub cannot reach its database, or is behind it")]
     Unavailable,
-    /// The request is malformed or out of place, or the reason is one that this release does not know.
+    /// The request is malformed or out of place, or this release does not know the hub's reason.
     #[error("the hub refused the request")]
     #[serde(other)]
     Invalid,
 }
 
 impl Request {
-    /// The most bytes in one.
+    /// The greatest size of the JSON, in bytes.
     pub const MAX_BODY: usize = 16 << 10;
 }
 
 impl Reply {
-    /// The most bytes in one.
+    /// The greatest size of the JSON, in bytes.
     pub const MAX_BODY: usize = 4 << 20;
 }
