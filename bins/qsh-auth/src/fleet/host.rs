@@ -1,18 +1,21 @@
+//! `qsh-auth host`: the commands that run on each machine of a fleet.
+
 use std::ffi::OsString;
-use std::io::IsTerminal;
+use std::io::{self, IsTerminal};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{Args, Subcommand, ValueEnum};
-use console::{Failure, Output, Progress, Status};
-use fleet::host::{self, Config, Folder, Pace, Settings};
-use fleet::{Address, Purpose, Token};
+use console::{Failure, Output, Progress, Status, Verbosity};
+use fleet::host::{self, Config, Folder, RotationTimeouts, Settings};
+use fleet::{Address, HostId, Purpose, Token};
+use keymat::PublicKey;
 use knownhosts::Host;
 use qsh::server::Account;
-use safefs::{Input, Limit, Printable};
-use serde_json::json;
+use safefs::{Input, Limit};
 
-use super::{TELL, describe_keys, explain, lookup, parse_duration, stamp, state_folder};
+use super::{NO_CALLBACK, explain, lookup, parse_duration, state_folder, status};
 use crate::common::{block_on, stop_signal};
 
 /// Take part in a fleet: keep this host's keys, and know its peers'
@@ -32,28 +35,9 @@ pub(crate) struct Command {
 
 #[derive(Subcommand)]
 enum Action {
-    /// Join with the token on stdin, and print this host's id
-    Join {
-        /// A hub; repeat it for each
-        #[arg(long = "hub", value_name = "HOST:PORT", required = true, value_parser = parse_hub)]
-        hubs: Vec<Host>,
-        /// Where peers reach this host's SSH server
-        #[arg(long, value_name = "HOST:PORT")]
-        address: Option<Address>,
-    },
+    Join(Join),
     Run(Run),
-    /// Replace a key without failing a login, and print its fingerprint
-    Rotate {
-        /// Which
-        #[arg(long)]
-        key: Key,
-        /// The longest wait for peers to acknowledge the new key
-        #[arg(long, value_name = "TIME", default_value = "30s", value_parser = parse_duration)]
-        deadline: Duration,
-        /// How long the old key stays good after the switch
-        #[arg(long, value_name = "TIME", default_value = "3s", value_parser = parse_duration)]
-        grace: Duration,
-    },
+    Rotate(Rotate),
     AuthorizedKeys(lookup::AuthorizedKeys),
     KnownHosts(lookup::KnownHosts),
     Dial(lookup::Dial),
@@ -63,6 +47,17 @@ enum Action {
         #[arg(long)]
         json: bool,
     },
+}
+
+/// Join with the token on stdin, and print this host's id
+#[derive(Args)]
+struct Join {
+    /// A hub; repeat it for each
+    #[arg(long = "hub", value_name = "HOST:PORT", required = true, value_parser = parse_hub)]
+    hubs: Vec<Host>,
+    /// Where peers reach this host's SSH server
+    #[arg(long, value_name = "HOST:PORT")]
+    address: Option<Address>,
 }
 
 /// Follow the hub, keep the files for ssh and sshpiperd, and run the SSH server
@@ -94,6 +89,20 @@ struct Run {
     ingress: Vec<OsString>,
 }
 
+/// Replace a key without failing a login, and print its fingerprint
+#[derive(Args)]
+struct Rotate {
+    /// Which
+    #[arg(long)]
+    key: Key,
+    /// The longest wait for peers to acknowledge the new key
+    #[arg(long, value_name = "TIME", default_value = "30s", value_parser = parse_duration)]
+    deadline: Duration,
+    /// How long the old key stays good after the switch
+    #[arg(long, value_name = "TIME", default_value = "3s", value_parser = parse_duration)]
+    grace: Duration,
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 enum Key {
     HostToHost,
@@ -102,168 +111,130 @@ enum Key {
 
 impl Command {
     pub(crate) fn run(self) -> Result<Status, Failure> {
-        let (folder, mut output) = (
-            Folder::new(&state_folder(self.state, "host")?)?,
-            Output::new(),
-        );
+        let folder = Folder::new(&state_folder(self.state, "host")?)?;
+        let mut output = Output::new();
+
         match self.action {
-            Action::Join { hubs, address } => {
-                let (token, _progress) = (read_token()?, Progress::start("joining"));
-                output.line(block_on(async {
-                    host::join(&folder, &hubs, address, &token)
-                        .await
-                        .map_err(explain)
-                })?);
-            }
+            Action::Join(command) => output.line(command.run(&folder)?),
             Action::Run(command) => command.run(&folder)?,
-            Action::Rotate {
-                key,
-                deadline,
-                grace,
-            } => {
-                let (mut pace, _progress) = (Pace::default(), Progress::start("rotating"));
-                (pace.deadline, pace.grace) = (deadline, grace);
-                let purpose = match key {
-                    Key::HostToHost => Purpose::HostToHost,
-                    Key::Ingress => Purpose::Ingress,
-                };
-                let key = block_on(async {
-                    host::rotate(&folder, purpose, pace, TELL)
-                        .await
-                        .map_err(explain)
-                })?;
-                output.line(key.fingerprint());
-            }
+            Action::Rotate(command) => output.line(command.run(&folder)?.fingerprint()),
             Action::AuthorizedKeys(command) => {
-                output.bytes(command.run(&folder).map_err(explain)?.as_bytes())
+                let lines = command.run(&folder).map_err(explain)?;
+                output.bytes(lines.as_bytes());
             }
             Action::KnownHosts(command) => {
-                output.bytes(command.run(&folder).map_err(explain)?.as_bytes())
+                let lines = command.run(&folder).map_err(explain)?;
+                output.bytes(lines.as_bytes());
             }
             Action::Dial(command) => command.run(&folder).map_err(explain)?,
-            Action::Status { json } => show(
-                &folder,
-                &host::status(&folder).map_err(explain)?,
-                json,
-                &mut output,
-            ),
+            Action::Status { json } => {
+                let report = host::status(&folder).map_err(explain)?;
+                if json {
+                    output.json(&status::to_json(&folder, &report));
+                } else {
+                    status::print(&folder, &report, &mut output);
+                }
+            }
         }
-        output.finish().map(|()| Status::YES)
+
+        output.finish()?;
+        Ok(Status::YES)
     }
 }
 
-impl Run {
-    fn run(self, folder: &Folder) -> Result<(), Failure> {
-        let user = self
-            .upstream_user
-            .unwrap_or_else(|| Account::current("/").name);
-        let mut settings = Settings::new(folder, std::env::current_exe()?, user);
-        settings.secrets = self
-            .secrets
-            .map_or(Ok(settings.secrets), std::path::absolute)?;
-        (settings.max_stale, settings.ssh_user, settings.upstream) =
-            (self.max_stale, self.ssh_user, self.upstream);
-        let mut config = Config::new(settings);
-        (config.ingress, config.hubs, config.address) = (self.ingress, self.hubs, self.address);
+impl Join {
+    fn run(self, folder: &Folder) -> Result<HostId, Failure> {
+        let token = read_token()?;
+
+        let _progress = Progress::start("joining");
         block_on(async {
-            host::run(folder, &config, TELL, stop_signal()?)
+            host::join(folder, &self.hubs, self.address, &token)
                 .await
                 .map_err(explain)
         })
     }
 }
 
+impl Run {
+    fn run(self, folder: &Folder) -> Result<(), Failure> {
+        console::log_to_stderr(Verbosity::Normal);
+        let config = self.into_config(folder)?;
+
+        block_on(async {
+            host::run(folder, &config, NO_CALLBACK, stop_signal()?)
+                .await
+                .map_err(explain)
+        })
+    }
+
+    fn into_config(self, folder: &Folder) -> Result<Config, Failure> {
+        let upstream_user = match self.upstream_user {
+            Some(name) => name,
+            None => Account::current("/").name,
+        };
+
+        let mut settings = Settings::new(folder, std::env::current_exe()?, upstream_user);
+        settings.max_stale = self.max_stale;
+        settings.ssh_user = self.ssh_user;
+        settings.upstream = self.upstream;
+        if let Some(secrets) = self.secrets {
+            // The settings are stored, and `rotate` may read them in another working directory.
+            settings.secrets = std::path::absolute(secrets)?;
+        }
+
+        let mut config = Config::new(settings);
+        config.ingress = self.ingress;
+        config.hubs = self.hubs;
+        config.address = self.address;
+        Ok(config)
+    }
+}
+
+impl Rotate {
+    fn run(self, folder: &Folder) -> Result<PublicKey, Failure> {
+        console::log_to_stderr(Verbosity::Normal);
+
+        let purpose = match self.key {
+            Key::HostToHost => Purpose::HostToHost,
+            Key::Ingress => Purpose::Ingress,
+        };
+        let mut timeouts = RotationTimeouts::default();
+        timeouts.deadline = self.deadline;
+        timeouts.grace = self.grace;
+
+        let _progress = Progress::start("rotating");
+        block_on(async {
+            host::rotate(folder, purpose, timeouts, NO_CALLBACK)
+                .await
+                .map_err(explain)
+        })
+    }
+}
+
+/// Parses a hub's address, which must have a port because hubs have no usual one.
 fn parse_hub(text: &str) -> Result<Host, String> {
     let hub = Host::parse(text, 1).map_err(|error| error.to_string())?;
-    Some(hub)
-        .filter(|hub| Host::parse(text, 2).as_ref() == Ok(hub))
-        .ok_or_else(|| "expected HOST:PORT".into())
+
+    // If another default port gives another result, the text has no port of its own.
+    if Host::parse(text, 2).as_ref() != Ok(&hub) {
+        return Err("expected HOST:PORT".to_owned());
+    }
+    Ok(hub)
 }
 
+/// Reads the token from stdin. As an argument, other users could see it in the list of processes.
 fn read_token() -> Result<Token, Failure> {
-    let text = if std::io::stdin().is_terminal() {
+    let bytes = if io::stdin().is_terminal() {
         console::ask_secret("Token: ")?
     } else {
-        let stdin = std::os::fd::AsFd::as_fd(&std::io::stdin()).try_clone_to_owned()?;
+        // Read the descriptor itself, because the buffer of `Stdin` is never wiped.
+        let stdin = io::stdin().as_fd().try_clone_to_owned()?;
         Input::new(stdin.into(), Path::new("stdin"), Limit::KEY_FILE)?.read_secret_text()?
     };
-    let token = str::from_utf8(&text).unwrap_or_default().parse();
-    token.map_err(|error| {
+
+    // Bytes that are not text get the same error as any other input that is not a token.
+    let text = str::from_utf8(&bytes).unwrap_or_default();
+    text.parse().map_err(|error| {
         Failure::new(error).hint("give the output of `qsh-auth hub token` on stdin")
     })
-}
-
-fn show(folder: &Folder, status: &host::Status, json: bool, output: &mut Output) {
-    let host::Status {
-        membership,
-        keys,
-        hosts,
-        revision,
-        ..
-    } = status;
-    let hubs: Vec<_> = membership.hubs.iter().map(ToString::to_string).collect();
-    let (confirmed, ingress_key) = (
-        status.confirmed.map(stamp),
-        status.settings.as_ref().map(Settings::ingress_key),
-    );
-    if json {
-        return output.json(&json!({
-            "id": membership.id,
-            "address": membership.address,
-            "hubs": hubs,
-            "running": status.running,
-            "revoked": status.revoked,
-            "keys": describe_keys(keys),
-            "rotating": status.rotating.iter().map(|purpose| purpose.name()).collect::<Vec<_>>(),
-            "hosts": hosts,
-            "revision": revision,
-            "confirmed": confirmed,
-            "stale": status.stale,
-            "ssh_config": folder.ssh_config().to_string_lossy(),
-            "identity_file": folder.identity_file().to_string_lossy(),
-            "ingress_key": ingress_key.as_deref().map(Path::to_string_lossy),
-        }));
-    }
-    let mut row =
-        |name: &str, value: &dyn std::fmt::Display| output.line(format_args!("{name:14}{value}"));
-    let state = if status.running {
-        "running"
-    } else {
-        "not running"
-    };
-    row(
-        "id",
-        &format_args!(
-            "{} ({})",
-            membership.id,
-            if status.revoked { "revoked" } else { state }
-        ),
-    );
-    membership
-        .address
-        .iter()
-        .for_each(|address| row("address", address));
-    row("hubs", &hubs.join(", "));
-    for purpose in Purpose::ALL {
-        let note = if status.rotating.contains(&purpose) {
-            " (rotating)"
-        } else {
-            ""
-        };
-        keys.of(purpose)
-            .iter()
-            .for_each(|key| row(purpose.name(), &format_args!("{}{note}", key.fingerprint())));
-    }
-    let (confirmed, stale) = (
-        confirmed.unwrap_or("never".into()),
-        if status.stale { " (stale)" } else { "" },
-    );
-    row(
-        "hosts",
-        &format_args!("{hosts} at revision {revision}, confirmed {confirmed}{stale}"),
-    );
-    if let Some(ingress_key) = ingress_key {
-        row("ssh config", &Printable::path(&folder.ssh_config()));
-        row("ingress key", &Printable::path(&ingress_key));
-    }
 }

@@ -1,12 +1,14 @@
-//! The commands that OpenSSH runs. A name that no peer could have is simply unknown.
+//! The `host` commands that OpenSSH runs.
+//!
+//! sshd and ssh ask about whatever name a user gives them, such as `root`. So a name that no peer
+//! could have is not an error. It gets the empty answer of any unknown peer.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::time::Duration;
 
 use clap::Args;
 use fleet::Error;
 use fleet::host::{Folder, Name, Peers};
-use keymat::Fingerprint;
 
 use super::parse_duration;
 
@@ -27,7 +29,7 @@ pub(super) struct AuthorizedKeys {
     #[arg(long, value_name = "FP", conflicts_with = "user")]
     fingerprint: Option<String>,
     #[command(flatten)]
-    limit: Limit,
+    limit: StaleLimit,
 }
 
 /// Print the pins for one peer, as ssh's KnownHostsCommand
@@ -36,7 +38,7 @@ pub(super) struct KnownHosts {
     /// A host id or an address
     name: OsString,
     #[command(flatten)]
-    limit: Limit,
+    limit: StaleLimit,
 }
 
 /// Connect to a peer for ssh, as its ProxyCommand with ProxyUseFdpass
@@ -47,7 +49,7 @@ pub(super) struct Dial {
 }
 
 #[derive(Args)]
-struct Limit {
+struct StaleLimit {
     /// Refuse if no hub has confirmed the keys for this long [default: as `host run` was told]
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     max_stale: Option<Duration>,
@@ -56,30 +58,39 @@ struct Limit {
 impl AuthorizedKeys {
     pub(super) fn run(self, folder: &Folder) -> Result<String, Error> {
         let peers = Peers::open(folder, self.limit.max_stale)?;
-        let key = self
-            .fingerprint
-            .and_then(|text| text.parse::<Fingerprint>().ok());
-        match (self.user.and_then(|name| name.to_str()?.parse().ok()), key) {
-            (Some(id), _) => peers.authorized_keys(id),
-            (None, Some(key)) => peers.authorized_keys_by(key),
-            (None, None) => Ok(String::new()),
+
+        if let Some(user) = self.user.as_deref().and_then(OsStr::to_str)
+            && let Ok(id) = user.parse()
+        {
+            return peers.authorized_keys(id);
         }
+        if let Some(text) = &self.fingerprint
+            && let Ok(fingerprint) = text.parse()
+        {
+            return peers.authorized_keys_by(fingerprint);
+        }
+        Ok(String::new())
     }
 }
 
 impl KnownHosts {
     pub(super) fn run(self, folder: &Folder) -> Result<String, Error> {
         let peers = Peers::open(folder, self.limit.max_stale)?;
-        self.name
-            .to_str()
-            .and_then(|name| name.parse().ok())
-            .map_or(Ok(String::new()), |name| peers.known_hosts(&name))
+
+        if let Some(text) = self.name.to_str()
+            && let Ok(name) = text.parse()
+        {
+            return peers.known_hosts(&name);
+        }
+        Ok(String::new())
     }
 }
 
 impl Dial {
     pub(super) fn run(self, folder: &Folder) -> Result<(), Error> {
         let server = Peers::open(folder, None)?.locate(&self.name)?;
+
+        // Under `ProxyUseFdpass`, ssh makes our stdout a Unix socket.
         fleet::host::hand_over(&server, std::io::stdout())
     }
 }
