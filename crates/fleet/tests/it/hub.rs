@@ -1,4 +1,4 @@
-//! One suite, which both stores must pass.
+//! The hub's rules, tested over real connections. The same suite runs on SQLite and on PostgreSQL.
 
 use std::time::Duration;
 
@@ -36,15 +36,22 @@ impl Backend {
                 connection.execute_batch(sql).unwrap();
             }
             Self::Postgres(server) => {
-                _ = server.sh(&format!(
-                    "psql -v ON_ERROR_STOP=1 -c \"{sql}\" {}",
-                    server.url()
-                ))
+                let url = server.url();
+                server.sh(&format!("psql -v ON_ERROR_STOP=1 -c \"{sql}\" {url}"));
             }
         }
     }
 }
 
+/// What a host has read of the feed.
+#[derive(Debug, PartialEq)]
+struct Feed {
+    records: Vec<Record>,
+    cursor: Cursor,
+    reset: bool,
+}
+
+/// A running hub, with direct access to its database.
 struct Fleet {
     runtime: Runtime,
     store: Store,
@@ -67,25 +74,32 @@ fn offer<'a>(
 #[track_caller]
 fn refusal<T: std::fmt::Debug>(outcome: Result<T, Error>) -> Refusal {
     match outcome {
-        Err(Error::Refused(why)) => why,
+        Err(Error::Refused(refusal)) => refusal,
         other => panic!("{other:?}"),
     }
 }
 
 impl Fleet {
     fn start(backend: Backend) -> Self {
-        let (runtime, database) = (Runtime::new().unwrap(), backend.database());
+        let runtime = Runtime::new().unwrap();
+        let database = backend.database();
+
         let hub = runtime
             .block_on(Hub::bind(&database, "127.0.0.1:0".parse().unwrap(), |_| {}))
             .unwrap();
         let address = hub.address().to_string().parse().unwrap();
         runtime.spawn(hub.run(std::future::pending()));
+
         Self {
             runtime,
             store: Store::open(&database).unwrap(),
             hub: address,
             backend,
         }
+    }
+
+    fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
+        self.runtime.block_on(future)
     }
 
     fn token(&mut self) -> Token {
@@ -123,20 +137,28 @@ impl Fleet {
     }
 
     /// What host `number` reads from `cursor` until the feed has reached `revision`.
-    fn read(&self, number: u8, mut cursor: Cursor, revision: i64) -> (Vec<Record>, Cursor, bool) {
-        let (mut link, mut records, mut reset) = (self.link(number).unwrap(), Vec::new(), false);
-        while cursor.revision != revision || records.is_empty() {
-            let page = self.runtime.block_on(link.sync(cursor, HOUR)).unwrap();
-            (cursor, reset) = (page.cursor, reset | page.reset);
-            records.extend(page.records);
+    fn read(&self, number: u8, cursor: Cursor, revision: i64) -> Feed {
+        let mut link = self.link(number).unwrap();
+        let mut feed = Feed {
+            records: Vec::new(),
+            cursor,
+            reset: false,
+        };
+
+        while feed.cursor.revision != revision || feed.records.is_empty() {
+            let page = self.runtime.block_on(link.sync(feed.cursor, HOUR)).unwrap();
+            feed.records.extend(page.records);
+            feed.cursor = page.cursor;
+            feed.reset |= page.reset;
         }
-        (records, cursor, reset)
+        feed
     }
 }
 
 fn a_token_works_once(mut fleet: Fleet) {
     let id = HostId::random();
-    let [spare, token] = [(); 2].map(|()| fleet.store.invite(id, Trust::Untrusted, HOUR).unwrap());
+    let spare = fleet.store.invite(id, Trust::Untrusted, HOUR).unwrap();
+    let token = fleet.store.invite(id, Trust::Untrusted, HOUR).unwrap();
     assert_eq!(fleet.join_with(&token, 10, None).unwrap(), id);
     assert_eq!(fleet.join_with(&token, 10, None).unwrap(), id);
     assert_eq!(refusal(fleet.join_with(&token, 20, None)), Refusal::Spent);
@@ -150,6 +172,7 @@ fn a_token_works_once(mut fleet: Fleet) {
         refusal(fleet.join_with(&expired, 20, None)),
         Refusal::Expired
     );
+
     let mut forged = fleet.token().expose().to_string();
     forged.replace_range(11..19, "AAAAAAAA");
     assert!(matches!(
@@ -163,37 +186,32 @@ fn a_token_works_once(mut fleet: Fleet) {
     // Publishing does not make an untrusted host trusted.
     fleet.publish(10, &offer(None, &key(13), &key(12))).unwrap();
     assert!(fleet.store.list().unwrap()[0].record.admitted().is_empty());
+
     // Nor does joining again.
     let again = fleet.store.invite(id, None, HOUR).unwrap();
     fleet.join_with(&again, 30, None).unwrap();
     let listed = fleet.store.list().unwrap();
-    assert_eq!(
-        (
-            listed.len(),
-            listed[0].record.admitted().len(),
-            listed[0].record.pinned().len()
-        ),
-        (1, 0, 1)
-    );
+    assert_eq!(listed.len(), 1);
+    assert_eq!(listed[0].record.admitted().len(), 0);
+    assert_eq!(listed[0].record.pinned().len(), 1);
 }
 
 fn racing_joins_spend_a_token_once(mut fleet: Fleet) {
     let token = fleet.token();
-    let (runtime, hub) = (&fleet.runtime, &fleet.hub);
+
+    // The threads cannot share the whole fleet, because its store is not `Sync`.
+    let Fleet { runtime, hub, .. } = &fleet;
+    let join = |n: u8| {
+        let [identity, host_to_host, ingress] = [n, n + 1, n + 2].map(key);
+        let offer = offer(None, &host_to_host, &ingress);
+        runtime
+            .block_on(Link::join(hub, &token, &identity, &offer))
+            .is_ok()
+    };
+
     let joined = std::thread::scope(|scope| {
-        let join = |n: u8| {
-            runtime
-                .block_on(Link::join(
-                    hub,
-                    &token,
-                    &key(n),
-                    &offer(None, &key(n + 1), &key(n + 2)),
-                ))
-                .is_ok()
-        };
-        [10, 20, 30, 40, 50, 60]
-            .map(|n| scope.spawn(move || join(n)))
-            .map(|run| run.join().unwrap())
+        let threads = [10, 20, 30, 40, 50, 60].map(|n| scope.spawn(move || join(n)));
+        threads.map(|thread| thread.join().unwrap())
     });
     assert_eq!(joined.iter().filter(|&&joined| joined).count(), 1);
 }
@@ -207,9 +225,13 @@ fn a_false_hub_is_refused(fleet: Fleet) {
 }
 
 fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
-    let (_, id) = (fleet.join(10), fleet.join(20));
+    fleet.join(10);
+    let id = fleet.join(20);
     let before = fleet.store.list().unwrap();
-    let (own, ingress) = (key(21), key(22));
+    let own = key(21);
+    let ingress = key(22);
+
+    // It cannot publish another host's address or key.
     assert_eq!(
         refusal(fleet.publish(20, &offer(Some("HOST-10:22"), &own, &ingress))),
         Refusal::AddressTaken
@@ -218,6 +240,8 @@ fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
         refusal(fleet.publish(20, &offer(None, &key(11), &ingress))),
         Refusal::KeyTaken
     );
+
+    // It must prove one or two keys for each purpose, on this connection.
     for count in [0, 3] {
         let uneven = Offer {
             ingress: vec![&ingress; count],
@@ -229,32 +253,29 @@ fn a_host_changes_only_what_is_its_own(mut fleet: Fleet) {
         refusal(fleet.publish(20, &offer(None, &Pretender(key(99), key(21)), &ingress))),
         Refusal::Unproven
     );
-    let ask = |request: Request| fleet.runtime.block_on(fleet.link(20)?.ask(&request));
+    let ask = |request: Request| fleet.block_on(fleet.link(20)?.ask(&request));
     let replayed = offer(None, &own, &ingress)
         .prove(&Binding([0; 32]))
         .unwrap();
     assert_eq!(refusal(ask(Request::Publish(replayed))), Refusal::Unproven);
-    let seal =
-        serde_json::from_value(
-            serde_json::to_value(offer(None, &own, &own).prove(&Binding([0; 32])).unwrap())
-                .unwrap()["ingress"][0]["signature"]
-                .clone(),
-        );
+
+    // It cannot revoke a host with a signature of its own.
+    let publication = offer(None, &own, &own).prove(&Binding([0; 32])).unwrap();
+    let json = serde_json::to_value(publication).unwrap();
+    let seal = serde_json::from_value(json["ingress"][0]["signature"].clone()).unwrap();
     assert_eq!(
-        refusal(ask(Request::Remind {
-            id,
-            seal: seal.unwrap()
-        })),
+        refusal(ask(Request::Remind { id, seal })),
         Refusal::Unproven
     );
 
+    // The same holds for a machine that joins, and for its identity.
     let token = fleet.token();
     assert_eq!(
         refusal(fleet.join_with(&token, 30, Some("host-10"))),
         Refusal::AddressTaken
     );
     let join = |identity: &dyn Signer| {
-        fleet.runtime.block_on(Link::join(
+        fleet.block_on(Link::join(
             &fleet.hub,
             &token,
             identity,
@@ -292,24 +313,22 @@ impl Signer for Pretender {
 }
 
 fn revocation_is_for_good(mut fleet: Fleet) {
-    let (gone, _) = (fleet.join(10), fleet.join(20));
-    let (unspent, mut open) = (
-        fleet.store.invite(gone, Trust::Trusted, HOUR).unwrap(),
-        fleet.link(10).unwrap(),
-    );
-    let (_, cursor, _) = fleet.read(20, Cursor::default(), 2);
+    let gone = fleet.join(10);
+    fleet.join(20);
+    let unspent = fleet.store.invite(gone, Trust::Trusted, HOUR).unwrap();
+    let mut open = fleet.link(10).unwrap();
+    let cursor = fleet.read(20, Cursor::default(), 2).cursor;
+
     for _ in 0..2 {
         fleet.store.revoke(gone).unwrap();
     }
-    let (records, ..) = fleet.read(20, cursor, 3);
-    assert!(
-        records[0].id == gone
-            && records[0].revoked.is_some()
-            && records[0].keys == Default::default()
-    );
+    let records = fleet.read(20, cursor, 3).records;
+    assert_eq!(records[0].id, gone);
+    assert!(records[0].revoked.is_some());
+    assert_eq!(records[0].keys, Default::default());
 
     assert_eq!(
-        refusal(fleet.runtime.block_on(open.sync(cursor, HOUR))),
+        refusal(fleet.block_on(open.sync(cursor, HOUR))),
         Refusal::Revoked
     );
     assert_eq!(
@@ -330,6 +349,7 @@ fn revocation_is_for_good(mut fleet: Fleet) {
         fleet.store.revoke(HostId::random()),
         Err(Error::UnknownHost(_))
     ));
+
     let events: Vec<_> = fleet
         .store
         .log()
@@ -342,48 +362,41 @@ fn revocation_is_for_good(mut fleet: Fleet) {
 
 fn a_replaced_machine_is_shut_out(mut fleet: Fleet) {
     let id = fleet.join(10);
-    let ([mut writer, mut reader], token) = (
-        [10, 10].map(|n| fleet.link(n).unwrap()),
-        fleet.store.invite(id, Trust::Trusted, HOUR),
-    );
-    fleet
-        .join_with(&token.unwrap(), 20, Some("host-10"))
-        .unwrap();
-    let (_, cursor, _) = fleet.read(20, Cursor::default(), 2);
+    let mut writer = fleet.link(10).unwrap();
+    let mut reader = fleet.link(10).unwrap();
+
+    let token = fleet.store.invite(id, Trust::Trusted, HOUR).unwrap();
+    fleet.join_with(&token, 20, Some("host-10")).unwrap();
+    let cursor = fleet.read(20, Cursor::default(), 2).cursor;
+
     assert_eq!(
-        refusal(
-            fleet
-                .runtime
-                .block_on(writer.publish(&offer(None, &key(11), &key(12))))
-        ),
+        refusal(fleet.block_on(writer.publish(&offer(None, &key(11), &key(12))))),
         Refusal::Replaced
     );
     assert_eq!(
-        refusal(fleet.runtime.block_on(reader.sync(cursor, HOUR))),
+        refusal(fleet.block_on(reader.sync(cursor, HOUR))),
         Refusal::Unavailable
     );
     assert_eq!(
-        refusal(
-            fleet
-                .runtime
-                .block_on(fleet.link(10).unwrap().sync(cursor, HOUR))
-        ),
+        refusal(fleet.block_on(fleet.link(10).unwrap().sync(cursor, HOUR))),
         Refusal::Replaced
     );
 }
 
 fn only_running_hosts_hold_up_a_change(mut fleet: Fleet) {
-    _ = (fleet.join(10), fleet.join(20));
-    let (_, cursor, _) = fleet.read(20, Cursor::default(), 2);
+    fleet.join(10);
+    fleet.join(20);
+    let cursor = fleet.read(20, Cursor::default(), 2).cursor;
+
     let [mut asker, mut peer] = [10, 20].map(|number| fleet.link(number).unwrap());
-    let mut pending = |revision| fleet.runtime.block_on(asker.pending(revision)).unwrap();
+    let mut pending = |revision| fleet.block_on(asker.pending(revision)).unwrap();
     assert_eq!(pending(2), 1);
-    fleet
-        .runtime
-        .block_on(peer.sync(cursor, Duration::ZERO))
-        .unwrap();
-    assert_eq!((pending(2), pending(3)), (0, 1));
-    fleet.runtime.block_on(peer.leave());
+
+    fleet.block_on(peer.sync(cursor, Duration::ZERO)).unwrap();
+    assert_eq!(pending(2), 0);
+    assert_eq!(pending(3), 1);
+
+    fleet.block_on(peer.leave());
     testkit::wait_for("the goodbye", || (pending(3) == 0).then_some(()));
 }
 
@@ -394,47 +407,48 @@ fn a_long_feed_comes_in_pages_and_another_history_resets_it(mut fleet: Fleet) {
         fleet.store.invite(id, Trust::Trusted, HOUR).unwrap();
         fleet.store.revoke(id).unwrap();
     }
-    let (records, cursor, reset) = fleet.read(10, Cursor::default(), 151);
-    assert_eq!((records.len(), reset), (151, false));
-    for strange in [
-        Cursor {
-            tag: !cursor.tag,
-            ..cursor
-        },
-        Cursor {
-            revision: 999,
-            ..cursor
-        },
-    ] {
-        assert_eq!(
-            fleet.read(10, strange, 151),
-            (records.clone(), cursor, true)
-        );
+
+    let feed = fleet.read(10, Cursor::default(), 151);
+    assert_eq!(feed.records.len(), 151);
+    assert!(!feed.reset);
+
+    let wrong_tag = Cursor {
+        tag: !feed.cursor.tag,
+        ..feed.cursor
+    };
+    let wrong_revision = Cursor {
+        revision: 999,
+        ..feed.cursor
+    };
+    let expected = Feed {
+        reset: true,
+        ..feed
+    };
+    for cursor in [wrong_tag, wrong_revision] {
+        assert_eq!(fleet.read(10, cursor, 151), expected);
     }
 }
 
 fn a_restore_under_a_running_hub_is_noticed(mut fleet: Fleet) {
-    let (kept, lost) = (fleet.join(10), fleet.join(20));
-    let (mut link, (_, cursor, _)) = (
-        fleet.link(10).unwrap(),
-        fleet.read(10, Cursor::default(), 2),
-    );
-    fleet.backend.execute(&format!("BEGIN; DELETE FROM fleet_log WHERE revision = 2; DELETE FROM fleet_hosts WHERE id = '{lost}'; COMMIT"));
+    let kept = fleet.join(10);
+    let lost = fleet.join(20);
+    let mut link = fleet.link(10).unwrap();
+    let cursor = fleet.read(10, Cursor::default(), 2).cursor;
+
+    // Undo the second join, and let another take its revision.
+    fleet.backend.execute(&format!(
+        "BEGIN; DELETE FROM fleet_log WHERE revision = 2; \
+         DELETE FROM fleet_hosts WHERE id = '{lost}'; COMMIT"
+    ));
     let other = fleet.join(30);
     testkit::wait_for("the hub to notice", || {
-        fleet
-            .runtime
-            .block_on(link.sync(cursor, Duration::ZERO))
-            .err()
+        fleet.block_on(link.sync(cursor, Duration::ZERO)).err()
     });
-    let (records, _, reset) = fleet.read(10, cursor, 2);
-    assert_eq!(
-        (
-            records.iter().map(|record| record.id).collect::<Vec<_>>(),
-            reset
-        ),
-        (vec![kept, other], true)
-    );
+
+    let feed = fleet.read(10, cursor, 2);
+    let ids: Vec<_> = feed.records.iter().map(|record| record.id).collect();
+    assert_eq!(ids, [kept, other]);
+    assert!(feed.reset);
 }
 
 fn a_newer_schema_is_refused(fleet: Fleet) {
@@ -445,6 +459,7 @@ fn a_newer_schema_is_refused(fleet: Fleet) {
     );
 }
 
+/// Declares each test twice, once for each database.
 macro_rules! suite {
     ($($test:ident),+) => {
         mod sqlite {$(
@@ -484,6 +499,7 @@ fn tls_verifies_the_database_when_asked_to() {
     let open = |query: &str| Store::create(&format!("{}?{query}", server.url()).parse().unwrap());
     let [ca, other] =
         ["ca.pem", "other.pem"].map(|name| format!("sslrootcert={}", server.home.name(name)));
+
     open("sslmode=require").unwrap();
     open(&format!("sslmode=verify-full&{ca}")).unwrap();
     for query in [
@@ -493,6 +509,7 @@ fn tls_verifies_the_database_when_asked_to() {
     ] {
         assert_has(open(&query).unwrap_err(), "certificate");
     }
+
     server.sh("echo ssl=off >>data/postgresql.conf");
     server.control("restart");
     open("").unwrap();
@@ -504,22 +521,24 @@ fn tls_verifies_the_database_when_asked_to() {
 fn a_hub_without_its_database_vouches_for_nothing() {
     let mut fleet = Fleet::start(Backend::Postgres(Postgres::start()));
     fleet.join(10);
-    let (mut link, Backend::Postgres(server)) = (fleet.link(10).unwrap(), &fleet.backend) else {
+    let mut link = fleet.link(10).unwrap();
+    let Backend::Postgres(server) = &fleet.backend else {
         unreachable!()
     };
     let cursor = fleet
-        .runtime
         .block_on(link.sync(Cursor::default(), HOUR))
         .unwrap()
         .cursor;
+
     server.control("stop");
     assert_eq!(
-        refusal(fleet.runtime.block_on(link.sync(cursor, HOUR))),
+        refusal(fleet.block_on(link.sync(cursor, HOUR))),
         Refusal::Unavailable
     );
-    // Nobody can be told from a stranger now, so nobody is told anything.
+
+    // The hub cannot tell a host from a stranger, so a stranger gets the same answer.
     assert_eq!(
-        refusal(fleet.runtime.block_on(fleet.link(99).unwrap().pending(1))),
+        refusal(fleet.block_on(fleet.link(99).unwrap().pending(1))),
         Refusal::Unavailable
     );
 }

@@ -3,18 +3,22 @@
 use fleet::protocol::{Refusal, Reply, Request};
 use fleet::{Address, Token, TokenError};
 
+/// A well-formed Ed25519 signature, all zeros, which no key has made.
 pub(crate) const SIGNATURE: &str = "AAAAC3NzaC1lZDI1NTE5AAAAQAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=";
 
 #[test]
 fn the_messages_read_and_write_as_recorded() {
     let fixture = testkit::data_text("formats/fleet-1/messages.jsonl");
-    for (direction, json) in fixture.lines().map(|line| line.split_once(' ').unwrap()) {
+    for line in fixture.lines() {
+        let (direction, json) = line.split_once(' ').unwrap();
         let again = match direction {
             ">" => serde_json::to_string(&serde_json::from_str::<Request>(json).unwrap()),
             _ => serde_json::to_string(&serde_json::from_str::<Reply>(json).unwrap()),
         };
         assert_eq!(again.unwrap(), json);
     }
+
+    // A later release may add reasons and fields.
     let later: Reply =
         serde_json::from_str(r#"{"type":"refused","why":"novel","extra":1}"#).unwrap();
     assert_eq!(
@@ -31,6 +35,7 @@ fn a_token_reads_back_and_never_shows() {
     let token: Token = format!(" {text}\r\n").parse().unwrap();
     assert_eq!(*token.expose(), text);
     assert!(!format!("{token:?}").contains("QQQQ") && !format!("{token:?}").contains("65"));
+
     for (wrong, error) in [
         (&text[..80], TokenError::Damaged),
         ("qsh-join-2.x", TokenError::Newer),
@@ -63,6 +68,7 @@ fn an_address_has_one_spelling_and_is_never_a_pattern_or_an_id() {
     ] {
         assert!(text.parse::<Address>().is_err(), "{text}");
     }
+
     assert_eq!(
         "[::ffff:192.0.2.1]:22".parse::<Address>(),
         "192.0.2.1".parse()

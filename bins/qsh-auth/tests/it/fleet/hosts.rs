@@ -1,3 +1,5 @@
+//! The life of a host: joining, rotating, restarting, and outlasting its hub.
+
 use testkit::{Home, Run, Signal, assert_has, data, wait_for};
 
 use super::Fleet;
@@ -7,6 +9,7 @@ use crate::qsh;
 const INGRESS: &str =
     "echo $$ >ingress.pid; cksum <secrets/sshpiperd/host_key >>starts; exec sleep 600";
 
+/// Whether the process that `INGRESS` last started is running.
 fn is_alive(home: &Home) -> bool {
     let state = home
         .command("ps")
@@ -18,10 +21,9 @@ fn is_alive(home: &Home) -> bool {
 #[test]
 fn hosts_learn_each_other_and_keep_their_secrets() {
     let fleet = Fleet::start();
-    let (a, b) = (
-        fleet.join("a", "--address a.example:2222"),
-        fleet.join("b", ""),
-    );
+    let a = fleet.join("a", "--address a.example:2222");
+    let b = fleet.join("b", "");
+
     let token = fleet.hub("token --untrusted").run().ok();
     let c = fleet
         .join_command("c", "")
@@ -33,6 +35,7 @@ fn hosts_learn_each_other_and_keep_their_secrets() {
         .join_command("d", "")
         .feed(&token)
         .fails(1, "already been used");
+
     let run = fleet.run("b", "");
     fleet.knows("b", "a");
     assert_eq!(fleet.view("b", &c), [vec![], fleet.own("c", "ingress")]);
@@ -40,6 +43,7 @@ fn hosts_learn_each_other_and_keep_their_secrets() {
         fleet.host("b", "known-hosts [a.example]:2222").run().ok(),
         &fleet.own("a", "ingress")[0],
     );
+
     let fingerprint = fleet.status("a")["keys"]["host_to_host"][0]["fingerprint"]
         .as_str()
         .unwrap()
@@ -60,6 +64,8 @@ fn hosts_learn_each_other_and_keep_their_secrets() {
             .join(format!("b/secrets/sshpiperd/peers/project-host-{c}"))
             .exists()
     );
+
+    // An unknown name gets an empty answer, and no error.
     for words in [
         "authorized-keys root",
         "authorized-keys --fingerprint x",
@@ -82,6 +88,7 @@ fn hosts_learn_each_other_and_keep_their_secrets() {
         modes.map(|name| fleet.home.mode(name)),
         [0o600, 0o755, 0o644, 0o600, 0o700, 0o700, 0o600]
     );
+
     let secret = fleet.home.read("b/secrets/sshpiperd/host_key");
     for name in ["hub/hub.db", "b/peers.db"] {
         let stored =
@@ -90,6 +97,7 @@ fn hosts_learn_each_other_and_keep_their_secrets() {
             !stored.contains(secret.lines().nth(4).unwrap()) && !stored.contains(&token[11..40])
         );
     }
+
     assert_eq!(
         fleet
             .hub("list --json")
@@ -101,6 +109,7 @@ fn hosts_learn_each_other_and_keep_their_secrets() {
         3
     );
     assert_has(fleet.hub("log").run().ok(), format!("join   {b}"));
+
     fleet.host("b", "run").run().fails(2, "already running");
     drop(run);
     fleet.home.chmod("b/host.db", 0o644);
@@ -110,15 +119,15 @@ fn hosts_learn_each_other_and_keep_their_secrets() {
 #[test]
 fn rotation_overlaps_and_restarts_the_ingress() {
     let fleet = Fleet::start();
-    let (a, _) = (fleet.join("a", ""), fleet.join("b", ""));
+    let a = fleet.join("a", "");
+    fleet.join("b", "");
     let run = fleet
         .host("a", "run --secrets secrets -- sh -c")
         .arg(INGRESS)
         .daemon();
     let peer = fleet.run("b", "");
-    let (old, starts) = (fleet.own("a", "ingress"), || {
-        fleet.home.read("starts").lines().count()
-    });
+    let old = fleet.own("a", "ingress");
+    let starts = || fleet.home.read("starts").lines().count();
     run.expect("following ");
 
     // A live peer that has not acknowledged holds up the switch.
@@ -127,9 +136,12 @@ fn rotation_overlaps_and_restarts_the_ingress() {
     rotation.expect("waiting for peers");
     std::thread::sleep(std::time::Duration::from_millis(700));
     assert_eq!(starts(), 1);
+
     peer.signal(Signal::CONT);
     rotation.expect("switched");
-    assert_eq!((starts(), fleet.view("b", &a)[1].len()), (2, 2));
+    assert_eq!(starts(), 2);
+    assert_eq!(fleet.view("b", &a)[1].len(), 2);
+
     assert_eq!(rotation.wait(), 0);
     fleet.knows("b", "a");
     assert_ne!(fleet.own("a", "ingress"), old);
@@ -159,8 +171,11 @@ fn rotation_overlaps_and_restarts_the_ingress() {
 #[test]
 fn a_rotation_resumes_after_a_crash() {
     let fleet = Fleet::start();
-    _ = (fleet.join("a", ""), fleet.join("b", ""));
+    fleet.join("a", "");
+    fleet.join("b", "");
     let peer = fleet.run("b", "");
+
+    // Kills a rotation once it has printed `moment`, and returns the new key.
     let crash = |moment: &str| {
         let mut rotation = fleet
             .host("a", "rotate --key host-to-host --grace 1h")
@@ -170,6 +185,7 @@ fn a_rotation_resumes_after_a_crash() {
         rotation.wait();
         fleet.own("a", "host_to_host")[1].clone()
     };
+
     peer.signal(Signal::STOP);
     let next = crash("waiting for peers");
     peer.signal(Signal::CONT);
@@ -196,17 +212,21 @@ fn a_rotation_resumes_after_a_crash() {
 #[test]
 fn keys_last_until_they_are_deleted() {
     let fleet = Fleet::start();
-    let (a, _) = (fleet.join("a", ""), fleet.join("b", ""));
-    let (_peer, mut run) = (fleet.run("b", ""), fleet.run("a", ""));
+    let a = fleet.join("a", "");
+    fleet.join("b", "");
+    let _peer = fleet.run("b", "");
+    let mut run = fleet.run("a", "");
     let before = fleet.view("b", &a);
     run.signal(Signal::TERM);
     assert_eq!(run.wait(), 0);
+
     let database = rusqlite::Connection::open(fleet.home.join("a/host.db")).unwrap();
     database
         .execute_batch("UPDATE project_hosts SET sshpiperd_private_key = NULL")
         .unwrap();
     let _run = fleet.run("a", "--address moved.example:22");
     fleet.knows("b", "a");
+
     let after = fleet.view("b", &a);
     assert!(after[0] == before[0] && after[1] != before[1]);
     assert_has(
@@ -225,8 +245,11 @@ fn keys_last_until_they_are_deleted() {
 fn a_host_catches_up_and_a_restore_undoes_no_revocation() {
     let mut fleet = Fleet::start();
     let [_, _, c, _] = ["a", "b", "c", "away"].map(|name| fleet.join(name, ""));
-    let (_a, _b, mut revoked) = (fleet.run("a", ""), fleet.run("b", ""), fleet.run("c", ""));
+    let _a = fleet.run("a", "");
+    let _b = fleet.run("b", "");
+    let mut revoked = fleet.run("c", "");
     drop(fleet.run("away", ""));
+
     fleet.stop_hub();
     fleet.home.sh("cp hub/hub.db backup");
     fleet.restart_hub();
@@ -263,6 +286,7 @@ fn a_host_catches_up_and_a_restore_undoes_no_revocation() {
         fleet.knows(name, "a");
     }
     assert_has(fleet.hub("log").run().ok(), "again, after a restore");
+
     // One that joined after the backup comes back under its id, with its keys.
     let token = fleet.hub(&format!("token --host-id {late}")).run().ok();
     fleet.join_command("late", "").feed(token).ok();
@@ -272,7 +296,8 @@ fn a_host_catches_up_and_a_restore_undoes_no_revocation() {
 #[test]
 fn without_a_hub_the_cache_serves_until_its_limit() {
     let mut fleet = Fleet::start();
-    let (a, _) = (fleet.join("a", ""), fleet.join("b", ""));
+    let a = fleet.join("a", "");
+    fleet.join("b", "");
     let _run = fleet.run("b", "--max-stale 2s");
     let routes = |fleet: &Fleet| fleet.home.read("b/secrets/sshpiperd/pipes.yaml");
     wait_for("the route", || {
@@ -280,6 +305,7 @@ fn without_a_hub_the_cache_serves_until_its_limit() {
             .contains("authorized_keys: peers/")
             .then_some(())
     });
+
     fleet.stop_hub();
     wait_for("the route to go", || {
         routes(&fleet).ends_with("pipes: []\n").then_some(())
@@ -299,6 +325,7 @@ fn without_a_hub_the_cache_serves_until_its_limit() {
             .ok(),
         "ssh-ed25519",
     );
+
     fleet.restart_hub();
     wait_for("the route", || {
         routes(&fleet)
@@ -328,6 +355,7 @@ fn wrong_calls_name_their_cause() {
         .join_command("a", "")
         .feed(qsh(&fleet.home, "hub token").run().ok())
         .fails(1, "is not this fleet's hub");
+
     fleet.join("a", "");
     fleet
         .join_command("a", "")
@@ -341,6 +369,7 @@ fn wrong_calls_name_their_cause() {
         .host("a", "run --ssh-user a#b")
         .run()
         .fails(2, "a user's name");
+
     qsh(&fleet.home, "hub list --state typo")
         .run()
         .fails(2, "there is no hub in");
@@ -376,14 +405,12 @@ fn the_first_format_opens_and_a_newer_one_is_refused() {
             )
             .unwrap();
     }
-    let (status, listed) = (
-        fleet.status("a"),
-        fleet.hub("list --json").run().exits(0).json(),
-    );
-    assert_eq!(
-        (&listed[0]["id"], &listed[0]["keys"], &listed[1]["revoked"]),
-        (&status["id"], &status["keys"], &true.into())
-    );
+
+    let status = fleet.status("a");
+    let listed = fleet.hub("list --json").run().exits(0).json();
+    assert_eq!(listed[0]["id"], status["id"]);
+    assert_eq!(listed[0]["keys"], status["keys"]);
+    assert_eq!(listed[1]["revoked"], true);
     assert_has(
         fleet
             .host("a", "known-hosts a.example:2 --max-stale 36500d")
@@ -392,6 +419,7 @@ fn the_first_format_opens_and_a_newer_one_is_refused() {
         &fleet.own("a", "ingress")[0],
     );
     assert_eq!(fleet.hub("log").run().ok().lines().count(), 4);
+
     for name in ["a/peers.db", "a/host.db"] {
         database(name)
             .execute_batch("PRAGMA user_version = 2")

@@ -7,10 +7,9 @@ use super::Fleet;
 #[test]
 fn wrong_options_leave_nothing_behind_that_holds_up_a_key() {
     let fleet = Fleet::start();
-    let (a, b) = (
-        fleet.join("a", "--address a.example"),
-        fleet.join("b", "--address b.example"),
-    );
+    let a = fleet.join("a", "--address a.example");
+    let b = fleet.join("b", "--address b.example");
+
     fleet
         .run("b", "--address a.example")
         .expect("a.example belongs to another host");
@@ -35,6 +34,7 @@ fn wrong_options_leave_nothing_behind_that_holds_up_a_key() {
     ] {
         assert!(!fleet.home.join("b/secrets/sshpiperd").join(name).exists());
     }
+
     fleet.home.sh("mkdir -m 775 loose");
     fleet
         .join_command("loose", "")
@@ -45,14 +45,17 @@ fn wrong_options_leave_nothing_behind_that_holds_up_a_key() {
 #[test]
 fn a_replaced_machine_stops_and_admits_nobody() {
     let fleet = Fleet::start();
-    let (a, b) = (fleet.join("a", ""), fleet.join("old", ""));
+    let a = fleet.join("a", "");
+    let b = fleet.join("old", "");
     let mut old = fleet.run("old", "");
+
     let token = fleet
         .hub(&format!("token --host-id {b}"))
         .run()
         .fails(0, &b)
         .stdout;
     fleet.join_command("new", "").feed(token).ok();
+
     assert_eq!(old.wait(), 1);
     assert_has(old.log(), "another machine has joined");
     assert!(fleet.view("old", &a).concat().is_empty());
@@ -62,11 +65,14 @@ fn a_replaced_machine_stops_and_admits_nobody() {
 fn an_ingress_that_does_not_stay_up_keeps_the_old_key_published() {
     let fleet = Fleet::start();
     fleet.join("a", "");
+
+    // It stays up the first time, and exits after a second on every later start.
     let script = "if [ -e started ]; then sleep 1; else touch started; exec sleep 600; fi";
     let _run = fleet.host("a", "run -- sh -c").arg(script).daemon();
     wait_for("the ingress", || {
         fleet.home.join("started").exists().then_some(())
     });
+
     fleet
         .host("a", "rotate --key ingress")
         .run()
@@ -79,6 +85,7 @@ fn a_clone_is_noticed_and_floods_nothing() {
     let fleet = Fleet::start();
     fleet.join("a", "--address one.example");
     fleet.home.sh("cp -Rp a clone");
+
     let runs = [
         fleet.run("a", ""),
         fleet.run("clone", "--address two.example"),
@@ -88,6 +95,7 @@ fn a_clone_is_noticed_and_floods_nothing() {
             .any(|run| run.log().contains("a copy of its state"))
             .then_some(())
     });
+
     std::thread::sleep(std::time::Duration::from_secs(3));
     assert!(fleet.hub("log").run().ok().lines().count() <= 11);
 }

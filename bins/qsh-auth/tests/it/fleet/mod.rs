@@ -1,4 +1,4 @@
-//! `hub` and `host`.
+//! The `hub` and `host` commands, and the fleet of processes that their tests share.
 
 mod hosts;
 mod mishaps;
@@ -20,10 +20,12 @@ struct Fleet {
 }
 
 impl Fleet {
+    /// Starts one hub on SQLite.
     fn start() -> Self {
         Self::on("", 1)
     }
 
+    /// Starts `count` hubs on the database with this URL, or on SQLite if it is empty.
     fn on(database: &str, count: usize) -> Self {
         let mut fleet = Self {
             hubs: Vec::new(),
@@ -46,12 +48,8 @@ impl Fleet {
     }
 
     fn restart_hub(&mut self) {
-        let hub = self
-            .hub(&format!(
-                "serve --port {}",
-                self.addresses[0].rsplit(':').next().unwrap()
-            ))
-            .daemon();
+        let port = self.addresses[0].rsplit(':').next().unwrap();
+        let hub = self.hub(&format!("serve --port {port}")).daemon();
         hub.expect("listening on ");
         self.hubs[0] = Some(hub);
     }
@@ -73,7 +71,7 @@ impl Fleet {
         )
     }
 
-    /// Gives the id.
+    /// Joins the host `name` with a new token, and returns its id.
     fn join(&self, name: &str, flags: &str) -> String {
         self.join_command(name, flags)
             .feed(self.hub("token").run().ok())
@@ -82,6 +80,7 @@ impl Fleet {
             .into()
     }
 
+    /// Runs the host `name`, and waits until it has caught up with the feed.
     fn run(&self, name: &str, flags: &str) -> Daemon {
         let daemon = self.host(name, &format!("run {flags}")).daemon();
         daemon.expect("following ");
@@ -104,39 +103,40 @@ impl Fleet {
 
     /// The keys that `name` admits for `id`, and those that it pins.
     fn view(&self, name: &str, id: &str) -> [Vec<String>; 2] {
-        [
-            (format!("authorized-keys project-host-{id}"), 0),
-            (format!("known-hosts {id}"), 1),
-        ]
-        .map(|(words, skip)| {
-            let lines = self.host(name, &words).run().ok();
-            lines
-                .lines()
-                .map(|line| {
-                    line.split(' ')
-                        .skip(skip)
-                        .take(2)
-                        .collect::<Vec<_>>()
-                        .join(" ")
-                })
-                .collect()
-        })
+        let admitted = self
+            .host(name, &format!("authorized-keys project-host-{id}"))
+            .run()
+            .ok();
+        let pinned = self.host(name, &format!("known-hosts {id}")).run().ok();
+        [keys_in(&admitted, 0), keys_in(&pinned, 1)]
     }
 
     /// Waits until `name` knows exactly the keys that `peer` has.
     #[track_caller]
     fn knows(&self, name: &str, peer: &str) {
         let id = self.status(peer)["id"].as_str().unwrap().to_owned();
-        let truth = || ["host_to_host", "ingress"].map(|kind| self.own(peer, kind));
         wait_for(&format!("{name} to know {peer}"), || {
-            (self.view(name, &id) == truth()).then_some(())
+            let view = self.view(name, &id);
+            let truth = [self.own(peer, "host_to_host"), self.own(peer, "ingress")];
+            (view == truth).then_some(())
         });
     }
 
+    /// Waits until `name` neither admits nor pins `id`.
     #[track_caller]
     fn forgets(&self, name: &str, id: &str) {
         wait_for(&format!("{name} to drop {id}"), || {
             self.view(name, id).concat().is_empty().then_some(())
         });
     }
+}
+
+/// The key of each line: its type and its base64, which start at the field `first_field`.
+fn keys_in(lines: &str, first_field: usize) -> Vec<String> {
+    let mut keys = Vec::new();
+    for line in lines.lines() {
+        let fields: Vec<_> = line.split(' ').skip(first_field).take(2).collect();
+        keys.push(fields.join(" "));
+    }
+    keys
 }

@@ -7,15 +7,15 @@ use testkit::{Daemon, Postgres, Ran, Run, Signal, assert_has, free_port, wait_fo
 use super::Fleet;
 use crate::PROGRAM;
 
-/// Joins a host, and runs it with an sshd that trusts nothing but the fleet. Gives its id.
+/// Joins a host, and runs it with an sshd that trusts nothing but the fleet. Returns its id and its
+/// process.
 fn start_host(fleet: &Fleet, name: &str) -> (String, Daemon) {
-    let (port, state, home) = (
-        free_port(),
-        fleet.home.name(name),
-        fleet.home.path().display(),
-    );
+    let port = free_port();
+    let state = fleet.home.name(name);
+    let home = fleet.home.path().display();
     let id = fleet.join(name, &format!("--address 127.0.0.1:{port}"));
-    // sshd wants a command that only root can have written, which env is and the test's build is not.
+
+    // sshd runs only a command that nobody but root can write to. `env` is one; our build is not.
     let config = format!(
         "ListenAddress 127.0.0.1:{port}\nHostKey {state}/secrets/sshpiperd/host_key\nAuthorizedKeysFile none\n\
          AuthorizedKeysCommand /usr/bin/env {home}/qsh-auth host authorized-keys --state {state} --fingerprint %f\n\
@@ -23,6 +23,7 @@ fn start_host(fleet: &Fleet, name: &str) -> (String, Daemon) {
          PasswordAuthentication no\nKbdInteractiveAuthentication no\nKexAlgorithms curve25519-sha256\n"
     );
     let config = fleet.home.write(&format!("{name}.conf"), config);
+
     let daemon = fleet.run(
         name,
         &format!(
@@ -42,6 +43,15 @@ fn ssh(fleet: &Fleet, from: &str, to: &str) -> Ran {
         .run()
 }
 
+/// Logs in again and again until `done` is set, and returns every result.
+fn log_in_until(done: &AtomicBool, fleet: &Fleet, from: &str, to: &str) -> Vec<Ran> {
+    let mut logins = Vec::new();
+    while !done.load(Ordering::Relaxed) {
+        logins.push(ssh(fleet, from, to));
+    }
+    logins
+}
+
 #[test]
 #[ignore = "needs root, OpenSSH and rsync"]
 fn no_login_fails_while_both_keys_rotate_and_none_succeeds_after_revocation() {
@@ -51,6 +61,8 @@ fn no_login_fails_while_both_keys_rotate_and_none_succeeds_after_revocation() {
     let [(a, _a), (b, _b), (c, third)] = ["a", "b", "c"].map(|name| start_host(&fleet, name));
     fleet.knows("a", "c");
     fleet.knows("b", "c");
+
+    // Carry a file round all three hosts.
     fleet.home.write("file", "carried");
     for (from, to, source, target) in [
         ("a", &b, "file", "at-b"),
@@ -71,23 +83,25 @@ fn no_login_fails_while_both_keys_rotate_and_none_succeeds_after_revocation() {
 
     let done = AtomicBool::new(false);
     let logins = std::thread::scope(|scope| {
-        let loops = [("a", &b), ("b", &a)].map(|(from, to)| {
-            let (fleet, done) = (&fleet, &done);
-            scope.spawn(move || {
-                std::iter::from_fn(|| (!done.load(Ordering::Relaxed)).then(|| ssh(fleet, from, to)))
-                    .collect::<Vec<_>>()
-            })
-        });
+        let loops = [
+            scope.spawn(|| log_in_until(&done, &fleet, "a", &b)),
+            scope.spawn(|| log_in_until(&done, &fleet, "b", &a)),
+        ];
         let rotations = ["host-to-host", "ingress", "ingress"]
             .map(|key| fleet.host("a", &format!("rotate --key {key}")).run());
         done.store(true, Ordering::Relaxed);
-        rotations.into_iter().for_each(|rotation| _ = rotation.ok());
+
+        for rotation in rotations {
+            rotation.ok();
+        }
         loops.map(|logins| logins.join().unwrap()).concat()
     });
     assert!(logins.len() > 10);
-    logins.into_iter().for_each(|login| _ = login.ok());
+    for login in logins {
+        login.ok();
+    }
 
-    // Frozen, it cannot learn of its revocation, and so only the peers can refuse it.
+    // While it is stopped, c cannot learn of its revocation, so only its peers can refuse it.
     third.signal(Signal::STOP);
     ssh(&fleet, "c", &b).ok();
     let address = fleet.status("c")["address"]
@@ -95,6 +109,7 @@ fn no_login_fails_while_both_keys_rotate_and_none_succeeds_after_revocation() {
         .unwrap()
         .replace(['[', ']'], "");
     ssh(&fleet, "b", &format!("ssh://{address}")).ok();
+
     fleet.hub(&format!("revoke {c}")).run().ok();
     fleet.forgets("b", &c);
     ssh(&fleet, "c", &b).fails(255, "Permission denied");
@@ -116,24 +131,22 @@ fn two_hubs_lose_no_change_through_a_kill_a_restart_and_a_pause() {
         2,
     );
     let names = ["a", "b", "c", "d"];
-    let (ids, gone) = (
-        names.map(|name| fleet.join(name, "")),
-        fleet.join("gone", ""),
-    );
-    let (runs, before) = (
-        names.map(|name| fleet.run(name, "")),
-        names.map(|name| fleet.own(name, "ingress")),
-    );
+    let ids = names.map(|name| fleet.join(name, ""));
+    let gone = fleet.join("gone", "");
+    let runs = names.map(|name| fleet.run(name, ""));
+    let before = names.map(|name| fleet.own(name, "ingress"));
 
+    // A stopped peer keeps the rotations waiting while a hub and the database go away.
     runs[3].signal(Signal::STOP);
     let mut rotations = ["a", "b", "c"].map(|name| {
         fleet
             .host(name, "rotate --key ingress --deadline 40s --grace 1s")
             .daemon()
     });
-    rotations
-        .iter()
-        .for_each(|rotation| _ = rotation.expect("waiting for peers"));
+    for rotation in &rotations {
+        rotation.expect("waiting for peers");
+    }
+
     fleet.hubs[0].as_ref().unwrap().signal(Signal::KILL);
     server.control("restart");
     fleet.hub(&format!("revoke {gone}")).run().ok();
@@ -143,12 +156,15 @@ fn two_hubs_lose_no_change_through_a_kill_a_restart_and_a_pause() {
     }
 
     for name in names {
-        names.iter().for_each(|peer| fleet.knows(name, peer));
+        for peer in names {
+            fleet.knows(name, peer);
+        }
         fleet.forgets(name, &gone);
         wait_for("the last revision", || {
             (fleet.status(name)["revision"] == 12).then_some(())
         });
     }
+
     let log = fleet.hub("log").run().ok();
     for (index, name) in names[..3].iter().enumerate() {
         assert_ne!(fleet.own(name, "ingress"), before[index]);
