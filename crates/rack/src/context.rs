@@ -1,43 +1,54 @@
+//! What the library takes from its surroundings, and how it speaks to the user.
+
 use std::ffi::OsString;
-use std::fmt;
+use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
+use std::{fmt, io};
 
 use keymat::agent::Agent;
-use vault::{Keyring, Silent, Ui};
+use vault::{Silent, Ui};
 
-use crate::Owner;
-use crate::daemon::Socket;
-use crate::log::Log;
+use crate::log::{Action, Actor, Log};
 use crate::store::Layout;
+use crate::{Owner, Secret};
 
 /// Everything that a command takes from its surroundings.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Context {
-    /// The home folder.
+    /// The home folder, which holds the store.
     pub home: PathBuf,
     /// The working folder, from which the repository is found.
     pub folder: PathBuf,
     /// Whose store to use.
     pub owner: Owner,
-    /// `XDG_RUNTIME_DIR`.
+    /// The value of `XDG_RUNTIME_DIR`, the first choice of folder for the daemon's socket.
     pub runtime: Option<PathBuf>,
-    /// The agent, if there is one.
+    /// The ssh-agent, if there is one.
     pub agent: Option<Agent>,
-    /// Keys or identity files to try first.
+    /// Private keys or age identity files to try before the usual ones.
     pub keys: Vec<PathBuf>,
-    /// Takes prompts and warnings.
+    /// Answers prompts, and shows warnings and hints. Those are also `tracing` events.
     pub ui: Arc<dyn Ui>,
     /// Reads an environment variable.
     pub variable: fn(&str) -> Option<OsString>,
-    /// Makes a command that calls [`daemon::serve`](crate::daemon::serve) with a context like this one.
-    pub daemon: Option<fn(&Self) -> std::io::Result<Command>>,
+    /// Makes the command that starts the daemon.
+    ///
+    /// That command must call [`daemon::serve`](crate::daemon::serve) with a context like this
+    /// one. Without it, keys can be unlocked only if a daemon is already running.
+    pub daemon: Option<fn(&Self) -> io::Result<Command>>,
+}
+
+#[derive(Clone, Copy)]
+enum Severity {
+    Warning,
+    Hint,
 }
 
 impl Context {
-    /// The default owner's store in `home`, with no agent, user, variables or daemon.
+    /// The default owner's store in `home`, with no agent, prompts, variables or daemon.
     pub fn new(home: &Path, folder: &Path) -> Self {
         Self {
             home: home.to_owned(),
@@ -52,13 +63,49 @@ impl Context {
         }
     }
 
-    /// The owner's log.
+    /// The log of what was done with the owner's keys.
     pub fn log(&self) -> Log {
         Log::new(Layout::new(self).log())
     }
 
+    /// Adds what this process did to the log. It is already done, so a failure is only a warning.
+    pub(crate) fn record(&self, action: Action, subjects: &[String]) {
+        if let Err(error) = self.log().append(action, subjects, &Actor::this_process()) {
+            self.warn(error);
+        }
+    }
+
+    /// The value of an environment variable. An empty one counts as unset.
+    pub(crate) fn read_variable(&self, name: &str) -> Option<Secret> {
+        let value = (self.variable)(name)?;
+        if value.is_empty() {
+            return None;
+        }
+        Some(value.into_vec().into())
+    }
+
     pub(crate) fn warn(&self, text: impl fmt::Display) {
-        self.ui.tell(&format!("warning: {text}"));
+        self.notify(Severity::Warning, &text);
+    }
+
+    pub(crate) fn hint(&self, text: impl fmt::Display) {
+        self.notify(Severity::Hint, &text);
+    }
+
+    /// Every message goes through here, so that `tracing` and the [`Ui`] hear the same things.
+    fn notify(&self, severity: Severity, text: &dyn fmt::Display) {
+        match severity {
+            Severity::Warning => {
+                // The subscriber puts the prefix on an event of this level.
+                tracing::warn!("{text}");
+                self.ui.tell(&format!("warning: {text}"));
+            }
+            Severity::Hint => {
+                let line = format!("hint: {text}");
+                tracing::info!("{line}");
+                self.ui.tell(&line);
+            }
+        }
     }
 }
 
@@ -68,26 +115,5 @@ impl fmt::Debug for Context {
             .field("home", &self.home)
             .field("owner", &self.owner)
             .finish_non_exhaustive()
-    }
-}
-
-/// One owner's credentials, for the length of one command. It asks for one passphrase at most.
-#[derive(Debug)]
-pub struct Rack {
-    pub(crate) context: Context,
-    pub(crate) layout: Layout,
-    pub(crate) socket: Socket,
-    pub(crate) keyring: Option<Keyring>,
-}
-
-impl Rack {
-    /// Opens nothing yet.
-    pub fn new(context: Context) -> Self {
-        Self {
-            layout: Layout::new(&context),
-            socket: Socket::new(&context),
-            keyring: None,
-            context,
-        }
     }
 }

@@ -1,41 +1,46 @@
 #![doc = include_str!("../README.md")]
 
+// `Rack` passes each call to a module of `commands`. The commands work with the store, the
+// vaults, the repository's file and the daemon.
+mod commands;
+pub mod daemon;
+mod rack;
+pub mod repo;
+mod store;
+mod vaults;
+
+// The types and helpers that those share.
 mod choice;
 mod context;
-pub mod daemon;
 mod deprecated;
-mod doctor;
 pub mod dotenv;
 mod error;
-mod get;
 mod grant;
 pub mod log;
 mod names;
-mod onepassword;
-mod recipients;
-pub mod repo;
 mod secret;
 mod select;
-mod set;
 pub mod shell;
-mod store;
 mod time;
-mod unlock;
 
 pub use choice::{KeyChoice, Via};
-pub use context::{Context, Rack};
-pub use doctor::Problem;
-pub use error::{Error, Fault};
-pub use get::{GetOptions, Status, Variables};
-pub use grant::{Attempt, Grant, Mech, Vault};
+pub use commands::doctor::Problem;
+pub use commands::fill::Refill;
+pub use commands::get::{GetOptions, Variables};
+pub use commands::init::InitReport;
+pub use commands::set::SetOptions;
+pub use commands::status::Status;
+pub use commands::unlock::{Omission, UnlockReport};
+pub use context::Context;
+pub use error::{Error, ErrorKind, Fault};
+pub use grant::{Attempt, Grant};
 pub use names::{Env, Name, Org, OrgChoice, Owner, Slug};
-pub use recipients::InitReport;
+pub use rack::Rack;
 pub use secret::Secret;
 pub use select::Selector;
-pub use set::{Refill, SetOptions};
 pub use store::{Entry, NamedRecipient};
 pub use time::{Timestamp, Ttl};
-pub use unlock::{Omission, Reason, UnlockReport};
+pub use vaults::{Mech, Reason, Vault};
 
 #[expect(deprecated, reason = "the first release's names stay available")]
 pub use deprecated::{Holder, Initialised, Reading, Setting, Unlocking};
@@ -45,12 +50,3 @@ pub use time::Timestamp as Moment;
 #[deprecated(note = "renamed to `Ttl`")]
 #[doc(hidden)]
 pub use time::Ttl as Span;
-
-/// The first `digits` hex digits of a SHA-256 hash.
-fn short_hash(bytes: impl AsRef<[u8]>, digits: usize) -> String {
-    let hash = <sha2::Sha256 as sha2::Digest>::digest(bytes);
-    hash[..digits / 2]
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect()
-}

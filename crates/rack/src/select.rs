@@ -1,7 +1,9 @@
-//! From `--key`, `--env` and `--org` to slugs.
+//! Works out which keys `--key`, `--env` and `--org` mean in a given repository.
+
+use std::path::Path;
 
 use crate::repo::{Declared, Repo};
-use crate::{Env, Error, Name, Org, OrgChoice, Rack, Slug};
+use crate::{Env, Error, ErrorKind, Name, Org, OrgChoice, Slug};
 
 /// The keys that a command is about.
 #[derive(Clone, Debug, Default)]
@@ -9,143 +11,172 @@ use crate::{Env, Error, Name, Org, OrgChoice, Rack, Slug};
 pub struct Selector {
     /// A name or a full slug. Without it, the repository's keys for `env` are meant.
     pub key: Option<String>,
-    /// The env. Without it, that of a name is inferred from `keyrack.yml`.
+    /// The env. Without it, a name's env is inferred from `keyrack.yml`.
     pub env: Option<Env>,
     /// The org. The default is the repository's.
     pub org: Option<OrgChoice>,
 }
 
-impl Rack {
-    /// The one key that `selector` names.
-    pub fn slug(&self, selector: &Selector) -> Result<Slug, Error> {
-        selector.slug(self.repo_for(selector)?.as_ref())
-    }
-
-    /// The repository's manifest, or as much of it as concerns the key named.
-    pub(crate) fn repo_for(&self, selector: &Selector) -> Result<Option<Repo>, Error> {
-        let name = selector
-            .key
-            .as_deref()
-            .map(|key| match Slug::recognise(key) {
-                Some(slug) => slug.map(|slug| slug.name),
-                None => key.parse(),
-            });
-        Repo::find(&self.context.folder, name.transpose()?.as_ref())
-    }
+/// One of the keys that a [`Selector`] means.
+pub(crate) struct SelectedKey {
+    pub(crate) slug: Slug,
+    /// Its line in `keyrack.yml`, if it has one.
+    pub(crate) declared: Option<Declared>,
 }
 
 impl Selector {
-    /// The key of this name or slug in `env`, if that is given.
+    /// A selector with these fields.
     pub fn new(key: Option<String>, env: Option<Env>, org: Option<OrgChoice>) -> Self {
         Self { key, env, org }
     }
 
+    /// Reads the `keyrack.yml` around `folder`, or as much of it as concerns the key named.
+    pub(crate) fn find_repo(&self, folder: &Path) -> Result<Option<Repo>, Error> {
+        let Some(key) = &self.key else {
+            return Repo::find(folder);
+        };
+
+        let name = match Slug::recognise(key) {
+            Some(slug) => slug?.name,
+            None => key.parse()?,
+        };
+        Repo::find_for_key(folder, &name)
+    }
+
+    /// The one key named, or else all that the repository declares for the env.
+    pub(crate) fn keys(&self, repo: Option<&Repo>) -> Result<Vec<SelectedKey>, Error> {
+        if self.key.is_some() {
+            let slug = self.slug(repo)?;
+            let declared = repo.and_then(|repo| repo.declaration(&slug)).cloned();
+            return Ok(vec![SelectedKey { slug, declared }]);
+        }
+
+        if self.named_org().is_some_and(Org::is_all) {
+            return Err(Error::invalid_argument(
+                "keys of @all are in no keyrack.yml; name each with --key",
+            ));
+        }
+        let repo = repo.ok_or_else(Repo::missing_error)?;
+        self.check_org(repo)?;
+        let env = self.required_env(Some(repo))?;
+
+        let keys = repo.keys(env).map(|(slug, declared)| SelectedKey {
+            slug,
+            declared: Some(declared.clone()),
+        });
+        Ok(keys.collect())
+    }
+
+    /// The slug of the one key named.
     pub(crate) fn slug(&self, repo: Option<&Repo>) -> Result<Slug, Error> {
-        let key = self
-            .key
-            .as_deref()
-            .ok_or_else(|| Error::request("--key is required"))?;
-        let Some(slug) = Slug::recognise(key).transpose()? else {
-            let name: Name = key.parse()?;
-            let env = self.env.map_or_else(|| infer(repo, &name), Ok)?;
-            return Ok(Slug {
-                org: self.org(repo)?,
-                env,
-                name,
-            });
+        let Some(key) = &self.key else {
+            return Err(Error::invalid_argument("--key is required"));
         };
-        if self.env.is_some_and(|env| env != slug.env) {
-            return Err(Error::request(format_args!(
-                "{slug} is not in the env given with --env"
-            )));
+
+        if let Some(slug) = Slug::recognise(key) {
+            let slug = slug?;
+            self.check_full_slug(&slug, repo)?;
+            return Ok(slug);
         }
-        let foreign = match &self.org {
-            Some(OrgChoice::Named(org)) if *org != slug.org => true,
-            _ => !slug.org.is_all() && repo.is_some_and(|repo| repo.org != slug.org),
+
+        let name = key.parse()?;
+        let env = match self.env {
+            Some(env) => env,
+            None => infer_env(repo, &name)?,
         };
-        if foreign {
-            return Err(Error::request(format_args!(
-                "{slug} is not of the org in --org or keyrack.yml"
-            )));
+        let org = self.org(repo)?;
+        Ok(Slug { org, env, name })
+    }
+
+    /// The org that is meant: `@all`, or the repository's own.
+    pub(crate) fn org(&self, repo: Option<&Repo>) -> Result<Org, Error> {
+        if self.named_org().is_some_and(Org::is_all) {
+            return Ok(Org::all());
         }
-        Ok(slug)
+
+        let repo = repo.ok_or_else(Repo::missing_error)?;
+        self.check_org(repo)?;
+        Ok(repo.org.clone())
+    }
+
+    /// The env for a command that may cover many keys. It must be given if the repository has any.
+    pub(crate) fn required_env(&self, repo: Option<&Repo>) -> Result<Env, Error> {
+        if self.env == Some(Env::Sudo) && self.key.is_none() {
+            return Err(Error::invalid_argument(
+                "a sudo key is used only by name; add --key NAME",
+            ));
+        }
+        if let Some(env) = self.env {
+            return Ok(env);
+        }
+
+        match repo {
+            Some(repo) if !repo.envs.is_empty() => {
+                Err(ambiguous_env("keyrack.yml has", &repo.envs))
+            }
+            _ => Ok(Env::All),
+        }
     }
 
     pub(crate) fn is_full_slug(&self) -> bool {
         self.key.as_deref().and_then(Slug::recognise).is_some()
     }
 
-    pub(crate) fn org(&self, repo: Option<&Repo>) -> Result<Org, Error> {
-        match (&self.org, repo) {
-            (Some(OrgChoice::Named(org)), _) if org.is_all() => Ok(org.clone()),
-            (_, None) => Err(Repo::absent()),
-            (Some(OrgChoice::Named(org)), Some(repo)) if *org != repo.org => {
-                Err(Error::request(format_args!(
-                    "--org must be @this, @all or this repository's own {}",
-                    repo.org
-                )))
-            }
-            (_, Some(repo)) => Ok(repo.org.clone()),
+    /// The org given with `--org`, unless that is `@this`.
+    pub(crate) fn named_org(&self) -> Option<&Org> {
+        match &self.org {
+            Some(OrgChoice::Named(org)) => Some(org),
+            Some(OrgChoice::This) | None => None,
         }
     }
 
-    /// The env for a command on many keys, which must be given once the repository has any.
-    pub(crate) fn required_env(&self, repo: Option<&Repo>) -> Result<Env, Error> {
-        match (self.env, repo.filter(|repo| !repo.envs.is_empty())) {
-            (Some(Env::Sudo), _) if self.key.is_none() => Err(Error::request(
-                "a sudo key is used only by name; add --key NAME",
-            )),
-            (Some(env), _) => Ok(env),
-            (None, None) => Ok(Env::All),
-            (None, Some(repo)) => Err(ambiguous("keyrack.yml has", repo.envs.iter().copied())),
+    fn check_org(&self, repo: &Repo) -> Result<(), Error> {
+        if self.named_org().is_some_and(|org| *org != repo.org) {
+            return Err(Error::invalid_argument(format_args!(
+                "--org must be @this, @all or this repository's own {}",
+                repo.org
+            )));
         }
+        Ok(())
     }
 
-    /// The one key named, or else all that the repository declares for the env.
-    pub(crate) fn declared(
-        &self,
-        repo: Option<&Repo>,
-    ) -> Result<Vec<(Slug, Option<Declared>)>, Error> {
-        if self.key.is_some() {
-            let slug = self.slug(repo)?;
-            let declared = repo.and_then(|repo| {
-                repo.keys(slug.env)
-                    .into_iter()
-                    .find(|(own, _)| *own == slug)
-            });
-            return Ok(vec![(slug, declared.map(|(_, declared)| declared.clone()))]);
+    /// A full slug has an env and an org of its own, which nothing else may contradict.
+    fn check_full_slug(&self, slug: &Slug, repo: Option<&Repo>) -> Result<(), Error> {
+        if self.env.is_some_and(|env| env != slug.env) {
+            return Err(Error::invalid_argument(format_args!(
+                "{slug} is not in the env given with --env"
+            )));
         }
-        if matches!(&self.org, Some(OrgChoice::Named(org)) if org.is_all()) {
-            return Err(Error::request(
-                "keys of @all are in no keyrack.yml; name each with --key",
-            ));
+
+        let contradicts_flag = self.named_org().is_some_and(|org| *org != slug.org);
+        let contradicts_repo = !slug.org.is_all() && repo.is_some_and(|repo| repo.org != slug.org);
+        if contradicts_flag || contradicts_repo {
+            return Err(Error::invalid_argument(format_args!(
+                "{slug} is not of the org in --org or keyrack.yml"
+            )));
         }
-        self.org(repo)?;
-        let (env, repo) = (self.required_env(repo)?, repo.ok_or_else(Repo::absent)?);
-        Ok(repo
-            .keys(env)
-            .into_iter()
-            .map(|(slug, declared)| (slug, Some(declared.clone())))
-            .collect())
+        Ok(())
     }
 }
 
-fn infer(repo: Option<&Repo>, name: &Name) -> Result<Env, Error> {
-    let envs = repo.map(|repo| repo.envs_of(name)).unwrap_or_default();
-    match envs[..] {
+/// The env of a name that was given without one.
+fn infer_env(repo: Option<&Repo>, name: &Name) -> Result<Env, Error> {
+    let Some(repo) = repo else {
+        return Ok(Env::All);
+    };
+
+    let sections = repo.sections_naming(name);
+    match sections[..] {
         [] | [Env::All, ..] => Ok(Env::All),
         [only] => Ok(only),
-        _ => Err(ambiguous(
-            &format!("{name} is declared in"),
-            envs.into_iter(),
-        )),
+        _ => Err(ambiguous_env(&format!("{name} is declared in"), &sections)),
     }
 }
 
-fn ambiguous(subject: &str, envs: impl Iterator<Item = Env>) -> Error {
-    let names: Vec<_> = envs.map(Env::name).collect();
-    Error::request(format_args!(
-        "--env is required: {subject} {}",
-        names.join(", ")
-    ))
+fn ambiguous_env<'a>(preamble: &str, envs: impl IntoIterator<Item = &'a Env>) -> Error {
+    let names: Vec<_> = envs.into_iter().map(|env| env.name()).collect();
+    Error::new(
+        ErrorKind::AmbiguousEnv,
+        format_args!("--env is required: {preamble} {}", names.join(", ")),
+    )
 }

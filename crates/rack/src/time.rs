@@ -1,25 +1,28 @@
+//! Lengths and points of time, as the command line, the store and the daemon write them.
+
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::Value;
 
 use crate::Error;
 
-/// A length of time, written as a whole number and `h`, `m` or `s`.
+/// How long a key stays unlocked. It is written as a whole number and `h`, `m` or `s`.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub struct Ttl(u32);
 
 impl Ttl {
-    /// How long a key stays unlocked by default: 30 minutes for sudo, otherwise 9 hours.
+    /// The default: 30 minutes for a key of env `sudo`, and 9 hours for any other.
     pub fn default_for(sudo: bool) -> Self {
-        Self(if sudo { 30 * 60 } else { 9 * 3600 })
+        Self(if sudo { 30 * MINUTE } else { 9 * HOUR })
     }
 }
 
 impl From<Ttl> for Duration {
-    fn from(span: Ttl) -> Self {
-        Self::from_secs(span.0.into())
+    fn from(ttl: Ttl) -> Self {
+        Self::from_secs(ttl.0.into())
     }
 }
 
@@ -27,60 +30,66 @@ impl FromStr for Ttl {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let seconds = [('h', 3600), ('m', 60), ('s', 1)]
-            .into_iter()
-            .find_map(|(unit, factor)| {
-                let digits = text
-                    .strip_suffix(unit)
-                    .filter(|digits| digits.bytes().all(|b| b.is_ascii_digit()))?;
-                digits
-                    .parse::<u32>()
-                    .ok()?
-                    .checked_mul(factor)
-                    .filter(|&seconds| seconds > 0)
-            });
-        seconds.map(Self).ok_or_else(|| {
-            Error::request("a duration is a positive number and h, m or s, such as 30m")
-        })
-    }
-}
-
-impl fmt::Display for Ttl {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            seconds if seconds.is_multiple_of(3600) => write!(f, "{}h", seconds / 3600),
-            seconds if seconds.is_multiple_of(60) => write!(f, "{}m", seconds / 60),
-            seconds => write!(f, "{seconds}s"),
+        match parse_seconds(text) {
+            Some(seconds) if seconds > 0 => Ok(Self(seconds)),
+            _ => Err(Error::invalid_argument(
+                "a duration is a positive number and h, m or s, such as 30m",
+            )),
         }
     }
 }
 
-/// A time on the wall clock, written in UTC with milliseconds.
+fn parse_seconds(text: &str) -> Option<u32> {
+    let unit = match text.as_bytes().last()? {
+        b'h' => HOUR,
+        b'm' => MINUTE,
+        b's' => 1,
+        _ => return None,
+    };
+
+    // `parse` alone would also take a leading plus sign.
+    let digits = &text[..text.len() - 1];
+    if !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+
+    digits.parse::<u32>().ok()?.checked_mul(unit)
+}
+
+impl fmt::Display for Ttl {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let seconds = self.0;
+        if seconds.is_multiple_of(HOUR) {
+            write!(f, "{}h", seconds / HOUR)
+        } else if seconds.is_multiple_of(MINUTE) {
+            write!(f, "{}m", seconds / MINUTE)
+        } else {
+            write!(f, "{seconds}s")
+        }
+    }
+}
+
+/// A time on the wall clock. It is written as in RFC 3339, in UTC and with milliseconds.
 #[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
 pub struct Timestamp(jiff::Timestamp);
 
 impl Timestamp {
-    /// The present.
+    /// The current time.
     pub fn now() -> Self {
         Self(jiff::Timestamp::now())
     }
 
-    /// This much later.
+    /// The time `duration` later, or the latest that can be represented.
     #[must_use]
     pub fn after(self, duration: impl Into<Duration>) -> Self {
-        Self(
-            self.0
-                .checked_add(duration.into())
-                .unwrap_or(jiff::Timestamp::MAX),
-        )
+        let later = self.0.checked_add(duration.into());
+        Self(later.unwrap_or(jiff::Timestamp::MAX))
     }
 
-    /// How long after `earlier` this is, or zero.
+    /// How long after `earlier` this is, or zero if it is not after it.
     pub fn since(self, earlier: Self) -> Duration {
-        self.0
-            .duration_since(earlier.0)
-            .try_into()
-            .unwrap_or_default()
+        let signed = self.0.duration_since(earlier.0);
+        signed.try_into().unwrap_or(Duration::ZERO)
     }
 }
 
@@ -96,17 +105,23 @@ impl Serialize for Timestamp {
     }
 }
 
-/// Reads the written form, or milliseconds since 1970.
+/// Reads the written form, or a number of milliseconds since 1970.
 impl<'de> Deserialize<'de> for Timestamp {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let found = match serde_json::Value::deserialize(deserializer)? {
-            serde_json::Value::String(text) => text.parse().ok(),
+        // jiff's own errors are dropped because they quote the input, which may hold a secret.
+        let parsed = match Value::deserialize(deserializer)? {
+            Value::String(text) => text.parse().ok(),
             other => other
                 .as_i64()
                 .and_then(|count| jiff::Timestamp::from_millisecond(count).ok()),
         };
-        found
-            .map(Self)
-            .ok_or_else(|| serde::de::Error::custom("expected a time"))
+
+        match parsed {
+            Some(timestamp) => Ok(Self(timestamp)),
+            None => Err(serde::de::Error::custom("expected a time")),
+        }
     }
 }
+
+const MINUTE: u32 = 60;
+const HOUR: u32 = 60 * MINUTE;

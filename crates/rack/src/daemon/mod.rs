@@ -1,16 +1,23 @@
-//! The process that holds unlocked values, and its protocol.
+//! The process that holds unlocked values in memory, and the client that talks to it.
 //!
-//! A connection carries one unframed JSON request, `{command, payload}`, and one reply.
+//! There is one daemon for each owner, home folder and login session. It listens on a Unix socket.
+//! A connection carries one JSON request, `{command, payload}`, and one reply, with no framing.
+//!
+//! [`serve`] runs the daemon. [`Table`] is its logic, with no socket and no clock of its own.
 
 mod client;
+mod connection;
 mod peer;
+mod process;
 mod protocol;
+mod prune;
 mod server;
 mod socket;
 mod table;
+mod workers;
 
-pub use client::{Pruned, prune};
+pub(crate) use client::Client;
 pub use protocol::Held;
+pub use prune::{Pruned, prune};
 pub use server::{Timing, serve};
-pub(crate) use socket::Socket;
 pub use table::{Clock, Table};

@@ -1,3 +1,5 @@
+//! The messages between a client and the daemon, which are those of the original tool.
+
 use std::io::{self, Read};
 
 use serde::{Deserialize, Serialize};
@@ -15,14 +17,19 @@ pub(super) struct Request {
 #[derive(Clone, Copy, Deserialize, Serialize)]
 #[serde(rename_all = "UPPERCASE")]
 pub(super) enum Command {
+    /// Holds `keys`.
     Unlock,
+    /// Hands out those of `slugs` that match `org` and `env`.
     Get,
+    /// Wipes `slugs`, or else the keys of `env`, or else every key.
     Relock,
+    /// Lists the keys, without their values.
     Status,
     #[serde(other)]
     Unknown,
 }
 
+/// The arguments of every command. Each uses only some.
 #[derive(Default, Deserialize, Serialize)]
 pub(super) struct Payload {
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -35,6 +42,7 @@ pub(super) struct Payload {
     pub(super) env: Option<String>,
 }
 
+/// A reply has `data` if it is a success, and `error` if it is not.
 #[derive(Deserialize, Serialize)]
 pub(super) struct Reply<T> {
     pub(super) success: bool,
@@ -45,29 +53,29 @@ pub(super) struct Reply<T> {
 }
 
 #[derive(Deserialize, Serialize)]
-pub(super) struct Unlocked {
+pub(super) struct UnlockReply {
     pub(super) unlocked: Vec<String>,
 }
 
 #[derive(Deserialize, Serialize)]
-pub(super) struct Got {
+pub(super) struct GetReply {
     pub(super) keys: Vec<Grant>,
 }
 
 #[derive(Deserialize, Serialize)]
-pub(super) struct Relocked {
+pub(super) struct RelockReply {
     pub(super) relocked: Vec<String>,
 }
 
 #[derive(Deserialize, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub(super) struct Listed {
+pub(super) struct StatusReply {
     #[serde(default)]
     pub(super) home_hash: String,
     pub(super) keys: Vec<Held>,
 }
 
-/// An unlocked key, without its value.
+/// A key that the daemon holds, without its value.
 #[derive(Clone, Debug, Deserialize, Eq, PartialEq, Serialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
@@ -80,66 +88,91 @@ pub struct Held {
     pub org: String,
     /// When it is locked again.
     pub expires_at: Option<Timestamp>,
-    /// How long that is from now.
+    /// How many milliseconds are left until then.
     pub ttl_left_ms: Option<u64>,
 }
 
-impl<T: Serialize> Reply<T> {
-    pub(super) fn success(data: T) -> Secret {
-        Secret::json_of(
-            &Self {
-                success: true,
-                data: Some(data),
-                error: None,
-            },
-            false,
-        )
-    }
+/// Encodes the reply to a request that succeeded.
+pub(super) fn success(data: impl Serialize) -> Secret {
+    Secret::compact_json(&Reply {
+        success: true,
+        data: Some(data),
+        error: None,
+    })
 }
 
-impl Reply<()> {
-    pub(super) fn failure(why: impl Into<String>) -> Secret {
-        Secret::json_of(
-            &Self {
-                success: false,
-                data: None,
-                error: Some(why.into()),
-            },
-            false,
-        )
-    }
+/// Encodes the reply to a request that failed.
+pub(super) fn failure(message: impl Into<String>) -> Secret {
+    Secret::compact_json(&Reply::<()> {
+        success: false,
+        data: None,
+        error: Some(message.into()),
+    })
 }
 
-/// Reads up to the brace that closes the first JSON object, since the original's client sends no more.
+/// Reads up to the brace that closes the first JSON object.
 ///
-/// Anything that cannot be such an object is returned at once, for the parser to refuse.
+/// Nothing else marks the end, since the original tool's client sends no length and keeps the
+/// connection open. Input that cannot be an object is returned at once, for the parser to refuse.
 pub(super) fn read_message(mut stream: impl Read) -> io::Result<Secret> {
-    let (mut message, mut block) = (Secret::default(), Zeroizing::new([0; 16 << 10]));
-    let (mut depth, mut in_string, mut escaped) = (0_usize, false, false);
+    let mut message = Secret::default();
+    let mut scanner = ObjectScanner::default();
+    let mut buffer = Zeroizing::new([0; 16 * 1024]);
+
     loop {
-        let count = match stream.read(&mut *block) {
+        let chunk = match stream.read(&mut *buffer) {
+            Ok(0) => return Ok(message),
+            Ok(count) => &buffer[..count],
             Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-            count => count?,
+            Err(error) => return Err(error),
         };
-        let end = block[..count].iter().position(|&byte| {
-            match (in_string, byte) {
-                (true, _) if escaped => escaped = false,
-                (true, b'\\') => escaped = true,
-                (_, b'"') => in_string = !in_string,
-                (false, b'{') => depth += 1,
-                (false, b'}') => depth = depth.saturating_sub(1),
-                _ => {}
-            }
-            depth == 0 && !byte.is_ascii_whitespace()
-        });
-        message.push(&block[..end.map_or(count, |at| at + 1)]);
-        if end.is_some() || count == 0 {
+
+        if let Some(last) = scanner.find_end(chunk) {
+            message.push(&chunk[..=last]);
             return Ok(message);
         }
-        if message.expose().len() > MAX_MESSAGE {
+
+        message.push(chunk);
+        if message.expose().len() > MAX_MESSAGE_SIZE {
             return Err(io::Error::other("the message is over the limit of 32 MiB"));
         }
     }
 }
 
-const MAX_MESSAGE: usize = 32 << 20;
+/// Follows the braces and strings of JSON that arrives in pieces.
+#[derive(Default)]
+struct ObjectScanner {
+    depth: usize,
+    in_string: bool,
+    after_backslash: bool,
+}
+
+impl ObjectScanner {
+    /// The index in `chunk` of the message's last byte, if that has come.
+    fn find_end(&mut self, chunk: &[u8]) -> Option<usize> {
+        for (index, &byte) in chunk.iter().enumerate() {
+            self.advance(byte);
+            if self.depth == 0 && !byte.is_ascii_whitespace() {
+                return Some(index);
+            }
+        }
+        None
+    }
+
+    fn advance(&mut self, byte: u8) {
+        if self.after_backslash {
+            self.after_backslash = false;
+            return;
+        }
+
+        match byte {
+            b'"' => self.in_string = !self.in_string,
+            b'\\' if self.in_string => self.after_backslash = true,
+            b'{' if !self.in_string => self.depth += 1,
+            b'}' if !self.in_string => self.depth = self.depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+}
+
+const MAX_MESSAGE_SIZE: usize = 32 * 1024 * 1024;

@@ -1,101 +1,67 @@
+//! Parses one `keyrack.yml`, and keeps the line numbers that errors and edits need.
+
 use std::fmt;
 use std::path::Path;
 
 use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, Visitor};
-use serde_json::Value;
+use serde_json::{Map, Value};
 use serde_saphyr::Spanned;
 
-use crate::{Env, Error, Name, Org};
+use crate::{Env, Error, ErrorKind, Name, Org};
 
-/// One `keyrack.yml`, by itself.
+/// One `keyrack.yml`, without the files that it extends.
 #[derive(Clone, Debug)]
 pub struct File {
     pub(super) org: Org,
-    /// Each path with its line.
-    pub(super) extends: Vec<(usize, String)>,
-    /// Each env's section with its line.
-    pub(super) sections: Vec<(Env, usize)>,
+    pub(super) extends: Vec<Extends>,
+    pub(super) sections: Vec<Section>,
     pub(super) keys: Vec<Declared>,
-    /// Whether any section is for an env that does not exist here.
-    pub(super) has_foreign_env: bool,
+    /// Whether a section was passed over, because it is for `sudo` or for an unknown env.
+    pub(super) has_ignored_section: bool,
 }
 
-/// One entry of an env's list. Its grade is read but, as in the original, not enforced.
+/// One entry of the `extends` list.
+#[derive(Clone, Debug)]
+pub(super) struct Extends {
+    /// The path from the repository's root.
+    pub(super) path: String,
+    pub(super) line: usize,
+}
+
+/// The heading of one env's list.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Section {
+    pub(super) env: Env,
+    pub(super) line: usize,
+}
+
+/// One entry of an env's list. Its grade is accepted but, as in the original tool, not enforced.
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Declared {
-    /// The section that it stands in.
+    /// The env of the section that it stands in.
     pub section: Env,
     /// The key's name.
     pub name: Name,
-    /// A variable that, if set, excuses the key's absence.
+    /// A variable that makes the key optional when it is set.
     pub optional_if_has: Option<String>,
     pub(super) line: usize,
 }
 
 impl File {
-    /// Parses a manifest. Errors call it `path`.
+    /// Parses the text of a `keyrack.yml`. `path` is used only in errors.
     pub fn parse(text: &[u8], path: &Path) -> Result<Self, Error> {
         let text = String::from_utf8_lossy(text);
+        // With strict booleans, a key named NO or ON is a name.
         let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
-        let Top(fields) = serde_saphyr::from_str_with_options(&text, options)
-            .map_err(|error| Error::data(path, error))?;
-        let (mut org, mut extends, mut sections, mut keys, mut has_foreign_env) =
-            (None, Vec::new(), Vec::new(), Vec::new(), false);
-        for (key, field) in fields {
-            let fail = |why: &dyn fmt::Display| Error::data_at(path, line(&key), why);
-            match (key.value.as_str(), field) {
-                ("keys", _) => {
-                    return Err(fail(
-                        &"a top-level keys: is no longer read; list them under env.prod: and the like",
-                    ));
-                }
-                ("org", Field::Text(text)) => {
-                    org = Some(text.parse().map_err(|error| fail(&error))?)
-                }
-                ("extends", Field::List(items)) => {
-                    for item in &items {
-                        extends.push((
-                            line(item),
-                            item.value
-                                .as_str()
-                                .ok_or_else(|| fail(&"extends lists paths"))?
-                                .into(),
-                        ));
-                    }
-                }
-                (name, Field::List(items)) => match name["env.".len()..].parse() {
-                    // A repository must never be able to have a sudo key unlocked.
-                    Ok(Env::Sudo) | Err(_) => has_foreign_env = true,
-                    Ok(env) => {
-                        sections.push((env, line(&key)));
-                        for item in &items {
-                            keys.push(
-                                declared(env, item)
-                                    .map_err(|why| Error::data_at(path, line(item), why))?,
-                            );
-                        }
-                    }
-                },
-                _ => {}
-            }
+        let TopLevel(fields) = serde_saphyr::from_str_with_options(&text, options)
+            .map_err(|error| Error::wrap(ErrorKind::InvalidFile, error).in_file(path))?;
+
+        let mut builder = FileBuilder::default();
+        for Field { line, value } in fields {
+            builder.add(path, line, value)?;
         }
-        let org = org
-            .ok_or_else(|| Error::data(path, "org is missing; add a line such as \"org: acme\""))?;
-        if let ([(Env::All, line)], false) = (&sections[..], has_foreign_env) {
-            return Err(Error::data_at(
-                path,
-                *line,
-                "env.all needs another section beside it; add a line \"env.prod:\"",
-            ));
-        }
-        Ok(Self {
-            org,
-            extends,
-            sections,
-            keys,
-            has_foreign_env,
-        })
+        builder.finish(path)
     }
 
     /// The entries of all its sections, in order.
@@ -103,82 +69,218 @@ impl File {
         &self.keys
     }
 
+    /// The envs that have a section, apart from `all`.
     pub(super) fn envs(&self) -> impl Iterator<Item = Env> {
         self.sections
             .iter()
-            .map(|&(env, _)| env)
+            .map(|section| section.env)
             .filter(|&env| env != Env::All)
     }
 }
 
-fn declared(section: Env, item: &Spanned<Value>) -> Result<Declared, Error> {
-    let shape = || Error::request("a key is NAME, \"NAME: grade\", or a map with key:");
-    let text = |value: &Value| match value {
-        Value::String(text) => Ok(text.clone()),
-        Value::Number(_) | Value::Bool(_) => Ok(value.to_string()),
-        _ => Err(shape()),
-    };
-    let (name, optional_if_has) = match &item.value {
-        Value::Object(map) if map.get("key").is_some_and(|name| !name.is_null()) => (
-            text(&map["key"])?,
-            map.get("is-optional-if-has")
-                .filter(|name| !name.is_null())
-                .map(text)
-                .transpose()?,
-        ),
-        Value::Object(map) => match map.iter().next() {
-            Some((name, Value::String(_) | Value::Null)) if map.len() == 1 => (name.clone(), None),
-            _ => return Err(shape()),
-        },
-        other => (text(other)?, None),
-    };
-    Ok(Declared {
-        section,
-        name: name.parse()?,
-        optional_if_has,
-        line: line(item),
-    })
+#[derive(Default)]
+struct FileBuilder {
+    org: Option<Org>,
+    extends: Vec<Extends>,
+    sections: Vec<Section>,
+    keys: Vec<Declared>,
+    has_ignored_section: bool,
 }
 
-fn line<T>(spanned: &Spanned<T>) -> usize {
-    usize::try_from(spanned.referenced.line()).unwrap_or_default()
-}
+impl FileBuilder {
+    fn add(&mut self, path: &Path, line: usize, value: FieldValue) -> Result<(), Error> {
+        match value {
+            FieldValue::Org(text) => {
+                let org = text.parse().map_err(|error| at_line(path, line, error))?;
+                self.org = Some(org);
+            }
+            FieldValue::Extends(items) => {
+                for item in items {
+                    let Some(parent) = item.value.as_str() else {
+                        return Err(Error::invalid_line(path, line, "extends lists paths"));
+                    };
+                    self.extends.push(Extends {
+                        path: parent.into(),
+                        line: line_of(&item),
+                    });
+                }
+            }
+            // A repository must never be able to have a sudo key unlocked.
+            FieldValue::Section(Some(Env::Sudo) | None, _) => self.has_ignored_section = true,
+            FieldValue::Section(Some(env), items) => {
+                self.sections.push(Section { env, line });
+                for item in items {
+                    let declared = Declared::parse(env, &item)
+                        .map_err(|error| at_line(path, line_of(&item), error))?;
+                    self.keys.push(declared);
+                }
+            }
+            FieldValue::LegacyKeys => {
+                let message =
+                    "a top-level keys: is no longer read; list them under env.prod: and the like";
+                return Err(Error::invalid_line(path, line, message));
+            }
+            FieldValue::Ignored => {}
+        }
+        Ok(())
+    }
 
-/// The top level, in order. Unknown keys may hold anything.
-struct Top(Vec<(Spanned<String>, Field)>);
+    fn finish(self, path: &Path) -> Result<File, Error> {
+        let Some(org) = self.org else {
+            let message = "org is missing; add a line such as \"org: acme\"";
+            return Err(Error::invalid_file(path, message));
+        };
 
-enum Field {
-    Text(String),
-    List(Vec<Spanned<Value>>),
-    Ignored,
-}
+        if let [only] = self.sections[..]
+            && only.env == Env::All
+            && !self.has_ignored_section
+        {
+            let message = "env.all needs another section beside it; add a line \"env.prod:\"";
+            return Err(Error::invalid_line(path, only.line, message));
+        }
 
-impl<'de> Deserialize<'de> for Top {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Self(Vec::new()))
+        Ok(File {
+            org,
+            extends: self.extends,
+            sections: self.sections,
+            keys: self.keys,
+            has_ignored_section: self.has_ignored_section,
+        })
     }
 }
 
-impl<'de> Visitor<'de> for Top {
-    type Value = Self;
+impl Declared {
+    /// Reads `NAME`, `NAME: grade`, or a map with `key: NAME`.
+    fn parse(section: Env, item: &Spanned<Value>) -> Result<Self, Error> {
+        let mut optional_if_has = None;
+        let name = match &item.value {
+            Value::Object(map) => match optional_text(map, "key")? {
+                Some(name) => {
+                    optional_if_has = optional_text(map, "is-optional-if-has")?;
+                    name
+                }
+                None => name_with_grade(map)?,
+            },
+            scalar => scalar_text(scalar)?,
+        };
+
+        Ok(Self {
+            section,
+            name: name.parse()?,
+            optional_if_has,
+            line: line_of(item),
+        })
+    }
+}
+
+/// The name in `NAME: grade` or `NAME:`, which YAML reads as a map of one entry.
+fn name_with_grade(map: &Map<String, Value>) -> Result<String, Error> {
+    match map.iter().next() {
+        Some((name, Value::String(_) | Value::Null)) if map.len() == 1 => Ok(name.clone()),
+        _ => Err(malformed_key()),
+    }
+}
+
+fn optional_text(map: &Map<String, Value>, field: &str) -> Result<Option<String>, Error> {
+    match map.get(field) {
+        None | Some(Value::Null) => Ok(None),
+        Some(value) => scalar_text(value).map(Some),
+    }
+}
+
+fn scalar_text(value: &Value) -> Result<String, Error> {
+    match value {
+        Value::String(text) => Ok(text.clone()),
+        Value::Number(_) | Value::Bool(_) => Ok(value.to_string()),
+        _ => Err(malformed_key()),
+    }
+}
+
+fn malformed_key() -> Error {
+    Error::invalid_argument("a key is NAME, \"NAME: grade\", or a map with key:")
+}
+
+/// Blames a line of the file for an error in one of its values.
+fn at_line(path: &Path, line: usize, error: Error) -> Error {
+    Error::invalid_line(path, line, &error).with_source(error)
+}
+
+fn line_of<T>(spanned: &Spanned<T>) -> usize {
+    // No file within the size limit has so many lines that this fails.
+    usize::try_from(spanned.referenced.line()).unwrap_or_default()
+}
+
+/// The fields at the top level, in order.
+///
+/// It is deserialised by hand, because the type of each value depends on the prefix of its key.
+struct TopLevel(Vec<Field>);
+
+struct Field {
+    line: usize,
+    value: FieldValue,
+}
+
+enum FieldValue {
+    Org(String),
+    Extends(Vec<Spanned<Value>>),
+    /// `env.NAME`. The env is `None` if there is none of that name.
+    Section(Option<Env>, Vec<Spanned<Value>>),
+    /// The `keys` of the original tool's early versions.
+    LegacyKeys,
+    Ignored,
+}
+
+impl<'de> Deserialize<'de> for TopLevel {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(TopLevelVisitor)
+    }
+}
+
+struct TopLevelVisitor;
+
+impl<'de> Visitor<'de> for TopLevelVisitor {
+    type Value = TopLevel;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a map with org and env sections")
     }
 
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<TopLevel, A::Error> {
+        let mut fields = Vec::new();
         while let Some(key) = map.next_key::<Spanned<String>>()? {
-            let field = match key.value.as_str() {
-                "org" => map
-                    .next_value::<Option<String>>()?
-                    .map_or(Field::Ignored, Field::Text),
-                name if name == "extends" || name.starts_with("env.") => {
-                    Field::List(map.next_value::<Option<_>>()?.unwrap_or_default())
-                }
-                _ => map.next_value::<IgnoredAny>().map(|_| Field::Ignored)?,
-            };
-            self.0.push((key, field));
+            fields.push(Field {
+                line: line_of(&key),
+                value: next_value(&key.value, &mut map)?,
+            });
         }
-        Ok(self)
+        Ok(TopLevel(fields))
     }
+}
+
+fn next_value<'de, A: MapAccess<'de>>(key: &str, map: &mut A) -> Result<FieldValue, A::Error> {
+    if let Some(env) = key.strip_prefix("env.") {
+        return Ok(FieldValue::Section(Env::from_name(env), next_list(map)?));
+    }
+
+    match key {
+        "org" => match map.next_value()? {
+            Some(text) => Ok(FieldValue::Org(text)),
+            None => Ok(FieldValue::Ignored),
+        },
+        "extends" => Ok(FieldValue::Extends(next_list(map)?)),
+        "keys" => {
+            map.next_value::<IgnoredAny>()?;
+            Ok(FieldValue::LegacyKeys)
+        }
+        _ => {
+            map.next_value::<IgnoredAny>()?;
+            Ok(FieldValue::Ignored)
+        }
+    }
+}
+
+/// A heading with nothing under it is an empty list.
+fn next_list<'de, A: MapAccess<'de>>(map: &mut A) -> Result<Vec<Spanned<Value>>, A::Error> {
+    let list: Option<Vec<_>> = map.next_value()?;
+    Ok(list.unwrap_or_default())
 }

@@ -1,4 +1,6 @@
-//! The grammar as types, from which the JSON Schema is derived.
+//! The JSON Schema of `keyrack.yml`, derived from types that spell out its grammar.
+//!
+//! The doc comments on those types are the descriptions in the schema.
 
 #![expect(
     dead_code,

@@ -1,111 +1,121 @@
+//! The unencrypted file beside the manifest, for what must be known before that is decrypted.
+
 use std::path::Path;
 
-use safefs::{Input, Limit};
+use safefs::{Limit, Text};
 use serde::{Deserialize, Serialize};
+use statefile::short_hash;
 use vault::{EnrolError, Enrolment};
 
-use super::{Layout, Manifest, NamedRecipient};
-use crate::{Context, Error, Secret, short_hash};
+use super::files::{read_if_present, refuse_newer_format};
+use super::{Manifest, NamedRecipient};
+use crate::{Context, Error, ErrorKind, Secret};
 
-/// What must be known before the manifest is decrypted.
+/// The enrolments of ssh-agent's keys, and a copy of the manifest's recipients.
 ///
-/// Its list of recipients only guides prompts and messages; nothing is ever encrypted to it.
+/// The copy only guides prompts and messages. Nothing is ever encrypted to it.
 #[derive(Default)]
 pub(crate) struct Sidecar {
     pub(crate) enrolments: Vec<Enrolment>,
-    manifest: String,
-    holders: Vec<NamedRecipient>,
+    /// A hash of the encrypted manifest that `recipients` was copied from.
+    manifest_hash: String,
+    recipients: Vec<NamedRecipient>,
 }
 
+/// The sidecar as it is written.
 #[derive(Deserialize, Serialize)]
-struct Stored {
+struct SidecarFile {
     version: u32,
-    /// A hash of the manifest that `recipients` describes.
-    manifest: String,
+    #[serde(rename = "manifest")]
+    manifest_hash: String,
     recipients: Vec<NamedRecipient>,
     enrolments: Vec<String>,
 }
 
 impl Sidecar {
     /// The ordinary recipients work without this file, so damage to it is only a warning.
-    pub(crate) fn read(layout: &Layout, context: &Context) -> Result<Self, Error> {
-        let path = layout.sidecar();
-        let Some(input) = Input::open_if_present(&path, Limit::KEY_FILE)? else {
+    pub(super) fn read(path: &Path, context: &Context) -> Result<Self, Error> {
+        let Some(bytes) = read_if_present(path, Limit::KEY_FILE)? else {
             return Ok(Self::default());
         };
-        let bytes = input.read()?;
-        let bytes =
-            safefs::Text::decode(bytes.clone()).map_or(bytes, |text| text.as_bytes().to_vec());
-        check_version(&bytes, &path, VERSION)?;
-        let stored: Stored = match serde_json::from_slice(&bytes) {
-            Ok(stored) => stored,
+
+        // An editor may have changed the encoding. If it is not text, the parser says so below.
+        let decoded = Text::decode(bytes.clone());
+        let json = decoded.as_ref().map_or(&bytes[..], Text::as_bytes);
+
+        refuse_newer_format(json, path, VERSION)?;
+        let file: SidecarFile = match serde_json::from_slice(json) {
+            Ok(file) => file,
             Err(error) => {
-                context.warn(format_args!(
-                    "{}; it is ignored",
-                    Error::json(&path, &error)
-                ));
+                let error = Error::invalid_json(path, &error);
+                context.warn(format_args!("{error}; it is ignored"));
                 return Ok(Self::default());
             }
         };
-        let mut enrolments = Vec::new();
-        for parsed in stored.enrolments.iter().map(|line| line.parse()) {
-            match parsed {
-                Ok(enrolment) => enrolments.push(enrolment),
-                Err(error @ EnrolError::Version) => return Err(Error::data(&path, error)),
-                Err(error) => context.warn(Error::data(&path, error)),
-            }
-        }
+
         Ok(Self {
-            enrolments,
-            manifest: stored.manifest,
-            holders: stored.recipients,
+            enrolments: parse_enrolments(&file.enrolments, path, context)?,
+            manifest_hash: file.manifest_hash,
+            recipients: file.recipients,
         })
     }
 
-    /// The recipients, unless the original tool has rewritten the manifest since.
-    pub(crate) fn holders_of(&self, sealed: &[u8]) -> Option<&[NamedRecipient]> {
-        (self.manifest == short_hash(sealed, 64)).then_some(&self.holders)
+    /// The recipients of a manifest, unless the original tool has rewritten it since the copy.
+    pub(super) fn recipients_of(&self, sealed_manifest: &[u8]) -> Option<&[NamedRecipient]> {
+        if self.manifest_hash != manifest_hash(sealed_manifest) {
+            return None;
+        }
+        Some(&self.recipients)
     }
 
-    pub(super) fn describe(&mut self, manifest: &Manifest, sealed: &[u8]) {
-        self.manifest = short_hash(sealed, 64);
-        self.holders.clone_from(&manifest.holders);
+    pub(crate) fn enrolment_of(&self, named: &NamedRecipient) -> Option<&Enrolment> {
+        self.enrolments
+            .iter()
+            .find(|enrolment| named.is(enrolment.recipient()))
+    }
+
+    /// Copies the manifest's recipients, and drops the enrolments that are not among them.
+    pub(super) fn update(&mut self, manifest: &Manifest, sealed_manifest: &[u8]) {
+        self.manifest_hash = manifest_hash(sealed_manifest);
+        self.recipients.clone_from(&manifest.recipients);
+
         self.enrolments.retain(|enrolment| {
-            manifest
-                .holders
-                .iter()
-                .any(|holder| holder.is(enrolment.recipient()))
+            let recipient = enrolment.recipient();
+            manifest.recipients.iter().any(|named| named.is(recipient))
         });
     }
 
-    pub(super) fn to_bytes(&self) -> Secret {
-        let enrolments = self.enrolments.iter().map(Enrolment::to_string).collect();
-        let (manifest, recipients) = (self.manifest.clone(), self.holders.clone());
-        Secret::json_of(
-            &Stored {
-                version: VERSION,
-                manifest,
-                recipients,
-                enrolments,
-            },
-            true,
-        )
+    pub(super) fn to_json(&self) -> Secret {
+        Secret::pretty_json(&SidecarFile {
+            version: VERSION,
+            manifest_hash: self.manifest_hash.clone(),
+            recipients: self.recipients.clone(),
+            enrolments: self.enrolments.iter().map(Enrolment::to_string).collect(),
+        })
     }
 }
 
-/// Refuses a JSON file whose `version` is above `known`, whatever else is in it.
-pub(super) fn check_version(bytes: &[u8], path: &Path, known: u32) -> Result<(), Error> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: u32,
+fn parse_enrolments(
+    lines: &[String],
+    path: &Path,
+    context: &Context,
+) -> Result<Vec<Enrolment>, Error> {
+    let mut enrolments = Vec::new();
+    for line in lines {
+        match line.parse() {
+            Ok(enrolment) => enrolments.push(enrolment),
+            // To skip a later release's enrolment would be to drop it at the next commit.
+            Err(error @ EnrolError::Version) => {
+                return Err(Error::wrap(ErrorKind::NewerFormat, error).in_file(path));
+            }
+            Err(error) => context.warn(Error::invalid_file(path, error)),
+        }
     }
-    match serde_json::from_slice(bytes) {
-        Ok(Versioned { version }) if version > known => Err(Error::data(
-            path,
-            format_args!("it has format version {version}, from a newer keyrack; upgrade"),
-        )),
-        _ => Ok(()),
-    }
+    Ok(enrolments)
+}
+
+fn manifest_hash(sealed_manifest: &[u8]) -> String {
+    short_hash(sealed_manifest, 64)
 }
 
 const VERSION: u32 = 1;

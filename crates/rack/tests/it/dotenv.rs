@@ -1,10 +1,12 @@
+//! Reading `.env` files, and writing `export` lines.
+
 use proptest::prelude::*;
 use rack::{Secret, dotenv, shell};
 use testkit::{Home, assert_has, savings};
 
 fn parse(text: &str) -> Result<Vec<String>, rack::Error> {
-    let found = dotenv::parse(text.as_bytes(), ".env".as_ref())?;
-    Ok(found
+    let assignments = dotenv::parse(text.as_bytes(), ".env".as_ref())?;
+    Ok(assignments
         .iter()
         .map(|(name, value)| format!("{name}={}", String::from_utf8_lossy(value.expose())))
         .collect())
@@ -44,7 +46,9 @@ fn errors_give_the_line_and_never_its_text() {
 
 #[test]
 fn a_file_reads_however_it_was_saved() {
-    let (home, text) = (Home::new(), "A=caf\u{e9}\nB=\"x\"\n");
+    let home = Home::new();
+    let text = "A=caf\u{e9}\nB=\"x\"\n";
+
     for (saving, bytes) in savings(text) {
         let expected = dotenv::parse(text.as_bytes(), "".as_ref()).unwrap();
         assert_eq!(
@@ -65,12 +69,20 @@ fn only_what_a_shell_can_hold_is_exported() {
     }
 }
 
+/// Short values made of the bytes that mean something to a shell.
+fn awkward_values() -> impl Strategy<Value = Vec<u8>> {
+    let bytes = prop::sample::select(b"a'\"\\$`!\n\r ;()\x01\xff".to_vec());
+    prop::collection::vec(bytes, 0..12)
+}
+
 proptest! {
     #![proptest_config(testkit::seeded(100))]
 
     #[test]
-    fn a_shell_reads_an_export_back_exactly(value in prop::collection::vec(prop::sample::select(b"a'\"\\$`!\n\r ;()\x01\xff".to_vec()), 0..12)) {
-        let (home, line) = (Home::new(), shell::export(&"A".parse().unwrap(), &Secret::from(value.clone())).unwrap());
+    fn a_shell_reads_an_export_back_exactly(value in awkward_values()) {
+        let line = shell::export(&"A".parse().unwrap(), &Secret::from(value.clone())).unwrap();
+
+        let home = Home::new();
         home.write("exports", line.expose());
         home.sh("eval \"$(cat exports)\"; printf %s \"$A\" >back");
         prop_assert_eq!(std::fs::read(home.join("back")).unwrap(), value);

@@ -1,3 +1,5 @@
+//! Parsing and editing `keyrack.yml`.
+
 use rack::Env;
 use rack::repo::{Edit, File, apply};
 use testkit::assert_has;
@@ -11,8 +13,9 @@ fn parse(text: &str) -> Result<Vec<String>, rack::Error> {
         .collect())
 }
 
+/// Checks an edit to a file that has the line `org: a` and then `before`.
 #[track_caller]
-fn check(before: &str, edit: Edit, after: &str) {
+fn check_edit(before: &str, edit: Edit, after: &str) {
     let edited = apply(
         format!("org: a\n{before}").as_bytes(),
         "keyrack.yml".as_ref(),
@@ -44,6 +47,7 @@ fn every_form_of_entry_is_read() {
 
 #[test]
 fn an_invalid_file_names_its_line_and_cause() {
+    // Each anchor doubles the one before it.
     let bomb: String = (0..30)
         .map(|n| format!("a{}: &a{} [*a{n}, *a{n}]\n", n + 1, n + 1))
         .collect();
@@ -79,36 +83,36 @@ fn an_invalid_file_names_its_line_and_cause() {
 
 #[test]
 fn adding_keeps_comments_and_layout() {
-    check(
+    check_edit(
         "env.prod: # p\n    - A # a\n\n# t\nenv.test:",
         add("B"),
         "env.prod: # p\n    - A # a\n    - B\n\n# t\nenv.test:",
     );
-    check(
+    check_edit(
         "env.prod:\n- key: A\n  grade: x",
         add("no"),
         "env.prod:\n- key: A\n  grade: x\n- \"no\"\n",
     );
-    check(
+    check_edit(
         "env.prod: [A] # ]\n",
         add("a #b"),
         "env.prod: [A, \"a #b\"] # ]\n",
     );
-    check(
+    check_edit(
         "env.prod: [\n  A,\n  ]\n",
         add("B"),
         "env.prod: [\n  A,\n   B]\n",
     );
     for empty in ["", " ~", " null", " []"] {
-        check(
+        check_edit(
             &format!("env.prod:{empty} # p\nenv.test:\n"),
             add("B"),
             "env.prod: # p\n  - B\nenv.test:\n",
         );
     }
-    check("env.prod: [A]", add("A"), "env.prod: [A]");
-    check("# end", add("A"), "# end\nenv.prod:\n  - A\n");
-    check(
+    check_edit("env.prod: [A]", add("A"), "env.prod: [A]");
+    check_edit("# end", add("A"), "# end\nenv.prod:\n  - A\n");
+    check_edit(
         "",
         Edit::Add(Env::All, "A".parse().unwrap()),
         "env.all:\n  - A\nenv.prod:\n",
@@ -117,14 +121,14 @@ fn adding_keeps_comments_and_layout() {
 
 #[test]
 fn removing_keeps_comments_and_layout() {
-    check(
+    check_edit(
         "env.prod:\n  # about\n  - key: A # a\n    grade: x\n  - B\nenv.test: [A]",
         remove("A"),
         "env.prod:\n  # about\n  # a\n  - B\nenv.test: [A]",
     );
-    check("env.prod:\n  - A\n  - A: x\n", remove("A"), "env.prod:\n");
+    check_edit("env.prod:\n  - A\n  - A: x\n", remove("A"), "env.prod:\n");
     for (name, after) in [("A", "[AB, 'C']"), ("AB", "[A, 'C']"), ("C", "[A, AB]")] {
-        check(
+        check_edit(
             "env.prod: [A, AB, 'C'] # A",
             remove(name),
             &format!("env.prod: {after} # A"),

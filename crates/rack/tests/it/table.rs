@@ -1,3 +1,5 @@
+//! The daemon's answers, with the time passed in.
+
 use std::time::Duration;
 
 use rack::daemon::{Clock, Table};
@@ -10,22 +12,28 @@ fn ask(table: &mut Table, now: Clock, command: &str, payload: Value) -> Value {
     serde_json::from_slice(table.answer(request.as_bytes(), now).0.expose()).unwrap()
 }
 
+/// A table in which each of `slugs` is unlocked for a minute from `now`.
 fn holding(slugs: &[&str], now: Clock) -> Table {
-    let grant = |slug: &&str| {
-        let source = json!({ "vault": "aws.config", "mech": "FUTURE" });
-        json!({ "slug": slug, "key": { "secret": "}\"\\" }, "source": source, "expiresAt": now.wall.after(MINUTE) })
-    };
+    let mut keys = Vec::new();
+    for slug in slugs {
+        keys.push(json!({
+            "slug": slug,
+            "key": { "secret": "}\"\\" },
+            "source": { "vault": "aws.config", "mech": "FUTURE" },
+            "expiresAt": now.wall.after(MINUTE),
+        }));
+    }
+
     let mut table = Table::default();
-    assert_eq!(
-        ask(
-            &mut table,
-            now,
-            "UNLOCK",
-            json!({ "keys": slugs.iter().map(grant).collect::<Vec<_>>() })
-        )["data"]["unlocked"],
-        json!(slugs)
-    );
+    let reply = ask(&mut table, now, "UNLOCK", json!({ "keys": keys }));
+    assert_eq!(reply["data"]["unlocked"], json!(slugs));
     table
+}
+
+/// The keys in the reply to a request for `a.prod.K`.
+fn get(table: &mut Table, now: Clock) -> Value {
+    let reply = ask(table, now, "GET", json!({ "slugs": ["a.prod.K"] }));
+    reply["data"]["keys"].clone()
 }
 
 #[test]
@@ -39,18 +47,17 @@ fn a_key_expires_by_whichever_clock_gets_there_first() {
         boot: start.boot + MINUTE,
         ..start
     };
+
     for later in [asleep, set_back] {
         let mut table = holding(&["a.prod.K"], start);
-        let get = |table: &mut Table, now| {
-            ask(table, now, "GET", json!({ "slugs": ["a.prod.K"] }))["data"]["keys"].clone()
-        };
         assert_eq!(get(&mut table, start)[0]["key"]["secret"], "}\"\\");
         assert!(table.sweep(start).is_some_and(|left| left <= MINUTE));
+
         assert_eq!(get(&mut table, later), json!([]));
-        assert_eq!(
-            (table.sweep(later), get(&mut table, start)),
-            (None, json!([]))
-        );
+
+        // Once it is swept, the key is gone whatever the clock says.
+        assert_eq!(table.sweep(later), None);
+        assert_eq!(get(&mut table, start), json!([]));
     }
 }
 
@@ -76,16 +83,11 @@ fn get_filters_and_status_shows_no_value() {
     let now = Clock::now();
     let mut table = holding(&["a.prod.K"], now);
     for filter in ["org", "env"] {
-        assert_eq!(
-            ask(
-                &mut table,
-                now,
-                "GET",
-                json!({ "slugs": ["a.prod.K"], filter: "other" })
-            )["data"]["keys"],
-            json!([])
-        );
+        let payload = json!({ "slugs": ["a.prod.K"], filter: "other" });
+        let reply = ask(&mut table, now, "GET", payload);
+        assert_eq!(reply["data"]["keys"], json!([]));
     }
+
     let held = &ask(&mut table, now, "STATUS", Value::Null)["data"]["keys"][0];
     assert_eq!(
         held.as_object().unwrap().keys().collect::<Vec<_>>(),
