@@ -17,7 +17,7 @@ impl Secret {
 
     /// Says which kind of long-lived token the value looks like, if any.
     ///
-    /// Such a value is handed out only with [`allow_dangerous`](crate::GetOptions::allow_dangerous).
+    /// Such a value is handed out only with [`crate::GetOptions::allow_dangerous`].
     pub fn danger(&self) -> Option<String> {
         for (prefix, kind) in LONG_LIVED_TOKENS {
             if self.0.starts_with(prefix.as_bytes()) {

@@ -1,7 +1,8 @@
 //! The places where a value can be kept.
 //!
 //! Each vault has a file here that implements [`Backend`]. To add one, write that file, add a
-//! variant to [`Vault`], and list it in `SUPPORTED`, `name` and `backend` below.
+//! variant to [`Vault`], and list it below: in `SUPPORTED`, `name` and `backend`, and in the
+//! remedy that `choose_mech` gives.
 //!
 //! Commands write to the vaults through a [`Batch`], and read from them with [`fetch()`].
 
