@@ -24,6 +24,7 @@ mod text;
 use std::fmt::Display;
 use std::net::TcpListener;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::{Duration, Instant, SystemTime};
 
 pub use agent::MockAgent;
@@ -80,6 +81,28 @@ pub fn seeded(cases: u32) -> Config {
         rng_seed: RngSeed::Fixed(22),
         failure_persistence: None,
         ..Config::default()
+    }
+}
+
+/// How many cases a generated test runs: `KEYMAT_CASES` if it is set, or else `default`.
+pub fn cases(default: u32) -> u32 {
+    number_from_environment("KEYMAT_CASES", default)
+}
+
+/// The seed of a generated test: `KEYMAT_SEED` if it is set, or else `default`.
+pub fn seed(default: u64) -> u64 {
+    number_from_environment("KEYMAT_SEED", default)
+}
+
+/// A mistyped value fails the test, so that a short run is never taken for a long one.
+fn number_from_environment<T: FromStr>(name: &str, default: T) -> T {
+    let Some(value) = std::env::var_os(name) else {
+        return default;
+    };
+
+    match value.to_string_lossy().parse() {
+        Ok(number) => number,
+        Err(_) => panic!("{name} must be a whole number, but is {value:?}"),
     }
 }
 
