@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod defaults;
 mod deprecated;
 mod document;
 mod edit;
@@ -11,6 +12,7 @@ mod matches;
 mod query;
 mod record;
 
+pub use defaults::DefaultFiles;
 #[expect(deprecated, reason = "the old name stays public")]
 pub use deprecated::Hashing;
 pub use document::Document;
