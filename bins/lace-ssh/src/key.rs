@@ -1,6 +1,5 @@
 //! `ensure` and `rotate`: the commands for the managed key.
 
-use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use clap::Args;
@@ -73,13 +72,5 @@ fn key_json(path: &Path, ensured: &Ensured) -> Value {
 
 /// Asks a question on the terminal. Anything but a yes is a no.
 fn confirm(question: &str) -> Result<bool, Failure> {
-    if !io::stdin().is_terminal() {
-        return Err(Failure::new("there is no terminal to confirm on").hint("pass --force"));
-    }
-
-    write!(io::stderr(), "{question} [y/N] ")?;
-    let mut answer = String::new();
-    io::stdin().read_line(&mut answer)?;
-
-    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
+    console::confirm(question).map_err(|error| Failure::new(error).hint("pass --force"))
 }

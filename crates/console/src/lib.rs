@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod askpass;
 mod failure;
 mod log;
 mod manual;
@@ -16,7 +17,7 @@ pub use log::{Verbosity, log_to_stderr};
 pub use manual::Manual;
 pub use output::{Output, say, warn};
 pub use progress::Progress;
-pub use prompt::{PassphrasePrompt, ask_secret};
+pub use prompt::{PassphrasePrompt, ask_secret, confirm, should_ask};
 pub use stream::Stream;
 pub use terminal::{RawMode, restore_terminal, window_size};
 

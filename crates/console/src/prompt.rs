@@ -1,16 +1,18 @@
-//! Asks for passphrases and other secrets on the terminal, without showing what is typed.
+//! Asks the user for secrets and for consent, on the terminal or through `SSH_ASKPASS`.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, IsTerminal, Read, Write};
 
 use keymat::Passphrase;
 use keymat::private::{Prompt, Question};
+use rustix::fs::{fstat, stat};
 use rustix::process::{Signal, getpid, kill_process};
 use rustix::termios::{LocalModes, SpecialCodeIndex, Termios};
 use safefs::Limit;
 use zeroize::Zeroizing;
 
 use crate::RawMode;
+use crate::askpass::Askpass;
 
 /// Asks for a key's passphrase with [`ask_secret`].
 ///
@@ -30,13 +32,61 @@ impl Prompt for PassphrasePrompt {
     }
 }
 
-/// Shows `question` on the controlling terminal, and reads one line from it with echo off.
+/// Asks for one line that must not be seen, as OpenSSH asks for a passphrase.
 ///
-/// It fails at once if there is no terminal. Ctrl-C gives an error of the kind `Interrupted`.
+/// The question goes to the controlling terminal, with echo off. The program in `SSH_ASKPASS` is
+/// run instead if there is a display and no terminal, or if `SSH_ASKPASS_REQUIRE` says so. With
+/// neither, this fails at once. Ctrl-C at the terminal gives an error of the kind `Interrupted`.
 pub fn ask_secret(question: &str) -> io::Result<Zeroizing<Vec<u8>>> {
-    let Ok(mut terminal) = File::options().read(true).write(true).open("/dev/tty") else {
-        return Err(io::Error::other("there is no terminal to ask on"));
-    };
+    let terminal = File::options().read(true).write(true).open("/dev/tty");
+
+    match (Askpass::from_environment(), terminal) {
+        (Some(askpass), _) if askpass.is_preferred => askpass.ask(question),
+        (_, Ok(terminal)) => ask_on_terminal(terminal, question),
+        (Some(askpass), Err(_)) => askpass.ask(question),
+        (None, Err(_)) => Err(io::Error::other("there is no terminal to ask on")),
+    }
+}
+
+/// Asks a question whose answer is yes or no, on the terminal that stdin is.
+///
+/// `SSH_ASKPASS` stands in for the terminal as it does in [`ask_secret`].
+pub fn confirm(question: &str) -> io::Result<bool> {
+    let has_terminal = io::stdin().is_terminal();
+    if let Some(askpass) = Askpass::from_environment()
+        && (askpass.is_preferred || !has_terminal)
+    {
+        return askpass.confirm(question);
+    }
+    if !has_terminal {
+        return Err(io::Error::other("there is no terminal to confirm on"));
+    }
+
+    let _progress_suspended = crate::progress::suspend();
+    write!(io::stderr(), "{question} [y/N] ")?;
+
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer)?;
+    Ok(matches!(&*answer.trim().to_lowercase(), "y" | "yes"))
+}
+
+/// Whether a secret that could be piped in should be asked for with [`ask_secret`] instead.
+///
+/// It should if stdin is a terminal. It also should if stdin is `/dev/null`, as under a desktop's
+/// launcher, and `SSH_ASKPASS` can be used. A pipe or a file is always the caller's answer.
+pub fn should_ask() -> bool {
+    io::stdin().is_terminal() || (stdin_is_null() && Askpass::from_environment().is_some())
+}
+
+fn stdin_is_null() -> bool {
+    match (fstat(io::stdin()), stat("/dev/null")) {
+        (Ok(stdin), Ok(null)) => stdin.st_mode == null.st_mode && stdin.st_rdev == null.st_rdev,
+        // Reading stdin will report what is wrong with it.
+        _ => false,
+    }
+}
+
+fn ask_on_terminal(mut terminal: File, question: &str) -> io::Result<Zeroizing<Vec<u8>>> {
     let _progress_suspended = crate::progress::suspend();
 
     let echo_off = RawMode::change(&terminal, hide_input)?;

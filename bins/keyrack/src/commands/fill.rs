@@ -1,6 +1,5 @@
 //! `keyrack fill`: asks for each key that the repository declares and a store lacks.
 
-use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use clap::Args;
@@ -41,7 +40,7 @@ pub(crate) struct Fill {
 impl Fill {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
         let stdin;
-        let mut source = if io::stdin().is_terminal() {
+        let mut source = if console::should_ask() {
             ValueSource::Prompt
         } else {
             stdin = input::read_stdin()?;

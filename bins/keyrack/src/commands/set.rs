@@ -1,7 +1,5 @@
 //! `keyrack set`: stores one key.
 
-use std::io::{self, IsTerminal};
-
 use clap::Args;
 use console::Status;
 use rack::{Mech, Secret, Slug};
@@ -51,7 +49,7 @@ impl Set {
 
         let value = if !options.takes_value() {
             Secret::default()
-        } else if io::stdin().is_terminal() {
+        } else if console::should_ask() {
             input::prompt_for_value(&slug)?
         } else {
             read_piped_value(&slug, self.keep_newline)?

@@ -1,7 +1,7 @@
 //! `qsh-auth host`: the commands that run on each machine of a fleet.
 
 use std::ffi::OsString;
-use std::io::{self, IsTerminal};
+use std::io;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -224,7 +224,7 @@ fn parse_hub(text: &str) -> Result<Host, String> {
 
 /// Reads the token from stdin. As an argument, other users could see it in the list of processes.
 fn read_token() -> Result<Token, Failure> {
-    let bytes = if io::stdin().is_terminal() {
+    let bytes = if console::should_ask() {
         console::ask_secret("Token: ")?
     } else {
         // Read the descriptor itself, because the buffer of `Stdin` is never wiped.
