@@ -2,6 +2,7 @@
 
 mod decide;
 mod decision;
+mod defaults;
 mod deprecated;
 mod edit;
 mod entry;
@@ -10,6 +11,7 @@ mod options;
 mod request;
 
 pub use decision::{Decision, Denial, Grant, Reason, Revoked};
+pub use defaults::DefaultFiles;
 #[expect(deprecated, reason = "the old name stays public")]
 pub use deprecated::Revoking;
 pub use edit::{EditError, RevokeReport, edit};
