@@ -1,12 +1,14 @@
 //! What several commands share: option types, the runtime, and the wording of keys and lines.
 
 use std::fmt::{self, Display};
+use std::io;
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::task::Poll;
 
 use clap::ValueEnum;
 use console::Failure;
-use keymat::{Fingerprint, PublicKey};
+use keymat::{Fingerprint, Input, Limit, ListedKey, PublicKey};
 use safefs::Printable;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -134,6 +136,25 @@ pub(crate) fn one_file(
 
     let [own, ssh] = defaults(&console::home()?);
     Ok(if safefs::exists(&own) { own } else { ssh })
+}
+
+/// Reads the one or more keys in the file that `--key` names.
+///
+/// The caller must honour or refuse each key's marker, and the hosts or options before it.
+#[allow(dead_code)]
+pub(crate) fn read_keys(path: &Path) -> Result<Vec<ListedKey>, Failure> {
+    Ok(keymat::read_keys(&open_input(path, Limit::KEY_FILE)?)?)
+}
+
+/// Opens a file, or stdin if it is named `-`.
+pub(crate) fn open_input(path: &Path, limit: Limit) -> Result<Input, Failure> {
+    if path != "-" {
+        return Ok(Input::open(path, limit)?);
+    }
+
+    // Opening /dev/stdin would fail for a socket, and for a pipe that another user made.
+    let stdin = io::stdin().as_fd().try_clone_to_owned()?;
+    Ok(Input::new(stdin.into(), Path::new("/dev/stdin"), limit)?)
 }
 
 /// Reads an argument that is either a fingerprint or a file's name. Returns `None` for the latter.

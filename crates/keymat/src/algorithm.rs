@@ -1,10 +1,12 @@
 //! The kinds of key, and their names in files and on the wire.
 
 use std::fmt;
+use std::str::FromStr;
 
 use safefs::Printable;
 
 use crate::KeyError;
+use crate::wire::Reader;
 
 /// The kind of a public key.
 #[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
@@ -68,6 +70,18 @@ impl Algorithm {
     }
 }
 
+/// Parses a name such as `ssh-ed25519`.
+impl FromStr for Algorithm {
+    type Err = KeyError;
+
+    fn from_str(name: &str) -> Result<Self, KeyError> {
+        match name.parse()? {
+            KeyType::Plain(algorithm) => Ok(algorithm),
+            KeyType::Certificate(_) => Err(KeyError::UnexpectedCertificate),
+        }
+    }
+}
+
 impl fmt::Display for Algorithm {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
@@ -94,8 +108,15 @@ impl Curve {
     }
 }
 
+/// Writes the name that SSH gives the curve, such as `nistp256`.
+impl fmt::Display for Curve {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
 /// What a type name stands for: a plain key or a certificate, of some algorithm.
-#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub enum KeyType {
     /// A key by itself.
     Plain(Algorithm),
@@ -110,6 +131,25 @@ impl KeyType {
             b"ssh-dss" | b"ssh-dss-cert-v01@openssh.com" => KeyError::Dsa,
             _ => KeyError::UnknownType(Printable::excerpt(name)),
         })
+    }
+
+    /// Reads the name at the start of a blob, where OpenSSH 9.2 takes more than it does on a line.
+    pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Self, KeyError> {
+        let name = reader.string()?;
+        let name = name.strip_suffix(b"\0").unwrap_or(name);
+
+        match Self::find(name).or_else(|| Self::from_short_name(name)) {
+            Some(key_type) => Ok(key_type),
+            None => Self::from_name(name),
+        }
+    }
+
+    /// Looks up a name such as `RSA`, in any case. `ECDSA` names no curve, so it does not count.
+    fn from_short_name(name: &[u8]) -> Option<Self> {
+        [Algorithm::Ed25519, Algorithm::SkEd25519, Algorithm::Rsa]
+            .into_iter()
+            .find(|algorithm| name.eq_ignore_ascii_case(algorithm.short_name().as_bytes()))
+            .map(Self::Plain)
     }
 
     /// Whether [`Self::from_name`] would accept `name`.
@@ -167,6 +207,14 @@ impl KeyType {
         match self {
             Self::Plain(algorithm) | Self::Certificate(algorithm) => algorithm,
         }
+    }
+}
+
+impl FromStr for KeyType {
+    type Err = KeyError;
+
+    fn from_str(name: &str) -> Result<Self, KeyError> {
+        Self::from_name(name.as_bytes())
     }
 }
 

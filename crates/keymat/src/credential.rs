@@ -7,7 +7,7 @@ use crate::wire::Reader;
 use crate::{Certificate, KeyError, KeyLine, KeyType, PublicKey, key_line};
 
 /// What a peer presents: a plain key, or a certificate for one.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub enum Credential {
     /// A key by itself.
     Key(PublicKey),
@@ -18,7 +18,7 @@ pub enum Credential {
 impl Credential {
     /// Decodes the SSH wire form of a key or a certificate.
     pub fn from_bytes(blob: &[u8]) -> Result<Self, KeyError> {
-        match KeyType::from_name(Reader::new(blob).string()?)? {
+        match KeyType::read(&mut Reader::new(blob))? {
             KeyType::Plain(_) => PublicKey::from_bytes(blob).map(Self::from),
             KeyType::Certificate(_) => Certificate::from_bytes(blob).map(Self::from),
         }

@@ -9,7 +9,7 @@ use md5::Md5;
 use sha2::{Digest, Sha256};
 
 /// A hash of a public key, written and parsed as OpenSSH does.
-#[derive(Clone, Copy, Eq, Hash, PartialEq)]
+#[derive(Clone, Copy, Eq, Hash, Ord, PartialEq, PartialOrd)]
 #[non_exhaustive]
 pub enum Fingerprint {
     /// `SHA256:` and unpadded base64.
@@ -19,7 +19,7 @@ pub enum Fingerprint {
 }
 
 /// The hash behind a [`Fingerprint`].
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, Eq, Hash, Ord, PartialEq, PartialOrd)]
 #[non_exhaustive]
 pub enum HashAlgorithm {
     /// SHA-256.
@@ -44,6 +44,14 @@ impl Fingerprint {
         }
     }
 
+    /// The bytes of the hash.
+    pub fn as_bytes(&self) -> &[u8] {
+        match self {
+            Self::Sha256(digest) => digest,
+            Self::Md5(digest) => digest,
+        }
+    }
+
     pub(crate) fn of(blob: &[u8], hash: HashAlgorithm) -> Self {
         match hash {
             HashAlgorithm::Sha256 => Self::Sha256(Sha256::digest(blob).into()),
@@ -58,12 +66,9 @@ impl FromStr for Fingerprint {
     fn from_str(text: &str) -> Result<Self, FingerprintError> {
         let (hash, digest) = text.trim().split_once(':').ok_or(FingerprintError)?;
 
-        if hash.eq_ignore_ascii_case("SHA256") {
-            parse_base64(digest).map(Self::Sha256)
-        } else if hash.eq_ignore_ascii_case("MD5") {
-            parse_hex_with_colons(digest).map(Self::Md5)
-        } else {
-            Err(FingerprintError)
+        match hash.parse()? {
+            HashAlgorithm::Sha256 => parse_base64(digest).map(Self::Sha256),
+            HashAlgorithm::Md5 => parse_hex_with_colons(digest).map(Self::Md5),
         }
     }
 }
@@ -89,6 +94,31 @@ impl fmt::Debug for Fingerprint {
     }
 }
 
+/// Parses `SHA256` or `MD5`, in any case.
+impl FromStr for HashAlgorithm {
+    type Err = FingerprintError;
+
+    fn from_str(name: &str) -> Result<Self, FingerprintError> {
+        if name.eq_ignore_ascii_case("SHA256") {
+            Ok(Self::Sha256)
+        } else if name.eq_ignore_ascii_case("MD5") {
+            Ok(Self::Md5)
+        } else {
+            Err(FingerprintError)
+        }
+    }
+}
+
+/// Writes the name that a fingerprint starts with.
+impl fmt::Display for HashAlgorithm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Sha256 => "SHA256",
+            Self::Md5 => "MD5",
+        })
+    }
+}
+
 /// Decodes base64 with or without its padding.
 fn parse_base64(text: &str) -> Result<[u8; 32], FingerprintError> {
     let digest = STANDARD_NO_PAD_INDIFFERENT
@@ -100,6 +130,10 @@ fn parse_base64(text: &str) -> Result<[u8; 32], FingerprintError> {
 fn parse_hex_with_colons(text: &str) -> Result<[u8; 16], FingerprintError> {
     let mut digest = Vec::new();
     for pair in text.split(':') {
+        // `from_str_radix` alone would accept `f` and `+f`.
+        if pair.len() != 2 || !pair.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            return Err(FingerprintError);
+        }
         digest.push(u8::from_str_radix(pair, 16).map_err(|_| FingerprintError)?);
     }
 

@@ -3,7 +3,7 @@
 //! The layouts are those of RFC 4253 section 6.6 (RSA), RFC 5656 section 3.1 (ECDSA),
 //! RFC 8709 section 4 (Ed25519) and OpenSSH's `PROTOCOL.u2f` (security keys).
 
-use crate::wire::{Malformed, Reader};
+use crate::wire::{Malformed, Reader, Writer};
 use crate::{Algorithm, Curve, KeyError};
 
 /// The fields that follow a key's type name.
@@ -34,7 +34,7 @@ impl<'a> KeyFields<'a> {
             },
             Algorithm::SkEd25519 => Self::Ed25519 {
                 point: read_ed25519_point(reader)?,
-                application: Some(reader.c_string()?),
+                application: Some(reader.terminated_string()?),
             },
             Algorithm::Ecdsa(curve) => Self::Ecdsa {
                 curve,
@@ -44,13 +44,41 @@ impl<'a> KeyFields<'a> {
             Algorithm::SkEcdsa => Self::Ecdsa {
                 curve: Curve::P256,
                 point: read_ecdsa_point(Curve::P256, reader)?,
-                application: Some(reader.c_string()?),
+                application: Some(reader.terminated_string()?),
             },
             Algorithm::Rsa => Self::Rsa {
                 exponent: reader.mpint()?,
                 modulus: reader.mpint()?,
             },
         })
+    }
+
+    /// Appends the fields in the one encoding that OpenSSH writes.
+    pub(crate) fn write(&self, blob: &mut Vec<u8>) {
+        let application = match *self {
+            Self::Ed25519 { point, application } => {
+                blob.put_string(point);
+                application
+            }
+            Self::Ecdsa {
+                curve,
+                point,
+                application,
+            } => {
+                blob.put_string(curve.name().as_bytes());
+                blob.put_string(point);
+                application
+            }
+            Self::Rsa { exponent, modulus } => {
+                blob.put_mpint(exponent);
+                blob.put_mpint(modulus);
+                None
+            }
+        };
+
+        if let Some(application) = application {
+            blob.put_string(application);
+        }
     }
 
     pub(crate) fn validate(&self) -> Result<(), KeyError> {
@@ -69,7 +97,7 @@ fn read_ed25519_point<'a>(reader: &mut Reader<'a>) -> Result<&'a [u8; 32], Malfo
 
 /// Reads the curve's name, which must agree with the key's type, and then the point.
 fn read_ecdsa_point<'a>(curve: Curve, reader: &mut Reader<'a>) -> Result<&'a [u8], Malformed> {
-    if reader.string()? != curve.name().as_bytes() {
+    if reader.terminated_string()? != curve.name().as_bytes() {
         return Err(Malformed);
     }
     reader.string()

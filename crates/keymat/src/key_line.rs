@@ -1,6 +1,7 @@
 //! The one-line text form of a key or certificate, and its comment.
 
 use std::fmt;
+use std::str::FromStr;
 
 use base64::Engine;
 use base64::display::Base64Display;
@@ -12,7 +13,7 @@ use crate::{Credential, KeyError, KeyType};
 /// A key or certificate with its comment: `type base64 [comment]`.
 ///
 /// This is a whole `.pub` file, and the tail of a known_hosts or authorized_keys line.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct KeyLine {
     /// The key or certificate.
     pub credential: Credential,
@@ -87,6 +88,15 @@ impl KeyLine {
     }
 }
 
+/// Parses the first line of the text, as [`KeyLine::parse`] does.
+impl FromStr for KeyLine {
+    type Err = KeyError;
+
+    fn from_str(line: &str) -> Result<Self, KeyError> {
+        Self::parse(line.as_bytes())
+    }
+}
+
 /// Writes the line with its comment made safe for a terminal.
 impl fmt::Display for KeyLine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -95,7 +105,7 @@ impl fmt::Display for KeyLine {
 }
 
 /// A key's comment: any bytes, in any encoding. `Display` escapes what a terminal would obey.
-#[derive(Clone, Default, Eq, PartialEq)]
+#[derive(Clone, Default, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Comment(Box<[u8]>);
 
 impl Comment {
@@ -119,6 +129,30 @@ impl From<&[u8]> for Comment {
 impl From<&str> for Comment {
     fn from(text: &str) -> Self {
         text.as_bytes().into()
+    }
+}
+
+impl From<Vec<u8>> for Comment {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self(bytes.into())
+    }
+}
+
+impl From<String> for Comment {
+    fn from(text: String) -> Self {
+        text.into_bytes().into()
+    }
+}
+
+impl From<&String> for Comment {
+    fn from(text: &String) -> Self {
+        text.as_bytes().into()
+    }
+}
+
+impl AsRef<[u8]> for Comment {
+    fn as_ref(&self) -> &[u8] {
+        self.as_bytes()
     }
 }
 
@@ -173,7 +207,7 @@ fn prefix_len(line: &[u8]) -> Result<usize, KeyError> {
     }
 }
 
-fn decode_base64(encoded: &[u8]) -> Result<Vec<u8>, KeyError> {
+pub(crate) fn decode_base64(encoded: &[u8]) -> Result<Vec<u8>, KeyError> {
     if let Ok(blob) = STANDARD.decode(encoded) {
         return Ok(blob);
     }

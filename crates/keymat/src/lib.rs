@@ -10,8 +10,10 @@ mod algorithm;
 pub mod cert;
 mod credential;
 mod fingerprint;
+mod interop;
 mod key_fields;
 mod key_line;
+mod key_list;
 pub mod pattern;
 #[cfg(feature = "private")]
 pub mod private;
@@ -28,12 +30,20 @@ pub use algorithm::{Algorithm, Curve, KeyType};
 pub use cert::Certificate;
 pub use credential::Credential;
 pub use fingerprint::{Fingerprint, FingerprintError, HashAlgorithm};
+#[cfg(feature = "ssh-key")]
+pub use interop::ConversionError;
 pub use key_line::{Comment, KeyLine};
+pub use key_list::{ListedKey, Marker, parse_keys, read_keys};
 #[cfg(feature = "private")]
 pub use private::{KeyFile, KeySpec, Passphrase, PrivateKey};
 pub use public::{KeyError, PublicKey};
 pub use public_file::{Keys, Listing, PublicFileError, list_keys, read_public_key};
 pub use revocation::RevocationList;
+// The types of safefs that this crate's signatures name.
+pub use safefs::{
+    Error as FileError, ErrorKind as FileErrorKind, Input, Limit, Location, TextError,
+};
 pub use signature::{Presence, Signature};
-pub use signer::{SignError, Signer};
+pub use signer::{AsyncSigner, SignError, SignFuture, Signer};
 pub use verify::{MIN_RSA_BITS, VerifyError};
+pub use zeroize::Zeroizing;

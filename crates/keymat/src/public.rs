@@ -10,8 +10,9 @@ use crate::{Algorithm, Credential, Fingerprint, HashAlgorithm, KeyType, key_line
 /// A well-formed public key, without a comment.
 ///
 /// The key is held in its canonical encoding. Two encodings of one key are therefore equal,
-/// and encoding a key differently does not get it past a revocation.
-#[derive(Clone, Eq, Hash, PartialEq)]
+/// and encoding a key differently does not get it past a revocation. Keys sort by their
+/// algorithm, and then by their bytes.
+#[derive(Clone, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct PublicKey {
     algorithm: Algorithm,
     blob: Box<[u8]>,
@@ -21,7 +22,7 @@ impl PublicKey {
     /// Decodes the SSH wire form: what a key line holds in base64.
     pub fn from_bytes(blob: &[u8]) -> Result<Self, KeyError> {
         let mut reader = Reader::new(blob);
-        let KeyType::Plain(algorithm) = KeyType::from_name(reader.string()?)? else {
+        let KeyType::Plain(algorithm) = KeyType::read(&mut reader)? else {
             return Err(KeyError::UnexpectedCertificate);
         };
 
@@ -68,19 +69,12 @@ impl PublicKey {
         let start = reader.rest();
         let fields = KeyFields::read(algorithm, reader)?;
         fields.validate()?;
-        let consumed = &start[..start.len() - reader.rest().len()];
+        let fields_len = start.len() - reader.rest().len();
 
-        let mut blob = Vec::with_capacity(4 + algorithm.name().len() + consumed.len());
+        // Writing the fields anew drops an integer's leading zeros and a name's final NUL.
+        let mut blob = Vec::with_capacity(4 + algorithm.name().len() + fields_len);
         blob.put_string(algorithm.name().as_bytes());
-        match fields {
-            // An integer may have been written with leading zeros. Every other field has only
-            // one encoding.
-            KeyFields::Rsa { exponent, modulus } => {
-                blob.put_mpint(exponent);
-                blob.put_mpint(modulus);
-            }
-            _ => blob.extend_from_slice(consumed),
-        }
+        fields.write(&mut blob);
 
         Ok(Self {
             algorithm,
@@ -159,6 +153,12 @@ pub enum KeyError {
     /// A plain key stands where only a certificate can.
     #[error("expected a certificate, but this is a plain key")]
     NotCertificate,
+    /// The line starts with `@`, but with no known marker.
+    #[error("the line's marker is neither @cert-authority nor @revoked")]
+    UnknownMarker,
+    /// A second key stands in the comment of the first.
+    #[error("two keys have run together on one line; put each on a line of its own")]
+    RunTogether,
 }
 
 impl From<Malformed> for KeyError {

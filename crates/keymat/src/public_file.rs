@@ -17,7 +17,7 @@ pub fn read_public_key(path: &Path) -> Result<KeyLine, PublicFileError> {
         return Err(PublicFileError::Private(path.to_owned()));
     }
 
-    let mut keys = parse_keys(&text, KeyLine::parse);
+    let mut keys: Vec<_> = records(&text).collect();
     if keys.len() != 1 {
         return Err(PublicFileError::Count {
             path: path.to_owned(),
@@ -25,11 +25,13 @@ pub fn read_public_key(path: &Path) -> Result<KeyLine, PublicFileError> {
         });
     }
 
-    let (line, key) = keys.remove(0);
-    key.map_err(|error| PublicFileError::Key {
-        location: Location::new(path, line),
-        error,
-    })
+    let (line, record) = keys.remove(0);
+    record
+        .parse(KeyLine::parse)
+        .map_err(|error| PublicFileError::Key {
+            location: Location::new(path, line),
+            error,
+        })
 }
 
 /// Passes each key of a `.pub`, RFC 4716, authorized_keys or known_hosts file through `map`.
@@ -52,11 +54,9 @@ pub fn list_keys<T: Send>(
         return Ok(Keys::Private(text));
     }
 
-    let is_marked: Vec<bool> = lines(&text).map(|line| has_marker(line.content)).collect();
-    let listing = parse_keys(&text, parse_trust_line)
-        .into_iter()
-        .filter(|(line, _)| !is_marked[line - 1])
-        .map(|(line, key)| (line, key.map(&map)))
+    let listing = records(&text)
+        .filter(|(_, record)| !matches!(record, Record::Line(line) if has_marker(line)))
+        .map(|(line, record)| (line, record.parse(parse_trust_line).map(&map)))
         .collect();
 
     Ok(Keys::Public(listing))
@@ -101,6 +101,9 @@ pub enum PublicFileError {
         /// How many it holds.
         count: usize,
     },
+    /// The file holds no key, where any number would do.
+    #[error("{} holds no key", Printable::path(.0))]
+    Empty(PathBuf),
 }
 
 fn scan_trust_file<T: Send>(
@@ -117,22 +120,40 @@ fn scan_trust_file<T: Send>(
     Ok(scan.picked)
 }
 
-/// Parses each RFC 4716 block in `text`, and gives every other line to `parse_line`.
-fn parse_keys(text: &[u8], parse_line: fn(&[u8]) -> Result<KeyLine, KeyError>) -> Listing<KeyLine> {
-    let mut keys = Vec::new();
-    let mut remaining = lines(text);
+/// A part of a file that should hold one key.
+pub(crate) enum Record<'a> {
+    /// A line that is not blank or a comment, trimmed.
+    Line(&'a [u8]),
+    /// What an RFC 4716 block held.
+    Block(Result<KeyLine, KeyError>),
+}
 
-    while let Some(line) = remaining.next() {
-        let content = line.content.trim_ascii();
-        if content == rfc4716::BEGIN {
-            let block = remaining.by_ref().map(|line| line.content.trim_ascii());
-            keys.push((line.number, rfc4716::parse(block)));
-        } else if !is_blank_or_comment(content) {
-            keys.push((line.number, parse_line(content)));
+impl Record<'_> {
+    fn parse(
+        self,
+        parse_line: fn(&[u8]) -> Result<KeyLine, KeyError>,
+    ) -> Result<KeyLine, KeyError> {
+        match self {
+            Self::Line(line) => parse_line(line),
+            Self::Block(key) => key,
         }
     }
+}
 
-    keys
+/// Splits a text into its records, each after the number of its first line.
+pub(crate) fn records(text: &[u8]) -> impl Iterator<Item = (usize, Record<'_>)> {
+    let mut remaining = lines(text);
+
+    std::iter::from_fn(move || {
+        let line = remaining.find(|line| !is_blank_or_comment(line.content))?;
+        let content = line.content.trim_ascii();
+        if content != rfc4716::BEGIN {
+            return Some((line.number, Record::Line(content)));
+        }
+
+        let block = remaining.by_ref().map(|line| line.content.trim_ascii());
+        Some((line.number, Record::Block(rfc4716::parse(block))))
+    })
 }
 
 /// Parses a line that may have hosts or options before its key. They replace a missing comment.
@@ -149,7 +170,7 @@ fn has_marker(line: &[u8]) -> bool {
     line.trim_ascii_start().starts_with(b"@")
 }
 
-fn is_private_key(text: &[u8]) -> bool {
+pub(crate) fn is_private_key(text: &[u8]) -> bool {
     text.trim_ascii_start().starts_with(PUTTY_PREFIX)
         || lines(text).any(|line| begins_private_key(line.content.trim_ascii()))
 }

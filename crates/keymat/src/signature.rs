@@ -2,15 +2,31 @@
 
 use std::fmt;
 
+use zeroize::{Zeroize, ZeroizeOnDrop};
+
 use crate::VerifyError;
-use crate::wire::{Malformed, Reader};
+use crate::wire::{Malformed, Reader, Writer};
 
 /// An SSH signature blob: the algorithm's name, the signature, and for security
 /// keys their flags and counter.
-#[derive(Clone, Eq, PartialEq)]
+///
+/// It is wiped on drop, because a secret can be derived from a deterministic signature.
+#[derive(Clone, Eq, Hash, PartialEq)]
 pub struct Signature(Box<[u8]>);
 
 impl Signature {
+    /// Joins an algorithm's name, such as `ssh-ed25519`, and a signature in SSH's form for it.
+    ///
+    /// For Ed25519 and RSA that form is the raw signature. For ECDSA it is `r` and `s` as two
+    /// `mpint`s (RFC 5656, section 3.1.2). Nothing is checked until the signature is verified.
+    pub fn new(algorithm_name: &str, data: &[u8]) -> Self {
+        // With exactly this much room, no copy is left behind in freed memory.
+        let mut blob = Vec::with_capacity(4 + algorithm_name.len() + 4 + data.len());
+        blob.put_string(algorithm_name.as_bytes());
+        blob.put_string(data);
+        Self(blob.into())
+    }
+
     /// Decodes the SSH wire form. This checks the blob's structure, and does not verify it.
     pub fn from_bytes(blob: &[u8]) -> Result<Self, VerifyError> {
         Parts::read(blob)?;
@@ -22,20 +38,14 @@ impl Signature {
         &self.0
     }
 
-    /// The algorithm that the blob names, such as `rsa-sha2-512`.
+    /// The algorithm that the blob names, such as `rsa-sha2-512`. Empty if that is no valid name.
     pub fn algorithm_name(&self) -> &str {
-        // Every constructor makes a well-formed blob, so the fallback is never used.
         self.parts().map_or("", |parts| parts.name)
     }
 
-    #[cfg(feature = "private")]
-    pub(crate) fn new(name: &str, data: &[u8]) -> Self {
-        use crate::wire::Writer;
-
-        let mut blob = Vec::new();
-        blob.put_string(name.as_bytes());
-        blob.put_string(data);
-        Self(blob.into())
+    /// The signature itself, as [`Self::new`] takes it. Empty if the algorithm's name is not valid.
+    pub fn data(&self) -> &[u8] {
+        self.parts().map_or(&[], |parts| parts.data)
     }
 
     pub(crate) fn parts(&self) -> Result<Parts<'_>, Malformed> {
@@ -43,15 +53,23 @@ impl Signature {
     }
 }
 
+impl Drop for Signature {
+    fn drop(&mut self) {
+        self.0.zeroize();
+    }
+}
+
+impl ZeroizeOnDrop for Signature {}
+
+/// Leaves out the bytes, which may be secret.
 impl fmt::Debug for Signature {
-    // A secret can be derived from a deterministic signature, so the bytes stay out of logs.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Signature({}, ..)", self.algorithm_name())
     }
 }
 
 /// What a security key attests about its user, or what a verifier demands of it.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub struct Presence {
     /// Someone touched the device.
     pub touch: bool,

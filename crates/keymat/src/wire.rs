@@ -45,13 +45,30 @@ impl<'a> Reader<'a> {
         Ok(string)
     }
 
+    /// A string that may end in one NUL, which is dropped, as by OpenSSH's `sshbuf_get_cstring`.
+    pub(crate) fn terminated_string(&mut self) -> Result<&'a [u8], Malformed> {
+        let string = self.string()?;
+        let string = string.strip_suffix(b"\0").unwrap_or(string);
+        if string.contains(&0) {
+            return Err(Malformed);
+        }
+        Ok(string)
+    }
+
     /// A non-negative integer, returned as big-endian bytes without leading zeros.
     pub(crate) fn mpint(&mut self) -> Result<&'a [u8], Malformed> {
         let bytes = self.string()?;
         if has_sign_bit(bytes) {
             return Err(Malformed);
         }
-        Ok(strip_zeros(bytes))
+
+        // OpenSSH counts padding against its limit. A number that is itself too large is left to
+        // the caller, which can say so.
+        let magnitude = strip_zeros(bytes);
+        if bytes.len() > MAX_MPINT_LEN + 1 && magnitude.len() <= MAX_MPINT_LEN {
+            return Err(Malformed);
+        }
+        Ok(magnitude)
     }
 
     /// A string that holds further fields.
@@ -128,3 +145,6 @@ fn strip_zeros(mut bytes: &[u8]) -> &[u8] {
     }
     bytes
 }
+
+/// The most bytes that OpenSSH reads in an integer, apart from one leading zero.
+pub(crate) const MAX_MPINT_LEN: usize = 2048;

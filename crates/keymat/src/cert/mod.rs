@@ -11,7 +11,9 @@ mod options;
 mod terms;
 mod time;
 
+use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::str::FromStr;
 
@@ -24,7 +26,7 @@ use crate::wire::{Malformed, Reader};
 use crate::{Credential, KeyError, KeyType, PublicKey, Signature, key_line};
 
 /// A key, the claims made for it, and a CA's signature over both.
-#[derive(Clone, Eq, PartialEq)]
+#[derive(Clone)]
 pub struct Certificate {
     blob: Box<[u8]>,
     /// How much of `blob` the signature covers.
@@ -45,7 +47,7 @@ impl Certificate {
     /// Decodes the SSH wire form.
     pub fn from_bytes(blob: &[u8]) -> Result<Self, KeyError> {
         let mut reader = Reader::new(blob);
-        let KeyType::Certificate(algorithm) = KeyType::from_name(reader.string()?)? else {
+        let KeyType::Certificate(algorithm) = KeyType::read(&mut reader)? else {
             return Err(KeyError::NotCertificate);
         };
 
@@ -123,6 +125,33 @@ impl Certificate {
     /// When this is valid. The end is excluded.
     pub fn validity(&self) -> Range<Timestamp> {
         self.validity.clone()
+    }
+}
+
+// Every other field was read from the blob, so the blob alone says which certificate this is.
+impl PartialEq for Certificate {
+    fn eq(&self, other: &Self) -> bool {
+        self.blob == other.blob
+    }
+}
+
+impl Eq for Certificate {}
+
+impl Hash for Certificate {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.blob.hash(state);
+    }
+}
+
+impl Ord for Certificate {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.blob.cmp(&other.blob)
+    }
+}
+
+impl PartialOrd for Certificate {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 

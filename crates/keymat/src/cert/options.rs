@@ -122,7 +122,23 @@ impl CertificateOption {
     fn networks(&self) -> Result<Vec<Network>, CertificateError> {
         self.text()?
             .split(|&byte| byte == b',')
-            .map(|item| Network::parse(item).map_err(|_| self.invalid()))
+            .map(|item| parse_source(item).ok_or_else(|| self.invalid()))
             .collect()
     }
 }
+
+/// Reads an item of `source-address`, as `addr_match_cidr_list` in OpenSSH does.
+fn parse_source(item: &[u8]) -> Option<Network> {
+    let has_valid_bytes = item
+        .iter()
+        .all(|byte| byte.is_ascii_hexdigit() || b".:/".contains(byte));
+    if !has_valid_bytes || item.len() > MAX_SOURCE_LEN {
+        return None;
+    }
+
+    // Whatever is wrong with an item, the whole option is reported as malformed.
+    Network::parse_loosely(item).ok()
+}
+
+/// The longest IPv6 address, a slash and three digits.
+const MAX_SOURCE_LEN: usize = 49;
