@@ -10,6 +10,8 @@ mod key;
 mod known_hosts;
 mod serve;
 mod session;
+#[allow(dead_code)]
+mod signing_key;
 mod ssh_options;
 mod trial;
 

@@ -23,6 +23,9 @@ pub mod revocation;
 mod rfc4716;
 mod signature;
 mod signer;
+#[cfg(all(feature = "agent", feature = "private"))]
+mod signing_key;
+pub mod sshsig;
 mod verify;
 mod wire;
 
@@ -45,5 +48,7 @@ pub use safefs::{
 };
 pub use signature::{Presence, Signature};
 pub use signer::{AsyncSigner, SignError, SignFuture, Signer};
+#[cfg(all(feature = "agent", feature = "private"))]
+pub use signing_key::{SigningKey, SigningKeyError};
 pub use verify::{MIN_RSA_BITS, VerifyError};
 pub use zeroize::Zeroizing;

@@ -57,7 +57,11 @@ impl PublicKey {
         self.algorithm() == Algorithm::Rsa && self.bits() < MIN_RSA_BITS
     }
 
-    fn verify_parts(&self, message: &[u8], parts: &Parts<'_>) -> Result<(), VerifyError> {
+    pub(crate) fn verify_parts(
+        &self,
+        message: &[u8],
+        parts: &Parts<'_>,
+    ) -> Result<(), VerifyError> {
         match self.fields()? {
             KeyFields::Ed25519 { point, application } => {
                 let signed = signed_data(application, parts, message);
@@ -121,10 +125,15 @@ fn read_presence(algorithm: Algorithm, trailer: &[u8]) -> Result<Option<Presence
     let _counter = reader.u32()?;
     reader.finish()?;
 
-    Ok(Some(Presence {
+    Ok(Some(read_flags(flags)))
+}
+
+/// What the flags of a FIDO authenticator attest.
+pub(crate) fn read_flags(flags: u8) -> Presence {
+    Presence {
         touch: flags & FLAG_USER_PRESENT != 0,
         verification: flags & FLAG_USER_VERIFIED != 0,
-    }))
+    }
 }
 
 fn check_presence(attested: Presence, demand: Presence) -> Result<(), VerifyError> {

@@ -58,7 +58,7 @@ impl Certificate {
         Ok(restrictions.terms)
     }
 
-    fn check_signature(&self, authority: &PublicKey) -> Result<(), CertificateError> {
+    pub(crate) fn check_signature(&self, authority: &PublicKey) -> Result<(), CertificateError> {
         if *authority != self.authority {
             return Err(CertificateError::WrongAuthority);
         }

@@ -7,6 +7,8 @@ mod openssh;
 mod private;
 mod public;
 mod revocation;
+mod signing_key;
+mod sshsig;
 mod vectors;
 
 use keymat::{Passphrase, PrivateKey, PublicKey};
