@@ -3,11 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
+use qsh::transport::AcceptAnyServer;
+use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::{ClientConfig, RootCertStore};
 use safefs::{Input, Limit};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
@@ -26,7 +25,7 @@ pub(super) enum Verify {
 
 pub(super) fn connector(verify: &Verify) -> Result<MakeRustlsConnect, Error> {
     let provider = rustls::crypto::aws_lc_rs::default_provider();
-    let algorithms = provider.signature_verification_algorithms;
+    let accept_any = AcceptAnyServer::with_certificate(&provider);
     let builder = ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()
         .map_err(Error::internal)?;
@@ -34,7 +33,7 @@ pub(super) fn connector(verify: &Verify) -> Result<MakeRustlsConnect, Error> {
     let builder = match verify {
         Verify::Nothing => builder
             .dangerous()
-            .with_custom_certificate_verifier(Arc::new(AnyCertificate(algorithms))),
+            .with_custom_certificate_verifier(Arc::new(accept_any)),
         Verify::System => builder.with_root_certificates(system_roots()?),
         Verify::File(path) => builder.with_root_certificates(roots_in_file(path)?),
     };
@@ -63,43 +62,4 @@ fn root_store(
         return Err(ConfigError::NoRootCertificates.into());
     }
     Ok(store)
-}
-
-/// Accepts any certificate, but still checks that the server holds that certificate's key.
-#[derive(Debug)]
-struct AnyCertificate(WebPkiSupportedAlgorithms);
-
-impl ServerCertVerifier for AnyCertificate {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.0)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.0)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
-    }
 }

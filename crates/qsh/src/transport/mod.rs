@@ -4,6 +4,7 @@
 //! [`Channel::prove_host`], and then [`Channel::offer`] for each key that it tries.
 
 mod admission;
+mod any_server;
 mod channel;
 mod dial;
 mod endpoint;
@@ -14,6 +15,8 @@ mod service;
 mod tls;
 
 pub use admission::Limits;
+#[doc(hidden)]
+pub use any_server::AcceptAnyServer;
 pub use channel::Channel;
 pub(crate) use channel::{close_and_flush, read_frame, write_frame};
 pub use dial::{DialError, Family, dial, resolve};

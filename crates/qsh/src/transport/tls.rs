@@ -9,15 +9,12 @@ use std::sync::Arc;
 use aws_lc_rs::signature::Ed25519KeyPair;
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use rustls::client::Resumption;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::CryptoProvider;
 use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider, kx_group, sign};
-use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms};
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::{AlwaysResolvesServerRawPublicKeys, NoServerSessionStorage};
 use rustls::sign::CertifiedKey;
-use rustls::{DigitallySignedStruct, SignatureScheme};
 
-use super::Protocol;
+use super::{AcceptAnyServer, Protocol};
 
 pub(super) fn server(protocol: Protocol) -> io::Result<Arc<QuicServerConfig>> {
     let key = Arc::new(throwaway_key()?);
@@ -37,7 +34,7 @@ pub(super) fn server(protocol: Protocol) -> io::Result<Arc<QuicServerConfig>> {
 
 pub(super) fn client(protocol: Protocol) -> io::Result<Arc<QuicClientConfig>> {
     let provider = provider();
-    let verifier = AnyKey(provider.signature_verification_algorithms);
+    let verifier = AcceptAnyServer::with_raw_public_key(&provider);
     let mut config = rustls::ClientConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])
         .map_err(io::Error::other)?
@@ -76,48 +73,4 @@ fn provider() -> Arc<CryptoProvider> {
         ],
         ..default_provider()
     })
-}
-
-/// Accepts any raw public key that signs the TLS handshake.
-#[derive(Debug)]
-struct AnyKey(WebPkiSupportedAlgorithms);
-
-impl ServerCertVerifier for AnyKey {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        _: &[u8],
-        _: &CertificateDer<'_>,
-        _: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        Err(rustls::PeerIncompatible::Tls13RequiredForQuic.into())
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        key: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let key = key.as_ref().into();
-        rustls::crypto::verify_tls13_signature_with_raw_key(message, &key, signature, &self.0)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
-    }
-
-    fn requires_raw_public_keys(&self) -> bool {
-        true
-    }
 }
