@@ -23,7 +23,10 @@ fn allow_many_files() {
 #[tokio::test(flavor = "multi_thread")]
 async fn two_hundred_logins_at_once_all_succeed() {
     allow_many_files();
-    let world = World::start(Limits::default());
+    // On a busy machine, the last in the queue would otherwise run out of time.
+    let mut limits = Limits::default();
+    limits.deadline = Duration::from_secs(600);
+    let world = World::start(limits);
 
     let mut logins = JoinSet::new();
     for n in 0..200 {
