@@ -11,6 +11,8 @@ mod wording;
 
 use std::process::ExitCode;
 
+use console::Verbosity;
+
 use crate::app::App;
 use crate::exit::FAILED;
 
@@ -19,6 +21,9 @@ fn main() -> ExitCode {
         Ok(arguments) => arguments,
         Err(error) => return print_usage(&error),
     };
+
+    // Never quiet, since a plugin asks for a touch of its key through the log.
+    console::log_to_stderr(Verbosity::Normal);
 
     let mut app = App::new(arguments.global);
     let outcome = arguments.command.run(&mut app);

@@ -1,4 +1,4 @@
-//! Puts the libraries' prompts and messages to the user.
+//! Puts the libraries' prompts to the user.
 
 use std::io;
 
@@ -19,9 +19,8 @@ impl Ui for Terminal {
         }
     }
 
-    fn tell(&self, message: &str) {
-        console::say(message);
-    }
+    /// Each message is a `tracing` event too, and `main` has those printed.
+    fn tell(&self, _message: &str) {}
 }
 
 /// The status that a shell reports for a command that SIGINT ended.
