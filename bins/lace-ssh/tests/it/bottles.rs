@@ -134,6 +134,24 @@ fn an_edit_inside_our_part_is_kept_in_a_copy() {
 }
 
 #[test]
+fn a_copy_is_not_written_through_a_planted_link() {
+    let home = bottled();
+    lace(&home, "bottle apply dev --into out").ok();
+    let edited = home.read("out/.ssh/config").replace("30009", "2200");
+
+    // A first round shows what the copy of this text is called.
+    home.write("out/.ssh/config", &edited);
+    lace(&home, "bottle apply dev --into out").fails(0, "was edited");
+    home.write("victim", "untouched");
+    home.sh(r#"ln -sf "$PWD/victim" out/.ssh/config.edited-*"#);
+
+    home.write("out/.ssh/config", &edited);
+    lace(&home, "bottle apply dev --into out").fails(2, "symbolic link");
+    assert_eq!(home.read("victim"), "untouched");
+    assert_eq!(home.read("out/.ssh/config"), edited);
+}
+
+#[test]
 fn the_agent_cannot_steer_an_apply() {
     let home = bottled();
     home.write(

@@ -37,6 +37,9 @@ pub fn apply(context: &Context, plan: &Plan, backend: &Backend) -> Result<Applie
     ] {
         let backup = changes.update_config(path, home.read(path)?, content, syntax)?;
         if let Some(backup) = backup {
+            // The agent can work out this name. Reading it refuses a link that was planted there.
+            home.read(&backup)?;
+
             context.warn(format_args!(
                 "our part of {path} was edited; the file as it was is now {backup}"
             ));
