@@ -1,5 +1,6 @@
 //! The operations on files: a streaming lookup, and edits under a lock.
 
+use std::cell::RefCell;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -8,9 +9,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use keymat::{KeyLine, PublicKey};
 use safefs::{Backup, Editor, Input, Limit, Location, Missing};
 
+use crate::document::hides_line;
 use crate::edit::line_to_add;
+use crate::matches::MatchedLine;
 use crate::query::Query;
-use crate::{Document, EditError, Host, Matches, Record, Subject};
+use crate::sources::Role;
+use crate::{Document, EditError, Host, Matches, Record, Sources, Subject};
 
 /// Finds the lines about `host` in all of `files`. A missing file counts as empty.
 ///
@@ -19,35 +23,46 @@ pub fn lookup(
     files: impl IntoIterator<Item = impl AsRef<Path>>,
     host: &Host,
 ) -> Result<Matches, safefs::Error> {
-    let query = Query::new(host);
-    let mut matches = Matches::new(host);
+    Sources::new().user_files(files).lookup(host)
+}
 
-    for path in files {
-        let path: Arc<Path> = path.as_ref().into();
-        let Some(input) = Input::open_if_present(&path, Limit::TRUST_FILE)? else {
-            continue;
-        };
+/// Adds to `matches` the lines of one file that are about its host.
+pub(crate) fn scan_file(
+    path: &Path,
+    role: Role,
+    matches: &mut Matches,
+) -> Result<(), safefs::Error> {
+    let Some(input) = Input::open_if_present(path, Limit::TRUST_FILE)? else {
+        return Ok(());
+    };
 
-        let match_count = AtomicUsize::new(0);
-        let scan = input.scan(|line| {
-            let form = query.matches(&Record::split(line)?)?;
-            if match_count.fetch_add(1, Ordering::Relaxed) >= MAX_MATCHES {
-                return None;
-            }
-            Some((form, Box::from(line)))
-        })?;
-
-        // A line that was left out could be a revocation, so a partial answer would be unsafe.
-        if match_count.into_inner() > MAX_MATCHES {
-            return Err(too_many_matches(&path, host));
+    let query = Query::new(matches.host());
+    let match_count = AtomicUsize::new(0);
+    let scan = input.scan(|line| {
+        let form = query.matches(&Record::split(line)?)?;
+        if match_count.fetch_add(1, Ordering::Relaxed) >= MAX_MATCHES {
+            return None;
         }
+        Some((form, line.to_vec()))
+    })?;
 
-        matches.warn_about_encoding(&path, scan.encoding);
-        for (number, (form, line)) in scan.picked {
-            matches.push(Location::new(path.clone(), number), line, form);
-        }
+    // A line that was left out could be a revocation, so a partial answer would be unsafe.
+    if match_count.into_inner() > MAX_MATCHES {
+        return Err(too_many_matches(path, matches.host()));
     }
-    Ok(matches)
+
+    matches.notes.about_encoding(path, scan.encoding);
+    let path: Arc<Path> = path.into();
+    for (number, (form, line)) in &scan.picked {
+        matches.push(MatchedLine {
+            location: Location::new(path.clone(), *number),
+            content: line,
+            form: *form,
+            is_hidden_by_encoding: hides_line(scan.encoding, *number),
+            is_deny_only: role == Role::DenyOnly,
+        });
+    }
+    Ok(())
 }
 
 /// Records a host's key under a hashed name, as ssh does when it first meets a host.
@@ -67,18 +82,38 @@ pub fn append(path: &Path, host: &Host, key: &PublicKey) -> Result<bool, EditErr
     Ok(true)
 }
 
+/// Like [`append`], for any kind of path.
+pub fn append_key(path: impl AsRef<Path>, host: &Host, key: &PublicKey) -> Result<bool, EditError> {
+    append(path.as_ref(), host, key)
+}
+
 /// Applies `change` to a file under a lock, and keeps the previous contents in `FILE.old`.
 ///
 /// The file is replaced whole or not at all. A missing file counts as empty, and is created only
-/// if `change` adds something.
+/// if `change` adds something. `change` then runs a second time, once the new file is locked.
 pub fn edit<T>(
     path: &Path,
-    change: impl Fn(&mut Document) -> Result<T, EditError>,
+    change: impl FnMut(&mut Document) -> Result<T, EditError>,
 ) -> Result<T, EditError> {
-    safefs::edit(path, Limit::TRUST_FILE, Backup::Keep, |text| {
-        let mut document = Document(std::mem::take(text));
-        let outcome = change(&mut document)?;
-        *text = document.0;
+    try_edit(path, change)?
+}
+
+/// Like [`edit`], for any kind of path, and for a `change` that has an error type of its own.
+///
+/// The outer error is about the file. The inner result is that of `change`, and if it is an error
+/// the file stays as it was.
+pub fn try_edit<T, E>(
+    path: impl AsRef<Path>,
+    change: impl FnMut(&mut Document) -> Result<T, E>,
+) -> Result<Result<T, E>, safefs::Error> {
+    let change = RefCell::new(change);
+
+    safefs::edit(path.as_ref(), Limit::TRUST_FILE, Backup::Keep, |text| {
+        let mut document = Document(text.clone());
+        let outcome = change.borrow_mut()(&mut document);
+        if outcome.is_ok() {
+            *text = document.0;
+        }
         Ok(outcome)
     })
 }

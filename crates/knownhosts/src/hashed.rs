@@ -219,11 +219,17 @@ const BASE64_VALUES: [u8; 256] = {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
 
     use super::*;
 
     proptest! {
-        #![proptest_config(testkit::seeded(2000))]
+        #![proptest_config(Config {
+            cases: 2000,
+            rng_seed: RngSeed::Fixed(22),
+            failure_persistence: None,
+            ..Config::default()
+        })]
 
         #[test]
         fn matching_agrees_with_the_hmac_crate(salt: [u8; 20], name in ".{0,140}") {

@@ -1,4 +1,4 @@
-//! Host names and host patterns, checked so that they are safe to write into a known_hosts file.
+//! Host names, checked so that they are safe to write into a known_hosts file.
 
 use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
@@ -10,7 +10,7 @@ use safefs::Printable;
 /// A server as the user named it: a lowercase name or a canonical address, and a port.
 ///
 /// The name holds nothing that a known_hosts file would read as a pattern or as a new line.
-#[derive(Clone, Debug, Eq, Hash, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Host {
     name: String,
     port: u16,
@@ -37,10 +37,10 @@ impl Host {
             return Err(HostError::Character(character));
         }
 
-        let name = match name.parse::<IpAddr>() {
-            Ok(address) => address.to_string(),
-            Err(_) if is_loose_address(name.as_bytes()) => return Err(HostError::Address),
-            Err(_) => name.to_ascii_lowercase(),
+        let name = match canonical_address(name) {
+            Some(address) => address,
+            None if is_loose_address(name.as_bytes()) => return Err(HostError::Address),
+            None => name.to_ascii_lowercase(),
         };
         Ok(Self { name, port })
     }
@@ -65,6 +65,19 @@ impl Host {
     /// The port.
     pub fn port(&self) -> u16 {
         self.port
+    }
+
+    /// A host that was made up to match a pattern. Its name need not be one that can be dialled.
+    pub(crate) fn example(name: String, port: u16) -> Self {
+        Self { name, port }
+    }
+
+    /// The same name on port 22.
+    pub(crate) fn on_default_port(&self) -> Self {
+        Self {
+            name: self.name.clone(),
+            port: Self::DEFAULT_PORT,
+        }
     }
 
     /// The host as `[name]:port`, even if the port is 22.
@@ -92,45 +105,12 @@ impl fmt::Display for Host {
     }
 }
 
-/// A comma-separated list of host patterns, such as `*.example.org,!old.example.org`.
-#[derive(Clone, Debug, Eq, PartialEq)]
-pub struct Patterns(String);
-
-impl FromStr for Patterns {
-    type Err = HostError;
-
-    fn from_str(text: &str) -> Result<Self, HostError> {
-        for pattern in text.split(',') {
-            if !(1..=MAX_PATTERN_LEN).contains(&pattern.len()) {
-                return Err(HostError::Length);
-            }
-        }
-        if let Some(character) = text.chars().find(|&c| !is_pattern_character(c)) {
-            return Err(HostError::Character(character));
-        }
-
-        Ok(Self(text.to_ascii_lowercase()))
-    }
-}
-
-impl From<&Host> for Patterns {
-    fn from(host: &Host) -> Self {
-        Self(host.to_string())
-    }
-}
-
-impl fmt::Display for Patterns {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-/// Why text is not a valid [`Host`] or list of [`Patterns`].
+/// Why text is not a valid [`Host`] or list of [`Patterns`](crate::Patterns).
 #[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum HostError {
     /// The name is empty, or longer than DNS allows.
-    #[error("a host name has 1 to 255 bytes")]
+    #[error("a host name or pattern has 1 to {MAX_NAME_LEN} bytes, not counting its port")]
     Length,
     /// The name holds this character, which is not allowed.
     #[error("a host name cannot contain {0:?}")]
@@ -146,7 +126,7 @@ pub enum HostError {
 }
 
 /// Splits text into a name without brackets, and the port if there is one.
-fn split_port(text: &str) -> Result<(&str, Option<&str>), HostError> {
+pub(crate) fn split_port(text: &str) -> Result<(&str, Option<&str>), HostError> {
     if let Some(after_bracket) = text.strip_prefix('[')
         && let Some((name, rest)) = after_bracket.split_once(']')
     {
@@ -164,9 +144,19 @@ fn split_port(text: &str) -> Result<(&str, Option<&str>), HostError> {
     }
 }
 
-fn parse_port(text: &str) -> Result<u16, HostError> {
+pub(crate) fn parse_port(text: &str) -> Result<u16, HostError> {
     text.parse()
         .map_err(|_| HostError::Port(Printable::excerpt(text.as_bytes())))
+}
+
+/// `name` as ssh spells it, if it is an address.
+fn canonical_address(name: &str) -> Option<String> {
+    let Some((address, zone)) = name.split_once('%') else {
+        return Some(name.parse::<IpAddr>().ok()?.to_string());
+    };
+
+    let address: Ipv6Addr = address.parse().ok()?;
+    Some(format!("{address}%{}", zone.to_ascii_lowercase()))
 }
 
 /// Whether `name` is an IPv6 address, with or without a zone such as `%eth0`.
@@ -176,7 +166,7 @@ fn is_ipv6(name: &str) -> bool {
 }
 
 /// Whether a character can stand in a hosts field without changing how the line is read.
-fn is_pattern_character(character: char) -> bool {
+pub(crate) fn is_pattern_character(character: char) -> bool {
     let is_visible = character.is_ascii_graphic() || character.is_alphanumeric();
     is_visible && !LINE_SYNTAX.contains(character)
 }
@@ -185,9 +175,6 @@ fn is_pattern_character(character: char) -> bool {
 const LINE_SYNTAX: &str = "|#@\"'\\";
 
 /// The characters that have a meaning in a list of patterns.
-const PATTERN_SYNTAX: &str = ",*?![]";
+pub(crate) const PATTERN_SYNTAX: &str = ",*?![]";
 
-const MAX_NAME_LEN: usize = 255;
-
-/// Long enough for the longest name with a negation, brackets and a port.
-const MAX_PATTERN_LEN: usize = 300;
+pub(crate) const MAX_NAME_LEN: usize = 255;

@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use safefs::{Input, Limit, Location, Text};
+use safefs::{Input, Limit, Location};
 
 use crate::hashed::HashedName;
+use crate::matches::MatchedLine;
 use crate::query::Query;
 use crate::{Document, Host, Matches, Record};
 
@@ -17,35 +18,15 @@ use crate::{Document, Host, Matches, Record};
 /// are hashed lines, since each has its own salt.
 #[derive(Clone, Debug, Default)]
 pub struct KnownHosts {
-    files: Vec<IndexedFile>,
-    /// Every line that is not blank or a comment, in file order.
-    lines: Vec<IndexedLine>,
-    /// For each literal name, in lower case, the lines that have it.
-    literal: HashMap<Box<[u8]>, Vec<LineId>>,
-    /// The lines with a wildcard or a negation.
-    wildcard: Vec<LineId>,
-    hashed: Vec<(HashedName, LineId)>,
+    files: Vec<LoadedFile>,
 }
-
-#[derive(Clone, Debug)]
-struct IndexedFile {
-    path: Arc<Path>,
-    text: Text,
-}
-
-#[derive(Clone, Debug)]
-struct IndexedLine {
-    /// An index into `KnownHosts::files`.
-    file: usize,
-    number: usize,
-    /// Where the line is in its file's text, without its ending.
-    range: Range<usize>,
-}
-
-/// An index into `KnownHosts::lines`.
-type LineId = usize;
 
 impl KnownHosts {
+    /// No files.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
     /// Reads and indexes `files`. A missing file counts as empty.
     pub fn load(files: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, safefs::Error> {
         let mut known = Self::default();
@@ -59,52 +40,138 @@ impl KnownHosts {
 
     /// Adds a document to the index. Verdicts and warnings give `name` as its path.
     pub fn insert(&mut self, name: impl AsRef<Path>, document: Document) {
+        self.files.push(LoadedFile {
+            path: name.as_ref().into(),
+            index: Index::build(document.text()),
+            document,
+        });
+    }
+
+    /// Finds the lines about `host`.
+    pub fn lookup(&self, host: &Host) -> Matches {
+        let query = Query::new(host);
+        let mut matches = Matches::new(host);
+
+        for file in &self.files {
+            file.find(&query, &mut matches);
+        }
+        matches
+    }
+}
+
+/// Inserts each document under its name.
+impl<P: AsRef<Path>> Extend<(P, Document)> for KnownHosts {
+    fn extend<I: IntoIterator<Item = (P, Document)>>(&mut self, documents: I) {
+        for (name, document) in documents {
+            self.insert(name, document);
+        }
+    }
+}
+
+impl<P: AsRef<Path>> FromIterator<(P, Document)> for KnownHosts {
+    fn from_iter<I: IntoIterator<Item = (P, Document)>>(documents: I) -> Self {
+        let mut known = Self::default();
+        known.extend(documents);
+        known
+    }
+}
+
+#[derive(Clone, Debug)]
+struct LoadedFile {
+    path: Arc<Path>,
+    document: Document,
+    /// Without an index, each lookup goes through the whole text.
+    index: Option<Index>,
+}
+
+impl LoadedFile {
+    fn find(&self, query: &Query, matches: &mut Matches) {
+        let text = self.document.text();
+        matches
+            .notes
+            .about_encoding(&self.path, self.document.encoding());
+
+        let Some(index) = &self.index else {
+            for line in safefs::lines(text) {
+                self.try_line(line.number, line.content, query, matches);
+            }
+            return;
+        };
+
+        for id in index.candidates(query) {
+            let line = &index.lines[id];
+            self.try_line(line.number, &text[line.range.clone()], query, matches);
+        }
+    }
+
+    fn try_line(&self, number: usize, content: &[u8], query: &Query, matches: &mut Matches) {
+        if let Some(record) = Record::split(content)
+            && let Some(form) = query.matches(&record)
+        {
+            matches.push(MatchedLine {
+                location: Location::new(self.path.clone(), number),
+                content,
+                form,
+                is_hidden_by_encoding: self.document.hides_from_openssh(number),
+                is_deny_only: false,
+            });
+        }
+    }
+}
+
+/// The lines of one file, by the names on them.
+#[derive(Clone, Debug, Default)]
+struct Index {
+    /// Every line that is not blank or a comment, in file order.
+    lines: Vec<IndexedLine>,
+    /// For each literal name, in lower case, the lines that have it.
+    literal: HashMap<Box<[u8]>, Vec<LineId>>,
+    /// The lines with a wildcard or a negation.
+    wildcard: Vec<LineId>,
+    hashed: Vec<(HashedName, LineId)>,
+}
+
+#[derive(Clone, Debug)]
+struct IndexedLine {
+    number: usize,
+    /// Where the line is in its file's text, without its ending.
+    range: Range<usize>,
+}
+
+/// An index into `Index::lines`.
+type LineId = usize;
+
+impl Index {
+    /// Gives up on a text with more lines than it could have keys.
+    ///
+    /// Each line costs the same here however short it is, so the index of such a text could take
+    /// many times the memory that the index of a good one does.
+    fn build(text: &[u8]) -> Option<Self> {
+        let max_lines = text.len() / SHORTEST_GOOD_LINE + SPARE_LINES;
+        let mut index = Self::default();
         let mut offset = 0;
-        for line in safefs::lines(document.text()) {
+
+        for line in safefs::lines(text) {
             let range = offset..offset + line.content.len();
             offset = range.end + line.ending.len();
 
             let Some(record) = Record::split(line.content) else {
                 continue;
             };
-            self.index_names(&record, self.lines.len());
-            self.lines.push(IndexedLine {
-                file: self.files.len(),
+            if index.lines.len() == max_lines {
+                return None;
+            }
+
+            index.add_names(&record, index.lines.len());
+            index.lines.push(IndexedLine {
                 number: line.number,
                 range,
             });
         }
-
-        self.files.push(IndexedFile {
-            path: name.as_ref().into(),
-            text: document.0,
-        });
+        Some(index)
     }
 
-    /// Finds the lines about `host`.
-    pub fn lookup(&self, host: &Host) -> Matches {
-        let mut matches = Matches::new(host);
-        for file in &self.files {
-            matches.warn_about_encoding(&file.path, file.text.encoding());
-        }
-
-        let query = Query::new(host);
-        for id in self.candidates(&query) {
-            let line = &self.lines[id];
-            let file = &self.files[line.file];
-            let content = &file.text.as_bytes()[line.range.clone()];
-
-            if let Some(record) = Record::split(content)
-                && let Some(form) = query.matches(&record)
-            {
-                let location = Location::new(file.path.clone(), line.number);
-                matches.push(location, content.into(), form);
-            }
-        }
-        matches
-    }
-
-    fn index_names(&mut self, record: &Record<'_>, id: LineId) {
+    fn add_names(&mut self, record: &Record<'_>, id: LineId) {
         if record.is_hashed() {
             // A damaged hash matches no host, so it needs no place in the index.
             if let Some(name) = HashedName::parse(record.hosts) {
@@ -140,3 +207,8 @@ impl KnownHosts {
         candidates
     }
 }
+
+/// The bytes in a line that has a name of one letter and an Ed25519 key.
+const SHORTEST_GOOD_LINE: usize = 83;
+/// Enough that a few bad lines do not cost a file its index.
+const SPARE_LINES: usize = 1000;

@@ -1,36 +1,24 @@
 //! The lines that a lookup matched, and the verdict that they give on a server's key.
 
 use std::collections::HashSet;
-use std::path::Path;
 use std::time::SystemTime;
 
 use keymat::cert::CertificateError;
-use keymat::{Algorithm, Credential, KeyError, KeyLine, PublicKey};
-use safefs::{Encoding, Location, Warning};
+use keymat::{Algorithm, Credential, KeyError, PublicKey};
+use safefs::{Location, Warning};
 
+use crate::notes::Notes;
 use crate::query::NameForm;
-use crate::{Host, LineError, Marker, Record};
-
-/// What the files say about a server's key, with the line that decided it.
-#[derive(Clone, Debug, Eq, PartialEq)]
-#[must_use]
-pub enum Verdict {
-    /// The key is recorded for this host, or is certified by a CA that is.
-    Known(Location),
-    /// No key is recorded for this host.
-    Unknown,
-    /// The host is recorded, but only with other keys.
-    Changed(Location),
-    /// The key or its CA is marked `@revoked`, which outranks any match.
-    Revoked(Location),
-}
+use crate::{Entry, Host, LineError, Marker, Record, Refusal, Verdict};
 
 /// Every line about one host, from all the files that were searched.
 #[derive(Clone, Debug)]
 pub struct Matches {
     host: Host,
     entries: Vec<Entry>,
-    warnings: Vec<Warning>,
+    /// How many of the entries have no usable key.
+    keyless_count: usize,
+    pub(crate) notes: Notes,
 }
 
 impl Matches {
@@ -39,11 +27,8 @@ impl Matches {
     /// A certificate that is not valid for this host at `now` is judged by its plain key. To
     /// ignore CAs altogether, pass that plain key.
     pub fn verdict(&self, presented: &Credential, now: SystemTime) -> Verdict {
-        // A revocation wins, whichever file it is in and however it names the host.
-        for revoked in self.revoked_keys() {
-            if presented.depends_on(revoked.key()) {
-                return Verdict::Revoked(revoked.location().clone());
-            }
+        if let Some(location) = self.revocation(presented) {
+            return Verdict::Revoked(location.clone());
         }
 
         if let Some(check) = self.check_certificate(presented, now)
@@ -53,6 +38,37 @@ impl Matches {
         }
 
         self.verdict_on_plain_key(presented.key())
+    }
+
+    /// Decides whether a client may go on, and returns the line that vouches for the server.
+    ///
+    /// This is [`Self::verdict`] together with the rule that a weak key never authenticates.
+    pub fn verify(&self, presented: &Credential, now: SystemTime) -> Result<Location, Refusal> {
+        let key = presented.key();
+        match self.verdict(presented, now) {
+            Verdict::Revoked(location) => Err(Refusal::Revoked(location)),
+            Verdict::Changed(location) => Err(Refusal::Changed(location)),
+            _ if key.is_weak() => Err(Refusal::Weak(key.bits())),
+            Verdict::Unknown => Err(Refusal::Unknown),
+            Verdict::Known(location) => Ok(location),
+        }
+    }
+
+    /// The line that revokes `presented`, its key or its CA.
+    ///
+    /// A revocation counts whichever file it is in, and under any port of the host's name.
+    pub fn revocation(&self, presented: &Credential) -> Option<&Location> {
+        self.revoked_keys()
+            .find(|revoked| presented.depends_on(revoked.key()))
+            .map(KeyEntry::location)
+    }
+
+    /// The same lookup without the lines that OpenSSH does not see, such as those in UTF-16.
+    #[must_use]
+    pub fn seen_by_openssh(&self) -> Self {
+        let mut seen = self.clone();
+        seen.entries.retain(Entry::is_seen_by_openssh);
+        seen
     }
 
     /// Why a certificate from a recorded CA is not valid, with the line of that CA.
@@ -74,7 +90,7 @@ impl Matches {
     ///
     /// Ask the server for these, or it may present a key of another type that is not on file.
     pub fn algorithms(&self) -> Vec<Algorithm> {
-        let revoked: HashSet<&PublicKey> = self.revoked_keys().map(ListedKey::key).collect();
+        let revoked: HashSet<&PublicKey> = self.revoked_keys().map(KeyEntry::key).collect();
 
         let mut usable: Vec<_> = self
             .host_keys()
@@ -92,7 +108,29 @@ impl Matches {
         algorithms
     }
 
-    /// The `@cert-authority` lines for this host.
+    /// The host that was looked up.
+    pub fn host(&self) -> &Host {
+        &self.host
+    }
+
+    /// The lines by which this crate or OpenSSH would trust some plain key for this host.
+    ///
+    /// A host is forgotten only once there are none.
+    pub fn vouching(&self) -> impl Iterator<Item = &Entry> {
+        // Other revocations hold only here, and leave the key trusted by OpenSSH.
+        let revoked: HashSet<&PublicKey> = self
+            .revoked_keys()
+            .filter(|listed| listed.entry.is_seen_by_openssh && !listed.entry.is_fallback())
+            .map(KeyEntry::key)
+            .collect();
+
+        self.host_keys()
+            .filter(move |listed| !revoked.contains(listed.key()))
+            .map(|listed| listed.entry)
+            .filter(|entry| entry.may_vouch || entry.is_seen_by_openssh)
+    }
+
+    /// The `@cert-authority` lines that count for this host.
     pub fn authorities(&self) -> impl Iterator<Item = &Entry> {
         self.authority_keys().map(|listed| listed.entry)
     }
@@ -102,47 +140,51 @@ impl Matches {
         &self.entries
     }
 
-    /// Warnings about matching lines that are ignored, and about what OpenSSH could not read.
+    /// Warnings about files that OpenSSH reads differently, and then about matching lines.
+    ///
+    /// Only the first few about lines are kept. [`Self::omitted_warnings`] counts the rest.
     pub fn warnings(&self) -> &[Warning] {
-        &self.warnings
+        self.notes.kept()
+    }
+
+    /// How many warnings there were beyond [`Self::warnings`].
+    pub fn omitted_warnings(&self) -> usize {
+        self.notes.omitted()
     }
 
     pub(crate) fn new(host: &Host) -> Self {
         Self {
             host: host.clone(),
             entries: Vec::new(),
-            warnings: Vec::new(),
-        }
-    }
-
-    /// Adds a warning if OpenSSH cannot read a file in this encoding.
-    pub(crate) fn warn_about_encoding(&mut self, path: &Path, encoding: Encoding) {
-        if let Some(warning) = Warning::about_encoding(path, encoding) {
-            self.warnings.push(warning);
+            keyless_count: 0,
+            notes: Notes::default(),
         }
     }
 
     /// Decodes a line that matched, and adds its entry and its warnings.
-    pub(crate) fn push(&mut self, location: Location, line: Box<[u8]>, form: NameForm) {
-        let Some(record) = Record::split(&line) else {
+    pub(crate) fn push(&mut self, matched: MatchedLine<'_>) {
+        let Some(record) = Record::split(matched.content) else {
             return;
         };
+        let location = matched.location;
 
-        if let Some(problem) = record.openssh_incompatibility() {
-            self.warnings.push(Warning::new(location.clone(), problem));
+        let problem = match matched.form {
+            NameForm::ExplicitPort => Some(EXPLICIT_PORT_WARNING),
+            _ => record.openssh_incompatibility(),
+        };
+        if let Some(problem) = problem {
+            self.notes.about_line(&location, problem);
         }
 
         let key = match record.key() {
             Ok(key) => Some(key),
             Err(error) => {
-                let text = format!("line ignored: {error}");
-                self.warnings.push(Warning::new(location.clone(), text));
-
-                // `ssh-keygen -F` lists a line without decoding its key, provided that the key
-                // is there and of a known type. We keep the same lines as entries.
-                if let LineError::Key(KeyError::Incomplete | KeyError::UnknownType(_)) = error {
+                self.notes
+                    .about_line(&location, format_args!("line ignored: {error}"));
+                if !is_listed_by_ssh_keygen(&error) || self.keyless_count == MAX_KEYLESS_ENTRIES {
                     return;
                 }
+                self.keyless_count += 1;
                 None
             }
         };
@@ -151,12 +193,17 @@ impl Matches {
         let Ok(marker) = record.marker() else {
             return;
         };
+
+        // Of the lines that OpenSSH ignores, only those that an encoding hides from it may vouch.
+        let is_trusted_form = problem.is_none() && matched.form != NameForm::Negated;
         self.entries.push(Entry {
             location,
-            line,
-            form,
+            line: matched.content.into(),
+            form: matched.form,
             marker,
             key,
+            is_seen_by_openssh: problem.is_none() && !matched.is_hidden_by_encoding,
+            may_vouch: is_trusted_form && !matched.is_deny_only,
         });
     }
 
@@ -179,110 +226,91 @@ impl Matches {
 
     /// The first form of the name under which the host has any key decides.
     fn verdict_on_plain_key(&self, key: &PublicKey) -> Verdict {
-        for form in [NameForm::Canonical, NameForm::ExplicitPort] {
-            if let Some(location) = self.find_key(form, key) {
-                return Verdict::Known(location.clone());
-            }
-            if let Some(location) = self.find_other_key(form, key.algorithm()) {
-                return Verdict::Changed(location.clone());
-            }
+        let with_port = self.verdict_under(&[NameForm::Canonical, NameForm::Negated], key);
+        if let Some(verdict) = with_port {
+            return verdict;
+        }
+        if let Some(verdict) = self.verdict_under(&[NameForm::ExplicitPort], key) {
+            return verdict;
         }
 
         // A line without the port may be about another server on the same machine. It can vouch
         // for a key, but a different key there does not show that this server's has changed.
-        match self.find_key(NameForm::Fallback, key) {
-            Some(location) => Verdict::Known(location.clone()),
-            None => Verdict::Unknown,
+        match self.verdict_under(&[NameForm::Fallback], key) {
+            Some(known @ Verdict::Known(_)) => known,
+            _ => Verdict::Unknown,
         }
     }
 
-    /// The first line that gives the host `key` under this form of its name.
-    fn find_key(&self, form: NameForm, key: &PublicKey) -> Option<&Location> {
-        self.host_keys_under(form)
-            .find(|listed| listed.credential.is_key(key))
-            .map(ListedKey::location)
+    /// The verdict of the lines that name the host in one of `forms`, if there are any.
+    fn verdict_under(&self, forms: &[NameForm], key: &PublicKey) -> Option<Verdict> {
+        let (same, others): (Vec<_>, Vec<_>) = self
+            .host_keys()
+            .filter(|listed| forms.contains(&listed.entry.form))
+            .partition(|listed| listed.credential.is_key(key));
+
+        // A line that OpenSSH sees is the better one to name.
+        let vouching = same
+            .iter()
+            .filter(|listed| listed.entry.may_vouch)
+            .min_by_key(|listed| !listed.entry.is_seen_by_openssh);
+        if let Some(listed) = vouching {
+            return Some(Verdict::Known(listed.location().clone()));
+        }
+
+        // A line that has the key but may not vouch for it still shows that the key is no stranger.
+        // Lines of the same standing then do not make it a changed one.
+        let is_listed = same.iter().any(|listed| {
+            listed.entry.is_seen_by_openssh || listed.entry.form == NameForm::ExplicitPort
+        });
+
+        // A key of the same algorithm is blamed first, since the user must fix that line.
+        let blamed = others
+            .iter()
+            .filter(|listed| listed.entry.may_vouch || !is_listed)
+            .min_by_key(|listed| listed.key().algorithm() != key.algorithm())?;
+        Some(Verdict::Changed(blamed.location().clone()))
     }
 
-    /// The line to blame for a changed key.
-    ///
-    /// A key of the same algorithm is preferred, since that is the line that the user must fix.
-    fn find_other_key(&self, form: NameForm, algorithm: Algorithm) -> Option<&Location> {
-        self.host_keys_under(form)
-            .find(|listed| listed.key().algorithm() == algorithm)
-            .or_else(|| self.host_keys_under(form).next())
-            .map(ListedKey::location)
-    }
-
-    fn host_keys_under(&self, form: NameForm) -> impl Iterator<Item = ListedKey<'_>> {
-        self.host_keys()
-            .filter(move |listed| listed.entry.form == form)
-    }
-
-    fn host_keys(&self) -> impl Iterator<Item = ListedKey<'_>> {
+    fn host_keys(&self) -> impl Iterator<Item = KeyEntry<'_>> {
         self.keys_with_marker(None)
     }
 
-    fn authority_keys(&self) -> impl Iterator<Item = ListedKey<'_>> {
+    fn authority_keys(&self) -> impl Iterator<Item = KeyEntry<'_>> {
         self.keys_with_marker(Some(Marker::CertAuthority))
+            .filter(|listed| listed.entry.may_vouch)
     }
 
-    fn revoked_keys(&self) -> impl Iterator<Item = ListedKey<'_>> {
+    fn revoked_keys(&self) -> impl Iterator<Item = KeyEntry<'_>> {
         self.keys_with_marker(Some(Marker::Revoked))
     }
 
-    fn keys_with_marker(&self, marker: Option<Marker>) -> impl Iterator<Item = ListedKey<'_>> {
+    fn keys_with_marker(&self, marker: Option<Marker>) -> impl Iterator<Item = KeyEntry<'_>> {
         self.entries
             .iter()
             .filter(move |entry| entry.marker == marker)
-            .filter_map(ListedKey::new)
+            .filter_map(KeyEntry::new)
     }
 }
 
-/// A line that is about the host that was looked up.
-#[derive(Clone, Debug)]
-pub struct Entry {
-    location: Location,
-    line: Box<[u8]>,
-    form: NameForm,
-    marker: Option<Marker>,
-    key: Option<KeyLine>,
-}
-
-impl Entry {
-    /// The file and the line's number.
-    pub fn location(&self) -> &Location {
-        &self.location
-    }
-
-    /// The line as written, without its ending.
-    pub fn line(&self) -> &[u8] {
-        &self.line
-    }
-
-    /// The marker, if there is one.
-    pub fn marker(&self) -> Option<Marker> {
-        self.marker
-    }
-
-    /// The key and its comment, or `None` if the key is damaged or obsolete.
-    pub fn key(&self) -> Option<&KeyLine> {
-        self.key.as_ref()
-    }
-
-    /// Whether the line names the host without a port, although the port is not 22.
-    pub fn is_fallback(&self) -> bool {
-        self.form == NameForm::Fallback
-    }
+/// A line that matched, before it is decoded.
+pub(crate) struct MatchedLine<'a> {
+    pub(crate) location: Location,
+    pub(crate) content: &'a [u8],
+    pub(crate) form: NameForm,
+    pub(crate) is_hidden_by_encoding: bool,
+    /// Whether its file is consulted only for what counts against a key.
+    pub(crate) is_deny_only: bool,
 }
 
 /// An entry whose key could be decoded. Only these count towards a verdict.
 #[derive(Clone, Copy)]
-struct ListedKey<'a> {
+struct KeyEntry<'a> {
     entry: &'a Entry,
     credential: &'a Credential,
 }
 
-impl<'a> ListedKey<'a> {
+impl<'a> KeyEntry<'a> {
     fn new(entry: &'a Entry) -> Option<Self> {
         let credential = &entry.key()?.credential;
         Some(Self { entry, credential })
@@ -303,3 +331,18 @@ struct CertificateCheck<'a> {
     authority: &'a Location,
     result: Result<(), CertificateError>,
 }
+
+/// `ssh-keygen -F` lists a line without decoding its key, provided that the key is there and of
+/// a known type. We keep the same lines as entries.
+fn is_listed_by_ssh_keygen(error: &LineError) -> bool {
+    !matches!(
+        error,
+        LineError::Key(KeyError::Incomplete | KeyError::UnknownType(_))
+    )
+}
+
+/// Entries without a key decide nothing, so a flood of them can be cut short.
+const MAX_KEYLESS_ENTRIES: usize = 1000;
+
+const EXPLICIT_PORT_WARNING: &str =
+    "OpenSSH ignores this line on port 22, where it looks for the bare name; write that instead";

@@ -22,7 +22,12 @@ pub(crate) struct Query {
 pub(crate) enum NameForm {
     /// The name that ssh writes: `host` on port 22, and otherwise `[host]:port`.
     Canonical,
-    /// `[host]:22`.
+    /// `[host]:port`, on a line that has `!host`.
+    ///
+    /// ssh applies that negation only to port 22. Its author hardly meant the line to vouch for the
+    /// host's other ports, so here it only counts against a key.
+    Negated,
+    /// `[host]:22`, which ssh never looks for. It only counts against a key.
     ExplicitPort,
     /// `host`, although the port is not 22. The line may be about another server on that machine.
     Fallback,
@@ -87,10 +92,11 @@ impl Query {
             }
         }
 
-        // We take `!host` to exclude the host on every port, although OpenSSH applies it only to
-        // port 22. Revocations are the exception, so that we honour every one that OpenSSH does.
-        if excluded.bare && (self.is_default_port || !is_revocation(record)) {
+        if excluded.bare && self.is_default_port {
             return None;
+        }
+        if excluded.bare && included.bracketed && !excluded.bracketed && !is_revocation(record) {
+            return Some(NameForm::Negated);
         }
 
         self.best_form(NamesMatched {

@@ -1,16 +1,21 @@
 //! Splits one line into its fields, as "SSH_KNOWN_HOSTS FILE FORMAT" in sshd(8) describes them.
 
 use std::fmt;
+use std::str::FromStr;
 
-use keymat::{KeyError, KeyLine};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use keymat::{Fingerprint, HashAlgorithm, KeyError, KeyLine};
+use md5::Md5;
 use safefs::{Printable, skip_blanks, skip_to_marker};
+use sha2::{Digest, Sha256};
 
 use crate::hashed::HashedName;
 
 /// One line, split into `[marker] hosts key` and borrowed from the text.
 ///
 /// Splitting is cheap, because nothing is checked or decoded until [`Record::key`] is called.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub struct Record<'a> {
     /// Everything before the hosts field: the marker, if there is one, and blanks.
     pub(crate) head: &'a [u8],
@@ -55,12 +60,10 @@ impl<'a> Record<'a> {
     /// The marker, if there is one.
     pub fn marker(&self) -> Result<Option<Marker>, LineError> {
         let (word, _) = split_field(skip_to_marker(self.head));
-        match word {
-            b"" => Ok(None),
-            b"@cert-authority" => Ok(Some(Marker::CertAuthority)),
-            b"@revoked" => Ok(Some(Marker::Revoked)),
-            _ => Err(LineError::Marker(Printable::excerpt(word))),
+        if word.is_empty() {
+            return Ok(None);
         }
+        Marker::from_word(word).map(Some)
     }
 
     /// Checks the whole line, and decodes its key.
@@ -74,10 +77,45 @@ impl<'a> Record<'a> {
             }
         }
 
-        Ok(KeyLine::parse(self.tail)?)
+        Ok(KeyLine::parse(self.key_text())?)
+    }
+
+    /// The fingerprint of the line's key, even if the line is bad or the key cannot be used.
+    ///
+    /// That of a certificate is the fingerprint of the key that it certifies.
+    pub fn fingerprint(&self, hash: HashAlgorithm) -> Option<Fingerprint> {
+        if let Ok(line) = KeyLine::parse(self.key_text()) {
+            return Some(line.credential.key().fingerprint_with(hash));
+        }
+
+        // Every key's blob starts with the length of its type name, a small 32-bit number.
+        let (_label, rest) = split_field(skip_blanks(self.key_text()));
+        let (encoded, _comment) = split_field(skip_blanks(rest));
+        let blob = match STANDARD.decode(encoded.trim_ascii_end()) {
+            Ok(blob) if blob.starts_with(&[0, 0, 0]) => blob,
+            _ => return None,
+        };
+
+        match hash {
+            HashAlgorithm::Sha256 => Some(Fingerprint::Sha256(Sha256::digest(blob).into())),
+            HashAlgorithm::Md5 => Some(Fingerprint::Md5(Md5::digest(blob).into())),
+            _ => None,
+        }
+    }
+
+    /// Whether the line's key has one of `fingerprints`.
+    pub fn has_key(&self, fingerprints: &[Fingerprint]) -> bool {
+        // The key is decoded once for each kind of fingerprint, however many there are.
+        [HashAlgorithm::Sha256, HashAlgorithm::Md5]
+            .into_iter()
+            .filter(|&hash| fingerprints.iter().any(|wanted| wanted.hash() == hash))
+            .filter_map(|hash| self.fingerprint(hash))
+            .any(|own| fingerprints.contains(&own))
     }
 
     /// Why OpenSSH would ignore this line, although this crate reads it.
+    ///
+    /// Such a line can revoke a key or show that it has changed, but it vouches for none.
     ///
     /// The text gives the problem, then a semicolon, then the remedy.
     pub fn openssh_incompatibility(&self) -> Option<&'static str> {
@@ -94,7 +132,18 @@ impl<'a> Record<'a> {
             return Some("OpenSSH ignores this line because a tab follows the marker; use a space");
         }
 
+        // `match_pattern_list` in match.c gives up on the whole list.
+        if self.hosts.len() >= OVERLONG_PATTERN && self.patterns().any(is_overlong) {
+            return Some("OpenSSH ignores this line because a name on it is too long; delete that");
+        }
+
         None
+    }
+
+    /// The key and its comment, undecoded.
+    pub(crate) fn key_text(&self) -> &'a [u8] {
+        // OpenSSH steps over the byte that ended the hosts field, even if that is a NUL.
+        self.tail.strip_prefix(b"\0").unwrap_or(self.tail)
     }
 
     /// The comma-separated items of the hosts field.
@@ -114,13 +163,32 @@ impl<'a> Record<'a> {
 }
 
 /// A word at the start of a line that gives its key a special role.
-#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 #[non_exhaustive]
 pub enum Marker {
     /// `@cert-authority`: the key signs certificates for these hosts.
     CertAuthority,
     /// `@revoked`: the key is never accepted for these hosts.
     Revoked,
+}
+
+impl Marker {
+    fn from_word(word: &[u8]) -> Result<Self, LineError> {
+        match word {
+            b"@cert-authority" => Ok(Self::CertAuthority),
+            b"@revoked" => Ok(Self::Revoked),
+            _ => Err(LineError::Marker(Printable::excerpt(word))),
+        }
+    }
+}
+
+/// Parses the marker as a file has it, with its `@`.
+impl FromStr for Marker {
+    type Err = LineError;
+
+    fn from_str(word: &str) -> Result<Self, LineError> {
+        Self::from_word(word.as_bytes())
+    }
 }
 
 impl fmt::Display for Marker {
@@ -153,3 +221,10 @@ fn split_field(text: &[u8]) -> (&[u8], &[u8]) {
     let end = memchr::memchr3(b' ', b'\t', b'\0', text).unwrap_or(text.len());
     text.split_at(end)
 }
+
+fn is_overlong(pattern: &[u8]) -> bool {
+    pattern.strip_prefix(b"!").unwrap_or(pattern).len() >= OVERLONG_PATTERN
+}
+
+/// The length from which a pattern does not fit OpenSSH's buffer.
+const OVERLONG_PATTERN: usize = 1023;

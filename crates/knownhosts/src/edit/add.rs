@@ -4,10 +4,10 @@ use keymat::{Credential, KeyLine};
 
 use super::hashed_field;
 use crate::query::{NameForm, Query};
-use crate::{Document, EditError, Host, Marker, Patterns};
+use crate::{Document, EditError, Host, Marker, Patterns, Record};
 
 /// Which hosts a new line is for, and how their names are written.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub enum Subject<'a> {
     /// One host, under a hashed name.
@@ -16,6 +16,23 @@ pub enum Subject<'a> {
     Plain(&'a Host),
     /// The hosts that match the patterns, on a `@revoked` or `@cert-authority` line.
     Marked(Marker, &'a Patterns),
+}
+
+impl Subject<'_> {
+    pub(crate) fn marker(&self) -> Option<Marker> {
+        match self {
+            Self::Hashed(_) | Self::Plain(_) => None,
+            Self::Marked(marker, _) => Some(*marker),
+        }
+    }
+
+    /// The host, or one host for each pattern.
+    pub(crate) fn examples(&self) -> Vec<Host> {
+        match *self {
+            Self::Hashed(host) | Self::Plain(host) => vec![host.clone()],
+            Self::Marked(_, patterns) => patterns.examples().collect(),
+        }
+    }
 }
 
 /// The line to add, without an ending, or `None` if `document` already has such a line.
@@ -36,6 +53,7 @@ pub(crate) fn line_to_add(
             has_host_line(document, host, &key.credential)?
         }
         Subject::Marked(marker, patterns) => {
+            check_patterns(marker, patterns)?;
             has_marked_line(document, marker, patterns, &key.credential)
         }
     };
@@ -51,7 +69,19 @@ pub(crate) fn line_to_add(
     Ok(Some([prefix.as_bytes(), b" ", &key.to_bytes()].concat()))
 }
 
-/// Whether a line gives `key` to `host`, under the name that ssh looks for first.
+/// Refuses patterns with which the line would not do what it says.
+fn check_patterns(marker: Marker, patterns: &Patterns) -> Result<(), EditError> {
+    if patterns.examples().next().is_none() {
+        return Err(EditError::MatchesNoHost);
+    }
+
+    match patterns.futile_exclusion() {
+        Some(host) if marker == Marker::CertAuthority => Err(EditError::FutileExclusion(host)),
+        _ => Ok(()),
+    }
+}
+
+/// Whether a line that OpenSSH reads gives `key` to `host`, under the name that it looks for first.
 ///
 /// Fails if any line revokes the key for the host.
 fn has_host_line(document: &Document, host: &Host, key: &Credential) -> Result<bool, EditError> {
@@ -72,7 +102,7 @@ fn has_host_line(document: &Document, host: &Host, key: &Credential) -> Result<b
                 return Err(EditError::Revoked(number));
             }
             Ok(None) if form == NameForm::Canonical && listed.credential == *key => {
-                is_listed = true;
+                is_listed |= is_read_by_openssh(document, number, &record);
             }
             _ => {}
         }
@@ -89,10 +119,14 @@ fn has_marked_line(
 ) -> bool {
     let patterns = patterns.to_string();
 
-    document.records().any(|(_, record)| {
+    document.records().any(|(number, record)| {
         record.marker() == Ok(Some(marker))
-            && record.openssh_incompatibility().is_none()
+            && is_read_by_openssh(document, number, &record)
             && record.hosts.eq_ignore_ascii_case(patterns.as_bytes())
             && record.key().is_ok_and(|listed| listed.credential == *key)
     })
+}
+
+fn is_read_by_openssh(document: &Document, number: usize, record: &Record<'_>) -> bool {
+    !document.hides_from_openssh(number) && record.openssh_incompatibility().is_none()
 }

@@ -37,8 +37,12 @@ pub(crate) fn hash_names(document: &mut Document) -> Result<HashReport, EditErro
     Ok(report)
 }
 
-fn can_hash(record: &Record<'_>) -> bool {
+pub(crate) fn can_hash(record: &Record<'_>) -> bool {
     if !record.is_unmarked() || !record.is_literal() {
+        return false;
+    }
+    // Hashing would bring a line to life that OpenSSH has ignored so far.
+    if record.openssh_incompatibility().is_some() {
         return false;
     }
     if record.patterns().all(|name| name.is_empty()) {

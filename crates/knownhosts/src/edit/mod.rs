@@ -9,10 +9,11 @@ use safefs::Limit;
 pub use add::Subject;
 pub(crate) use add::line_to_add;
 pub use hash::HashReport;
-pub(crate) use hash::hash_names;
-pub use remove::Removal;
-pub(crate) use remove::remove_host;
+pub(crate) use hash::{can_hash, hash_names};
+pub(crate) use remove::remove;
+pub use remove::{Removal, Selection};
 
+use crate::Host;
 use crate::hashed::HashedName;
 
 /// Why an edit was not made.
@@ -28,6 +29,15 @@ pub enum EditError {
     /// A certificate was given where only a plain key has any effect.
     #[error("a certificate cannot be listed; add its CA's key as a certificate authority")]
     Certificate,
+    /// The patterns are all negations, or are cancelled by them.
+    #[error("these patterns match no host; add one that the negations do not exclude")]
+    MatchesNoHost,
+    /// The patterns exclude this host on its port, but ssh would fall back on its bare name.
+    #[error(
+        "ssh would still trust the CA for {0}, by its name without the port; \
+         exclude the name on every port"
+    )]
+    FutileExclusion(Host),
     /// The result would be too large to read back.
     #[error(
         "the hashed file would be larger than the limit of {}",

@@ -1,14 +1,63 @@
-//! Removes one host's name, and keeps the other names on its lines.
+//! Removes a host's name, a key or a line, and keeps everything else.
+
+use keymat::Fingerprint;
+use safefs::Line;
 
 use super::push_all;
 use crate::query::{NameForm, Query};
-use crate::{Document, Host, Record};
+use crate::{Document, Host, Marker, Record};
+
+/// What [`Document::remove_selected`] removes.
+///
+/// Keys are named by their fingerprints, so that obsolete and unknown types can be named too.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[non_exhaustive]
+pub enum Selection<'a> {
+    /// A host's name, as [`Document::remove`] removes it.
+    Host(&'a Host),
+    /// A host's name, but only from the lines that have one of these keys.
+    HostKeys(&'a Host, &'a [Fingerprint]),
+    /// Every line that has one of these keys, for any host or as a CA. Their revocations stay.
+    Keys(&'a [Fingerprint]),
+    /// The `@revoked` lines that have one of these keys.
+    Revocations(&'a [Fingerprint]),
+    /// The lines with these numbers, whatever they hold.
+    Lines(&'a [usize]),
+}
+
+impl<'a> Selection<'a> {
+    fn host(self) -> Option<&'a Host> {
+        match self {
+            Self::Host(host) | Self::HostKeys(host, _) => Some(host),
+            Self::Keys(_) | Self::Revocations(_) | Self::Lines(_) => None,
+        }
+    }
+
+    /// Whether a line is selected, if its hosts are left aside.
+    fn covers(self, line: &Line<'_>) -> bool {
+        if let Self::Lines(numbers) = self {
+            return numbers.contains(&line.number);
+        }
+        let Some(record) = Record::split(line.content) else {
+            return false;
+        };
+
+        let is_revocation = record.marker() == Ok(Some(Marker::Revoked));
+        match self {
+            Self::Host(_) => record.is_unmarked(),
+            Self::HostKeys(_, keys) => record.is_unmarked() && record.has_key(keys),
+            Self::Keys(keys) => !is_revocation && record.has_key(keys),
+            Self::Revocations(keys) => is_revocation && record.has_key(keys),
+            Self::Lines(_) => false,
+        }
+    }
+}
 
 /// What [`Document::remove`] did.
 #[derive(Clone, Debug, Default, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Removal {
-    /// The lines that lost the name, by their numbers before the edit.
+    /// The lines that were deleted or lost the name, by their numbers before the edit.
     pub removed: Vec<usize>,
     /// The lines that still give the host a key, by their numbers after the edit.
     ///
@@ -16,54 +65,65 @@ pub struct Removal {
     pub remaining: Vec<usize>,
 }
 
-/// What removing a host does to one line.
+/// What a removal does to one line.
 enum LineEdit {
     Keep,
     Delete,
-    /// The line stays for its other names, with this hosts field.
-    ReplaceHosts(Vec<u8>),
+    /// The line stays for its other names, and then reads like this.
+    Replace(Vec<u8>),
 }
 
-pub(crate) fn remove_host(document: &mut Document, host: &Host) -> Removal {
-    let query = Query::new(host);
-    let mut removed = Vec::new();
+pub(crate) fn remove(document: &mut Document, selection: Selection<'_>) -> Removal {
+    let query = selection.host().map(Query::new);
+    let mut removal = Removal::default();
     let mut text = Vec::with_capacity(document.text().len());
 
     for line in safefs::lines(document.text()) {
-        let Some(record) = Record::split(line.content) else {
-            push_all(&mut text, &[line.content, line.ending]);
-            continue;
+        let edit = match &query {
+            _ if !selection.covers(&line) => LineEdit::Keep,
+            Some(query) => remove_name(line.content, query),
+            None => LineEdit::Delete,
         };
 
-        match edit_for(&record, &query) {
+        match edit {
             LineEdit::Keep => push_all(&mut text, &[line.content, line.ending]),
-            LineEdit::Delete => removed.push(line.number),
-            LineEdit::ReplaceHosts(hosts) => {
-                push_all(&mut text, &[record.head, &hosts, record.tail, line.ending]);
-                removed.push(line.number);
+            LineEdit::Delete => removal.removed.push(line.number),
+            LineEdit::Replace(content) => {
+                push_all(&mut text, &[&content, line.ending]);
+                removal.removed.push(line.number);
             }
         }
     }
     document.0.set(text);
 
-    let remaining = document
-        .records()
-        .filter(|(_, record)| record.is_unmarked() && query.matches(record).is_some())
-        .map(|(number, _)| number)
-        .collect();
-    Removal { removed, remaining }
+    if let Some(query) = &query {
+        removal.remaining = safefs::lines(document.text())
+            .filter(|line| gives_key(line.content, query) && selection.covers(line))
+            .map(|line| line.number)
+            .collect();
+    }
+    removal
 }
 
-fn edit_for(record: &Record<'_>, query: &Query) -> LineEdit {
-    if !record.is_unmarked() {
+fn gives_key(line: &[u8], query: &Query) -> bool {
+    let Some(record) = Record::split(line) else {
+        return false;
+    };
+
+    let form = query.matches(&record);
+    matches!(form, Some(NameForm::Canonical | NameForm::Fallback)) && record.key().is_ok()
+}
+
+fn remove_name(line: &[u8], query: &Query) -> LineEdit {
+    let Some(record) = Record::split(line) else {
         return LineEdit::Keep;
-    }
+    };
 
     // A hashed line has only one name. If that lacks the port, it belongs to the host on port 22.
     if record.is_hashed() {
-        return match query.matches(record) {
+        return match query.matches(&record) {
             Some(NameForm::Canonical | NameForm::ExplicitPort) => LineEdit::Delete,
-            Some(NameForm::Fallback) | None => LineEdit::Keep,
+            Some(NameForm::Negated | NameForm::Fallback) | None => LineEdit::Keep,
         };
     }
 
@@ -85,5 +145,5 @@ fn edit_for(record: &Record<'_>, query: &Query) -> LineEdit {
     if matches!(hosts.first(), Some(b'#' | b'@' | b'|')) {
         hosts.insert(0, b',');
     }
-    LineEdit::ReplaceHosts(hosts)
+    LineEdit::Replace([record.head, &hosts, record.tail].concat())
 }

@@ -46,6 +46,7 @@ fn fifty_concurrent_appends_lose_no_line() {
 
     let text = home.read("new/known_hosts");
     assert_eq!(text.lines().count(), 50);
+    #[cfg(unix)]
     assert_eq!(home.mode("new/known_hosts"), 0o600);
     for n in 0..50 {
         let verdict = judge(&matches(&text, &format!("h{n}")), Key::new(n));
@@ -175,4 +176,33 @@ fn removing_the_first_line_does_not_hide_the_second() {
         assert_eq!(document.to_bytes(), after.as_bytes());
         Document::parse(after).unwrap();
     }
+}
+
+#[test]
+fn a_line_that_openssh_ignores_does_not_count_as_already_there() {
+    let k = Key::new(1);
+    let long = "x".repeat(1023);
+    let all_hosts = "*".parse().unwrap();
+    let revocation = Subject::Marked(Marker::Revoked, &all_hosts);
+
+    for (text, subject) in [
+        (format!("\u{feff}h {k}\n"), Subject::Plain(&host("h"))),
+        (format!("[h]:22 {k}\n"), Subject::Plain(&host("h"))),
+        (format!("h,{long} {k}\n"), Subject::Plain(&host("h"))),
+        (format!("\u{feff}@revoked * {k}\n"), revocation),
+        (format!("@revoked\t* {k}\n"), revocation),
+    ] {
+        let mut document: Document = text.parse().unwrap();
+        assert!(document.add(subject, &key(1)).unwrap(), "{text}");
+        assert!(!document.add(subject, &key(1)).unwrap(), "{text}");
+    }
+}
+
+#[test]
+fn hashing_does_not_revive_a_line_that_openssh_ignores() {
+    let text = format!("h,{} {}\n", "x".repeat(1023), Key::new(1));
+    let mut document: Document = text.parse().unwrap();
+
+    assert_eq!(document.hash().unwrap().left, 1);
+    assert_eq!(document.to_bytes(), text.as_bytes());
 }

@@ -1,4 +1,4 @@
-//! Seeded known_hosts files, dense in near misses. None meets a listed departure from OpenSSH.
+//! Seeded known_hosts files, dense in near misses and in the departures from OpenSSH.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -14,7 +14,7 @@ const NAMES: [&str; 6] = [
     "192.0.2.1",
     "2001:db8::1",
 ];
-const WILD: [&str; 8] = [
+const WILD: [&str; 10] = [
     "*",
     "*.example",
     "?.example",
@@ -23,6 +23,8 @@ const WILD: [&str; 8] = [
     "[*.example]:2222",
     "[a.example]:*",
     "*:2222",
+    "[*.example]:22",
+    "[ab]:22",
 ];
 
 pub(crate) fn hashed(name: &str, salt: u8) -> String {
@@ -75,6 +77,7 @@ fn line(random: &mut Rng, keys: &[String]) -> String {
     let marker = match random.u8(..20) {
         0 | 1 => "@revoked ",
         2..6 => "@cert-authority ",
+        7 => ["@revoked\t", "@cert-authority\t"][random.usize(..2)],
         6 => ["@Revoked ", "# ", "@revoked @revoked "][random.usize(..3)],
         _ => "",
     };
@@ -97,8 +100,7 @@ fn pattern(random: &mut Rng) -> String {
     match random.u8(..12) {
         0..3 => WILD[random.usize(..WILD.len())].into(),
         3 => host(random).to_uppercase(),
-        // Negating both spellings keeps clear of the departure for `!host`.
-        4 => format!("!{0},![{0}]:2222", NAMES[random.usize(..NAMES.len())]),
+        4 => format!("!{}", NAMES[random.usize(..NAMES.len())]),
         5 => format!("![{}]:2222", NAMES[random.usize(..NAMES.len())]),
         _ => host(random),
     }

@@ -1,7 +1,7 @@
 //! Which lines match a host, and the verdict that they give.
 
 use keymat::Algorithm;
-use knownhosts::{Document, Host, KnownHosts, Matches};
+use knownhosts::{Document, Host, KnownHosts, Matches, Refusal};
 use proptest::prelude::*;
 use testkit::{Cert, Home, Key, assert_has, data, data_text, savings};
 
@@ -10,7 +10,7 @@ use crate::{judge, matches};
 
 /// Judges key 1. In the text, `K1`, `K2` and `CA` stand for keys.
 #[track_caller]
-fn check(text: &str, host: &str, expected: &str) {
+pub(crate) fn check(text: &str, host: &str, expected: &str) {
     assert_eq!(
         judge(&matches(expand(text), host), Key::new(1)),
         expected,
@@ -18,7 +18,7 @@ fn check(text: &str, host: &str, expected: &str) {
     );
 }
 
-fn expand(text: &str) -> String {
+pub(crate) fn expand(text: &str) -> String {
     let mut text = text.to_owned();
     for (name, number) in [(" K1", 1), (" K2", 2), (" CA", 9)] {
         text = text.replace(name, &format!(" {}", Key::new(number)));
@@ -27,7 +27,7 @@ fn expand(text: &str) -> String {
 }
 
 /// Judges a certificate for key 1, signed by `CA`.
-fn judge_certificate(text: &str, host: &str, cert: Cert) -> String {
+pub(crate) fn judge_certificate(text: &str, host: &str, cert: Cert) -> String {
     let presented = cert.sign(&Key::new(1), &Key::new(9));
     judge(&matches(expand(text), host), presented)
 }
@@ -83,22 +83,6 @@ fn another_port_falls_back_to_the_bare_name_only_when_unknown() {
     check("h K1\n[h]:2222 K2", "h:2222", "Changed 2");
     check("[h]:2222 K1", "h", "Unknown");
     check("[h]:* K1", "h", "Unknown");
-}
-
-#[test]
-fn the_departures_from_openssh() {
-    check("[h]:22 K1", "h", "Known 1");
-    check(&format!("{} K2", hashed("[h]:22", 1)), "h", "Changed 1");
-    check("[h]:22 K1\nh K2", "h", "Changed 2");
-    check("h K1\n@revoked [h]:22 K1", "h", "Revoked 2");
-    check("[h]:2222 K1\n@revoked h K1", "h:2222", "Revoked 2");
-    check("*,!h K1", "h:2222", "Unknown");
-    check("[h]:2222 K1\n@revoked *,!h K1", "h:2222", "Revoked 2");
-    check("h K1\n@revoked\th K1", "h", "Revoked 2");
-    assert_has(
-        &matches(expand("@revoked\th K1"), "h").warnings()[0],
-        "known_hosts:1: OpenSSH ignores",
-    );
 }
 
 #[test]
@@ -190,7 +174,13 @@ fn files_are_pooled_however_they_were_saved() {
             );
         }
     }
+}
 
+#[test]
+#[cfg(unix)]
+fn a_link_that_leads_nowhere_is_not_an_empty_file() {
+    let home = Home::new();
+    let host = "h".parse().unwrap();
     home.sh("ln -s nowhere dangling");
     assert!(knownhosts::lookup([home.join("dangling")], &host).is_err());
 }
@@ -322,4 +312,42 @@ fn a_flood_of_matching_lines_is_refused() {
         &"h".parse().unwrap(),
     );
     assert_has(error.unwrap_err(), "limit of 50000");
+}
+
+#[test]
+fn bad_lines_are_counted_and_hide_neither_a_revocation_nor_a_file_s_warning() {
+    let home = Home::new();
+    let host = "h".parse().unwrap();
+    let flood = "h\nh ssh-ed25519 A\n".repeat(5000) + &expand("@revoked h K1");
+    let files = [
+        home.write("flood", flood),
+        home.write("saved", expand("\u{feff}h K1")),
+    ];
+
+    for matched in [
+        knownhosts::lookup(&files, &host).unwrap(),
+        KnownHosts::load(&files).unwrap().lookup(&host),
+    ] {
+        assert_eq!(judge(&matched, Key::new(1)), "Revoked 10001");
+        assert_has(&matched.warnings()[0], "saved:1: OpenSSH ignores");
+        assert_eq!(matched.warnings().len(), 21);
+        assert_eq!(matched.omitted_warnings(), 9980);
+        assert_eq!(matched.entries().len(), 1002);
+    }
+}
+
+#[test]
+fn a_weak_key_is_known_but_never_verifies() {
+    let weak = data_text("keys/refused.rsa1024.pub");
+    let matched = matches(expand(&format!("h {weak}h K1")), "h");
+    let now = testkit::at(0);
+
+    assert_eq!(judge(&matched, &weak), "Known 1");
+    assert_eq!(
+        matched.verify(&weak.parse().unwrap(), now),
+        Err(Refusal::Weak(1024))
+    );
+
+    let strong = Key::new(1).to_string().parse().unwrap();
+    assert_eq!(matched.verify(&strong, now).unwrap().line(), 2);
 }

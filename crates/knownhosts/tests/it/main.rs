@@ -1,10 +1,18 @@
 //! Lookups, edits, and the comparison with OpenSSH.
 #![cfg(test)]
 
+mod api;
+mod departures;
 mod edit;
 mod generate;
 mod lookup;
+#[cfg(unix)]
 mod openssh;
+mod patterns;
+mod remove;
+#[cfg(unix)]
+mod russh;
+mod sources;
 
 use knownhosts::{Document, KnownHosts, Matches, Verdict};
 

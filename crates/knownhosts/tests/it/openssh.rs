@@ -26,41 +26,35 @@ fn found_by_ssh_keygen(home: &Home, host: &str) -> Vec<usize> {
 #[ignore = "needs ssh-keygen"]
 fn lookups_agree_with_ssh_keygen() {
     let home = Home::new();
-    let random = &mut Rng::with_seed(1);
+    let random = &mut Rng::with_seed(testkit::seed(1));
     let keys = [
         Key::new(1).to_string(),
         data_text("keys/rsa.pub").trim().into(),
     ];
 
+    let cases = testkit::cases(2400) as usize;
     let mut hits = 0;
-    for _ in 0..2400 {
+    for _ in 0..cases {
         let text = generate::file(random, &keys, 12);
         let host = generate::host(random);
         let matched =
             knownhosts::lookup([home.write("file", &text)], &host.parse().unwrap()).unwrap();
         let theirs = found_by_ssh_keygen(&home, &host);
 
-        // `-F` has no fallback, and misses a revocation under the other spelling of port 22.
-        let mut ours = Vec::new();
-        for entry in matched.entries() {
-            let line = entry.location().line();
-            let departs = revokes_under_other_spelling(entry, &host) && !theirs.contains(&line);
-            if !entry.is_fallback() && !departs {
-                ours.push(line);
-            }
-        }
+        // `-F` has no fallback.
+        let ours: Vec<_> = matched
+            .entries()
+            .iter()
+            .filter(|entry| entry.is_seen_by_openssh() && !entry.is_fallback())
+            .map(|entry| entry.location().line())
+            .collect();
 
         assert_eq!(ours, theirs, "{host} in\n{text}");
         hits += usize::from(!theirs.is_empty());
     }
 
-    println!("2400 lookups, {hits} found something");
-    assert!((600..2200).contains(&hits));
-}
-
-fn revokes_under_other_spelling(entry: &Entry, host: &str) -> bool {
-    let has_other_spelling = String::from_utf8_lossy(entry.line()).contains("[a.example]:*");
-    entry.marker() == Some(Marker::Revoked) && host == "a.example" && has_other_spelling
+    println!("{cases} lookups, {hits} found something");
+    assert!(cases < 100 || (cases / 4..cases * 11 / 12).contains(&hits));
 }
 
 #[test]
@@ -133,17 +127,26 @@ fn random_certificate(random: &mut Rng, host: &Host) -> Cert {
     }
 }
 
-/// Whether the line may revoke a key under the host's other name, which is a listed departure.
-fn may_revoke_under_other_name(entry: &Entry, name: &str) -> bool {
-    let is_wildcard_on_port_22 = entry.line().contains(&b'*') && name == "a.example";
-    entry.marker() == Some(Marker::Revoked) && (entry.is_fallback() || is_wildcard_on_port_22)
+/// Whether a line is one of those about which we are stricter than ssh.
+fn departs(entry: &Entry) -> bool {
+    let is_portless_revocation = entry.marker() == Some(Marker::Revoked) && entry.is_fallback();
+    is_portless_revocation || !entry.may_vouch()
+}
+
+/// What a verdict allows: nothing, saving the key if the user agrees, or logging in.
+fn rights(verdict: &str) -> u8 {
+    match verdict.split(' ').next().unwrap() {
+        "Known" => 2,
+        "Unknown" => 1,
+        _ => 0,
+    }
 }
 
 #[test]
 #[ignore = "needs ssh and sshd"]
-fn verdicts_agree_with_ssh() {
+fn verdicts_agree_with_ssh_or_grant_less_at_a_departure() {
     let home = Home::new();
-    let random = &mut Rng::with_seed(2);
+    let random = &mut Rng::with_seed(testkit::seed(2));
     let host_key = Key::new(1);
     let authority = Key::new(9);
     home.write("host", host_key.private_file());
@@ -156,18 +159,12 @@ fn verdicts_agree_with_ssh() {
     let keys = [&keys[..], &[data_text("keys/rsa.pub").trim().into()]].concat();
 
     let mut counts = BTreeMap::<_, usize>::new();
-    while counts.values().sum::<usize>() < 300 {
+    let cases = testkit::cases(300);
+    for _ in 0..cases {
         let text = generate::file(random, &keys, 14);
         let name = generate::host(random);
         let host: Host = name.parse().unwrap();
         let matched = matches(&text, &name);
-        if matched
-            .entries()
-            .iter()
-            .any(|entry| may_revoke_under_other_name(entry, &name))
-        {
-            continue;
-        }
 
         let cert = random_certificate(random, &host).sign(&host_key, &authority);
         home.write("host-cert.pub", &cert);
@@ -181,21 +178,20 @@ fn verdicts_agree_with_ssh() {
         };
         let ours = judge(&matched, presented);
 
-        // Another listed departure: a certificate whose key is listed without the port, while
-        // another key is listed with it.
+        // One more departure: a certificate whose key is listed without the port, while another
+        // key is listed with it.
         let bare = judge(&matches(&text, host.name()), &host_key);
-        if certified && ours.starts_with("Changed") && bare.starts_with("Known") {
-            continue;
-        }
+        let may_be_stricter = matched.entries().iter().any(departs)
+            || (certified && ours.starts_with("Changed") && bare.starts_with("Known"));
 
         let theirs = verdict_of_ssh(&home, &sshd, &host, certified);
         assert!(
-            ours.starts_with(theirs),
+            ours.starts_with(theirs) || (may_be_stricter && rights(&ours) <= rights(theirs)),
             "{ours}, not {theirs}, for {host} (certified: {certified}) in\n{text}"
         );
         *counts.entry(theirs).or_default() += 1;
     }
 
     println!("{counts:?}");
-    assert!(counts.len() == 4 && counts.values().all(|&count| count >= 5));
+    assert!(cases < 300 || (counts.len() == 4 && counts.values().all(|&count| count >= 5)));
 }
