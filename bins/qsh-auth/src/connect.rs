@@ -52,9 +52,12 @@ pub(crate) struct Connect {
     /// Try only this key [default: the agent's, then id_* in ~/.config/qsh and ~/.ssh]
     #[arg(short = 'i', long, value_name = "PATH")]
     key: Vec<PathBuf>,
-    /// The trusted hosts [default: known_hosts in ~/.config/qsh and ~/.ssh, pooled]
+    /// Trust only the hosts in this file; system-wide revocations still count [default: ~/.config/qsh/known_hosts and every file that ssh reads]
     #[arg(long, value_name = "PATH")]
     known_hosts: Vec<PathBuf>,
+    /// Refuse the hosts whose keys this KRL or list of keys revokes, and every host if it cannot be read
+    #[arg(long, value_name = "FILE")]
+    revoked_host_keys: Vec<PathBuf>,
     /// Trust and save the key of a host that is not on file
     #[arg(long)]
     accept_unknown_host: bool,
@@ -88,7 +91,7 @@ pub(crate) struct Connect {
     /// Use only IPv6
     #[arg(short = '6')]
     ipv6: bool,
-    /// An ssh setting: Port, User, IdentityFile, UserKnownHostsFile, BatchMode or StrictHostKeyChecking
+    /// An ssh setting: Port, User, IdentityFile, UserKnownHostsFile, GlobalKnownHostsFile, RevokedHostKeys, BatchMode or StrictHostKeyChecking
     #[arg(short = 'o', value_name = "NAME=VALUE")]
     options: Vec<SshOption>,
     /// Print the host, port and user, and exit; git asks this of its ssh
@@ -214,10 +217,7 @@ impl Connect {
         config.family = self.family();
         config.policy = self.policy.into();
 
-        let known_hosts = [self.known_hosts.clone(), settings.known_hosts].concat();
-        if !known_hosts.is_empty() {
-            config.known_hosts = known_hosts;
-        }
+        self.choose_trust_files(&mut config, &settings);
         config.accept_unknown_host = settings.accept_new.unwrap_or(self.accept_unknown_host);
 
         config.keys = [self.key.clone(), settings.identity_files].concat();
@@ -231,6 +231,32 @@ impl Connect {
             config.prompt = Arc::new(PassphrasePrompt);
         }
         Ok(config)
+    }
+
+    /// As in ssh, each of the two settings replaces one half of the default files.
+    fn choose_trust_files(&self, config: &mut Config, settings: &SshSettings) {
+        let mut user_files = config.known_hosts.clone();
+        user_files.retain(|path| !config.global_known_hosts.contains(path));
+
+        if let Some(paths) = &settings.global_known_hosts {
+            config.global_known_hosts = paths.clone();
+        }
+
+        // --known-hosts pins a host, so the system's default files must not vouch for another key.
+        config.known_hosts = if self.known_hosts.is_empty() {
+            let user_files = settings.known_hosts.clone().unwrap_or(user_files);
+            [user_files, config.global_known_hosts.clone()].concat()
+        } else {
+            [
+                self.known_hosts.clone(),
+                settings.known_hosts.clone().unwrap_or_default(),
+                settings.global_known_hosts.clone().unwrap_or_default(),
+            ]
+            .concat()
+        };
+
+        config.revoked_host_keys =
+            [&self.revoked_host_keys[..], &settings.revoked_host_keys].concat();
     }
 
     fn family(&self) -> Family {
@@ -253,12 +279,12 @@ impl Connect {
             Verbosity::Normal
         });
 
-        // `-q -v` asks for the details without the warnings, which no single log level gives.
-        if self.quiet && is_verbose {
-            config.notify = Arc::new(|level, text| {
-                if level == Level::Detail {
-                    console::say(text);
-                }
+        // `-q` keeps the alerts, and `-q -v` the details too, which no single log level gives.
+        if self.quiet {
+            config.notify = Arc::new(move |level, text| match level {
+                Level::Alert => console::warn(text),
+                Level::Detail if is_verbose => console::say(text),
+                _ => {}
             });
         }
     }

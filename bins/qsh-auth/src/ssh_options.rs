@@ -11,14 +11,17 @@ pub(crate) struct SshSettings {
     pub(crate) port: Option<u16>,
     pub(crate) user: Option<String>,
     pub(crate) identity_files: Vec<PathBuf>,
-    pub(crate) known_hosts: Vec<PathBuf>,
+    pub(crate) known_hosts: Option<Vec<PathBuf>>,
+    pub(crate) global_known_hosts: Option<Vec<PathBuf>>,
+    pub(crate) revoked_host_keys: Vec<PathBuf>,
     pub(crate) batch_mode: Option<bool>,
     pub(crate) accept_new: Option<bool>,
     pub(crate) send_env: Vec<&'static str>,
 }
 
 impl SshSettings {
-    /// As in ssh, the first value of a setting counts. The lists take every value.
+    /// As in ssh, the first value of a setting counts. Identities and variables add up, and so
+    /// do revocation lists, since to leave one out could only trust more.
     pub(crate) fn from_options(options: &[SshOption]) -> Self {
         let mut settings = Self::default();
         for option in options.iter().cloned() {
@@ -26,7 +29,11 @@ impl SshSettings {
                 SshOption::Port(port) => set_once(&mut settings.port, port),
                 SshOption::User(user) => set_once(&mut settings.user, user),
                 SshOption::IdentityFile(path) => settings.identity_files.push(path),
-                SshOption::KnownHosts(paths) => settings.known_hosts.extend(paths),
+                SshOption::KnownHosts(paths) => set_once(&mut settings.known_hosts, paths),
+                SshOption::GlobalKnownHosts(paths) => {
+                    set_once(&mut settings.global_known_hosts, paths);
+                }
+                SshOption::RevokedHostKeys(path) => settings.revoked_host_keys.push(path),
                 SshOption::BatchMode(is_on) => set_once(&mut settings.batch_mode, is_on),
                 SshOption::AcceptNew(is_on) => set_once(&mut settings.accept_new, is_on),
                 SshOption::SendEnv(name) => settings.send_env.push(name),
@@ -50,6 +57,8 @@ pub(crate) enum SshOption {
     User(String),
     IdentityFile(PathBuf),
     KnownHosts(Vec<PathBuf>),
+    GlobalKnownHosts(Vec<PathBuf>),
+    RevokedHostKeys(PathBuf),
     BatchMode(bool),
     /// `StrictHostKeyChecking`: whether it is `accept-new`, as opposed to `yes`.
     AcceptNew(bool),
@@ -72,7 +81,12 @@ impl FromStr for SshOption {
             ("port", _) => Self::Port(value.parse().map_err(|_| "the port is not a number")?),
             ("user", _) => Self::User(value.into()),
             ("identityfile", _) => Self::IdentityFile(parse_path(value)?),
+            ("userknownhostsfile", "none") => Self::KnownHosts(Vec::new()),
             ("userknownhostsfile", _) => Self::KnownHosts(parse_paths(value)?),
+            ("globalknownhostsfile", "none") => Self::GlobalKnownHosts(Vec::new()),
+            ("globalknownhostsfile", _) => Self::GlobalKnownHosts(parse_paths(value)?),
+            ("revokedhostkeys", "none") => Self::NoEffect,
+            ("revokedhostkeys", _) => Self::RevokedHostKeys(parse_path(value)?),
             ("batchmode", "yes") => Self::BatchMode(true),
             ("batchmode", "no") => Self::BatchMode(false),
             ("stricthostkeychecking", "yes") => Self::AcceptNew(false),

@@ -8,7 +8,7 @@ use authkeys::Policy;
 use keymat::agent::Agent;
 use keymat::private::{Prompt, Question};
 use keymat::{Fingerprint, Passphrase};
-use knownhosts::Host;
+use knownhosts::{DefaultFiles, Host, Sources};
 
 use crate::FOLDERS;
 use crate::transport::Family;
@@ -23,10 +23,18 @@ pub struct Config {
     pub family: Family,
     /// The home folder, in which the default keys are found.
     pub home: PathBuf,
-    /// The known_hosts files, which are read as one.
+    /// The known_hosts files that can vouch for a host, which are read as one.
     ///
-    /// A new host is saved in the first that exists, or in the first if none does.
+    /// A new host is saved in the first that exists, or in the first if none does. A system-wide
+    /// file is never written.
     pub known_hosts: Vec<PathBuf>,
+    /// The system-wide known_hosts files.
+    ///
+    /// They can always show a key to be revoked or changed. They vouch for a host only if
+    /// `known_hosts` lists them too, as it does by default.
+    pub global_known_hosts: Vec<PathBuf>,
+    /// Revocation lists, like ssh's `RevokedHostKeys`. If one cannot be read, no host is trusted.
+    pub revoked_host_keys: Vec<PathBuf>,
     /// Whether to trust and save a host that is not on file.
     pub accept_unknown_host: bool,
     /// Under [`Policy::OpenSsh`], certificates are checked and presented.
@@ -44,13 +52,23 @@ pub struct Config {
 }
 
 impl Config {
-    /// The default files in `home`, with no agent, no passphrase prompt and no `notify` callback.
+    /// The default files, with no agent, no passphrase prompt and no `notify` callback.
+    ///
+    /// Hosts are looked up in `~/.config/qsh/known_hosts` and in all of ssh's [`DefaultFiles`].
     pub fn new(host: Host, home: &Path) -> Self {
+        let [own_file, _] = Self::default_known_hosts(home);
+        let ssh_files = DefaultFiles::new(home);
+
+        let mut known_hosts = vec![own_file];
+        known_hosts.extend(ssh_files.iter().cloned());
+
         Self {
             host,
             family: Family::Any,
             home: home.to_owned(),
-            known_hosts: Self::default_known_hosts(home).into(),
+            known_hosts,
+            global_known_hosts: ssh_files.system().to_vec(),
+            revoked_host_keys: Vec::new(),
             accept_unknown_host: false,
             policy: Policy::Strict,
             keys: Vec::new(),
@@ -61,9 +79,33 @@ impl Config {
         }
     }
 
-    /// `~/.config/qsh/known_hosts` and `~/.ssh/known_hosts`.
+    /// `~/.config/qsh/known_hosts` and `~/.ssh/known_hosts`, the files in which new hosts are saved.
     pub fn default_known_hosts(home: &Path) -> [PathBuf; 2] {
         FOLDERS.map(|folder| home.join(folder).join("known_hosts"))
+    }
+
+    /// The known_hosts files, each in its role.
+    pub(super) fn sources(&self) -> Sources {
+        let (vouching, deny_only): (Vec<_>, Vec<_>) = self
+            .global_known_hosts
+            .iter()
+            .partition(|path| self.known_hosts.contains(path));
+
+        Sources::new()
+            .user_files(self.user_known_hosts())
+            .system_files(vouching)
+            .deny_only_system_files(deny_only)
+    }
+
+    /// The files of `known_hosts` that are not system-wide.
+    pub(super) fn user_known_hosts(&self) -> impl Iterator<Item = &PathBuf> {
+        self.known_hosts
+            .iter()
+            .filter(|path| !self.global_known_hosts.contains(path))
+    }
+
+    pub(super) fn alert(&self, text: impl fmt::Display) {
+        self.log(Level::Alert, &text);
     }
 
     pub(super) fn warn(&self, text: impl fmt::Display) {
@@ -77,7 +119,7 @@ impl Config {
     fn log(&self, level: Level, text: &dyn fmt::Display) {
         match level {
             Level::Detail => tracing::debug!("{text}"),
-            Level::Warning => tracing::warn!("{text}"),
+            Level::Warning | Level::Alert => tracing::warn!("{text}"),
         }
         (self.notify)(level, text);
     }
@@ -102,6 +144,9 @@ pub enum Level {
     Detail,
     /// Something that the user should see. In `tracing` it has the level `WARN`.
     Warning,
+    /// A warning that must be shown even to a user who asked for none: the host is trusted,
+    /// although ssh would report a changed key. In `tracing` it has the level `WARN`.
+    Alert,
 }
 
 fn no_prompt(_: Question<'_>) -> io::Result<Passphrase> {

@@ -4,8 +4,9 @@ use std::fmt;
 use std::path::PathBuf;
 
 use keymat::private::LoadError;
+use keymat::revocation::{self, Revocation};
 use keymat::{PublicKey, SignError};
-use knownhosts::{Host, Verdict};
+use knownhosts::{Host, Obstacle, Verdict};
 use safefs::Printable;
 
 use super::host::describe;
@@ -27,9 +28,18 @@ pub enum ConnectError {
     /// The server's key is not trusted.
     #[error("{0}")]
     Host(Box<HostRefusal>),
+    /// A list of revoked host keys could not be read, so no host can be trusted.
+    #[error("cannot check for revoked host keys: {0}")]
+    RevocationList(#[from] revocation::LoadError),
+    /// The list of revoked host keys in this file names the server's key, certificate or CA.
+    #[error("the host is refused, because {} revokes {}", Printable::path(.0), .1.subject)]
+    RevokedHost(PathBuf, Revocation),
     /// A new host's key could not be saved.
     #[error("cannot save the host key: {0}")]
     Save(#[from] knownhosts::EditError),
+    /// A new host's key was saved in this file, but would not be trusted the next time.
+    #[error("the host key was saved in {}, to no effect: {}", Printable::path(.0), .1)]
+    SavedInVain(PathBuf, #[source] Obstacle),
     /// A key that was named could not be loaded.
     #[error(transparent)]
     Key(#[from] LoadError),

@@ -1,14 +1,34 @@
 //! Decides from known_hosts whether the server is the host that the user meant.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use authkeys::Policy;
-use keymat::{Algorithm, Credential, KeyType, PublicKey};
-use knownhosts::{Matches, Verdict};
+use keymat::{Algorithm, Credential, KeyType, PublicKey, RevocationList};
+use knownhosts::{DefaultFiles, Location, Matches, Subject, Verdict};
 use safefs::Printable;
 
 use super::{Config, ConnectError, HostRefusal};
+
+/// What the user's files say about the host.
+pub(super) struct Trust {
+    pub(super) known: Matches,
+    revocation_lists: Vec<(PathBuf, RevocationList)>,
+}
+
+impl Trust {
+    pub(super) fn load(config: &Config) -> Result<Self, ConnectError> {
+        let mut revocation_lists = Vec::new();
+        for path in &config.revoked_host_keys {
+            revocation_lists.push((path.clone(), RevocationList::load(path)?));
+        }
+
+        Ok(Self {
+            known: config.sources().lookup(&config.host)?,
+            revocation_lists,
+        })
+    }
+}
 
 /// Checks the key or certificate that the server has proved on this connection.
 ///
@@ -16,14 +36,22 @@ use super::{Config, ConnectError, HostRefusal};
 /// revoked key is always refused.
 pub(super) fn check_host(
     config: &Config,
-    known: &Matches,
+    trust: &Trust,
     proven: &Credential,
     may_learn: bool,
 ) -> Result<(), ConnectError> {
+    for (path, list) in &trust.revocation_lists {
+        if let Some(revocation) = list.check(proven) {
+            return Err(ConnectError::RevokedHost(path.clone(), revocation));
+        }
+    }
+
+    let known = &trust.known;
     let key = proven.key();
     let now = SystemTime::now();
 
-    // Under the strict policy, a certificate counts only as the plain key in it.
+    // Under the strict policy, a certificate counts only as the plain key in it. It is still
+    // revoked together with its CA.
     let plain = Credential::from(key.clone());
     let presented = if config.policy == Policy::OpenSsh {
         proven
@@ -34,12 +62,18 @@ pub(super) fn check_host(
         config.warn(format_args!("{location}: {error}"));
     }
 
-    let verdict = known.verdict(presented, now);
+    let verdict = match known.revocation(proven) {
+        Some(location) => Verdict::Revoked(location.clone()),
+        None => known.verdict(presented, now),
+    };
     if let Verdict::Known(location) = &verdict {
         config.detail(format_args!(
             "the {} is known from {location}",
             describe(key)
         ));
+        if let Verdict::Changed(other) = known.seen_by_openssh().verdict(presented, now) {
+            alert_to_disagreement(config, location, &other);
+        }
         return Ok(());
     }
 
@@ -47,14 +81,7 @@ pub(super) fn check_host(
         && may_learn
         && let Some(path) = file_for_new_hosts(config)
     {
-        knownhosts::append(path, &config.host, key)?;
-        config.warn(format_args!(
-            "added the {} of {} to {}",
-            describe(key),
-            config.host,
-            Printable::path(path)
-        ));
-        return Ok(());
+        return save_host(config, path, key);
     }
 
     Err(ConnectError::Host(Box::new(HostRefusal {
@@ -62,6 +89,24 @@ pub(super) fn check_host(
         key: key.clone(),
         verdict,
     })))
+}
+
+/// Saves the key of a new host, and reads the files again to see that the new line is obeyed.
+fn save_host(config: &Config, path: &Path, key: &PublicKey) -> Result<(), ConnectError> {
+    knownhosts::append(path, &config.host, key)?;
+
+    let subject = Subject::Hashed(&config.host);
+    if let Some(obstacle) = config.sources().obstacle(subject, key)? {
+        return Err(ConnectError::SavedInVain(path.to_owned(), obstacle));
+    }
+
+    config.warn(format_args!(
+        "added the {} of {} to {}",
+        describe(key),
+        config.host,
+        Printable::path(path)
+    ));
+    Ok(())
 }
 
 /// The types of host key to ask the server for, the most preferred first.
@@ -86,12 +131,15 @@ pub(super) fn preferred_key_types(known: &Matches, policy: Policy) -> Vec<KeyTyp
 
 /// Warns of the lines in known_hosts that take no part in the decision.
 pub(super) fn warn_of_skipped_lines(config: &Config, known: &Matches) {
-    for warning in known.warnings().iter().take(MAX_WARNINGS) {
+    for warning in known.warnings() {
         config.warn(warning);
+    }
+    if known.omitted_warnings() > 0 {
+        config.warn(format_args!("and {} more", known.omitted_warnings()));
     }
 
     if config.policy == Policy::Strict {
-        for authority in known.authorities() {
+        for authority in known.authorities().take(MAX_WARNINGS) {
             config.warn(format_args!(
                 "{}: @cert-authority is skipped under the strict policy",
                 authority.location()
@@ -105,10 +153,23 @@ pub(super) fn describe(key: &PublicKey) -> String {
     format!("{} key {}", key.algorithm().short_name(), key.fingerprint())
 }
 
-/// The first known_hosts file that exists, or else the first one listed.
+fn alert_to_disagreement(config: &Config, vouching: &Location, other: &Location) {
+    config.alert(format_args!(
+        "ssh would report a changed host key, because {other} has another, and a byte-order mark \
+         (BOM) or UTF-16 hides {vouching} from it"
+    ));
+}
+
+/// The first of the user's known_hosts files that exists, or else the first one listed.
 fn file_for_new_hosts(config: &Config) -> Option<&PathBuf> {
-    let existing = config.known_hosts.iter().find(|path| safefs::exists(path));
-    existing.or(config.known_hosts.first())
+    // ssh reads known_hosts2, but saves nothing there unless it is the first file.
+    let defaults = DefaultFiles::new(&config.home);
+    let legacy_file = defaults.user().last();
+
+    let existing = config
+        .user_known_hosts()
+        .find(|&path| Some(path) != legacy_file && safefs::exists(path));
+    existing.or(config.user_known_hosts().next())
 }
 
 const MAX_WARNINGS: usize = 20;

@@ -7,9 +7,8 @@ use std::time::Duration;
 use challenge::Identity;
 use challenge::client::{Answer, ProvenHost, Ready, Unsigned};
 use keymat::Credential;
-use knownhosts::Matches;
 
-use super::host::{check_host, preferred_key_types, warn_of_skipped_lines};
+use super::host::{Trust, check_host, preferred_key_types, warn_of_skipped_lines};
 use super::keys::Keys;
 use super::{Client, Config, ConnectError};
 use crate::transport::{self, Channel, Close, DialError, Error};
@@ -178,10 +177,10 @@ impl Login {
         let config = &self.config;
 
         // The files are read for each connection, because the first may have added the host.
-        let known = knownhosts::lookup(&config.known_hosts, &config.host)?;
+        let trust = Trust::load(config)?;
         if !self.has_dialled {
             self.has_dialled = true;
-            warn_of_skipped_lines(config, &known);
+            warn_of_skipped_lines(config, &trust.known);
         }
 
         let mut channel = transport::dial(&self.addresses, PROTOCOL)
@@ -189,7 +188,7 @@ impl Login {
             .map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
         config.detail(format_args!("connected to {}", channel.peer()));
 
-        let proven = match self.verify_host(&mut channel, &known).await {
+        let proven = match self.verify_host(&mut channel, &trust).await {
             Ok(proven) => proven,
             Err(error) => {
                 channel.close(Close::Done).await;
@@ -209,15 +208,15 @@ impl Login {
     async fn verify_host(
         &self,
         channel: &mut Channel,
-        known: &Matches,
+        trust: &Trust,
     ) -> Result<ProvenHost, ConnectError> {
         let config = &self.config;
-        let key_types = preferred_key_types(known, config.policy);
+        let key_types = preferred_key_types(&trust.known, config.policy);
         let proven = channel.prove_host(&key_types).await?;
 
         // One login learns at most one key. Otherwise a later connection could bring in another.
         let may_learn = config.accept_unknown_host && !self.has_trusted_host;
-        check_host(config, known, proven.credential(), may_learn)?;
+        check_host(config, trust, proven.credential(), may_learn)?;
         Ok(proven)
     }
 }
