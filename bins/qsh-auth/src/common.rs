@@ -141,7 +141,6 @@ pub(crate) fn one_file(
 /// Reads the one or more keys in the file that `--key` names.
 ///
 /// The caller must honour or refuse each key's marker, and the hosts or options before it.
-#[allow(dead_code)]
 pub(crate) fn read_keys(path: &Path) -> Result<Vec<ListedKey>, Failure> {
     Ok(keymat::read_keys(&open_input(path, Limit::KEY_FILE)?)?)
 }

@@ -4,6 +4,7 @@
 #[cfg(feature = "fleet")]
 mod fleet;
 mod keys;
+mod known_hosts;
 mod login;
 mod policy;
 mod real;

@@ -1,0 +1,105 @@
+//! The files by which `connect` judges a host. The server has key 1.
+
+use testkit::Run;
+
+use super::{SYSTEM_FILES, USER_FILES, expand, with_system_files};
+use crate::Pair;
+
+#[test]
+fn known_hosts2_can_revoke_and_vouch_but_is_never_written() {
+    let pair = Pair::start();
+    pair.client.write(USER_FILES[1], expand("@revoked * K1"));
+    pair.run("", "true").fails(255, "known_hosts2:1");
+
+    pair.client.sh("mv .ssh/known_hosts .ssh/known_hosts2");
+    pair.gets_in("");
+
+    pair.client.write(USER_FILES[1], "");
+    pair.gets_in("--accept-unknown-host");
+    assert_eq!(pair.client.read(USER_FILES[1]), "");
+}
+
+#[test]
+fn the_settings_replace_the_default_files_as_in_ssh() {
+    let pair = Pair::start();
+    pair.client.write("good", expand("* K1"));
+    pair.client.write("revoking", expand("@revoked * K1"));
+    pair.client.write("empty", "");
+
+    pair.gets_in("-oUserKnownHostsFile=none -oGlobalKnownHostsFile=good");
+    for (options, message) in [
+        ("-oGlobalKnownHostsFile=revoking", "revoking:1"),
+        (
+            "--known-hosts good -oGlobalKnownHostsFile=revoking",
+            "revoking:1",
+        ),
+        (
+            "-oUserKnownHostsFile=empty -oUserKnownHostsFile=good",
+            "unknown host",
+        ),
+        (
+            "--accept-unknown-host -oUserKnownHostsFile=none -oGlobalKnownHostsFile=empty",
+            "unknown host",
+        ),
+    ] {
+        pair.run(options, "true").fails(255, message);
+    }
+    assert_eq!(pair.client.read("empty"), "");
+}
+
+#[test]
+#[ignore = "needs unshare and user namespaces"]
+fn a_system_file_revokes_whichever_files_are_named() {
+    let pair = Pair::start();
+    let connect = |options: &str| {
+        let words = format!("connect {options} {} true", pair.address);
+        with_system_files(&pair.client, &words).run()
+    };
+    pair.client.write("good", expand("* K1"));
+
+    pair.client.write(SYSTEM_FILES[1], expand("@revoked * K1"));
+    for options in ["", "--known-hosts good", "-oUserKnownHostsFile=good"] {
+        connect(options).fails(255, "/etc/ssh/ssh_known_hosts2:1");
+    }
+    connect("-oGlobalKnownHostsFile=none").ok();
+
+    pair.client.write(SYSTEM_FILES[1], expand("* K1"));
+    connect("-oUserKnownHostsFile=/dev/null").ok();
+    connect("--known-hosts /dev/null").fails(255, "unknown host");
+
+    pair.client.write(SYSTEM_FILES[1], expand("* K2"));
+    connect("--known-hosts new --accept-unknown-host").fails(255, "has changed");
+}
+
+#[test]
+fn a_list_of_revoked_host_keys_fails_closed() {
+    let pair = Pair::start();
+    pair.client.write("server", expand(" K1"));
+    pair.client.write("other", expand(" K2"));
+    pair.client.write("damaged", "ssh-ed25519 AAAA");
+
+    for option in ["--revoked-host-keys ", "-oRevokedHostKeys="] {
+        pair.gets_in(&format!("{option}other"));
+        for (file, message) in [
+            ("server", "server revokes the key"),
+            ("missing", "cannot read missing"),
+            ("damaged", "damaged: line 1"),
+        ] {
+            let options = format!("{option}{file} --known-hosts new --accept-unknown-host");
+            pair.run(&options, "true").fails(255, message);
+        }
+    }
+    assert!(!pair.client.join("new").exists());
+}
+
+#[test]
+fn a_host_that_ssh_calls_changed_gets_its_warning_even_when_quiet() {
+    let pair = Pair::start();
+    let text = expand("\u{feff}* K1\n* K2\n");
+    pair.client.write(USER_FILES[0], text);
+
+    for options in ["", "-q"] {
+        pair.run(options, "true")
+            .fails(0, "ssh would report a changed host key");
+    }
+}
