@@ -34,6 +34,13 @@ pub fn read_public_key(path: &Path) -> Result<KeyLine, PublicFileError> {
         })
 }
 
+impl KeyLine {
+    /// Like [`read_public_key`], for anything that names a path.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, PublicFileError> {
+        read_public_key(path.as_ref())
+    }
+}
+
 /// Passes each key of a `.pub`, RFC 4716, authorized_keys or known_hosts file through `map`.
 ///
 /// As in `ssh-keygen -l`, a line's hosts or options stand in for a missing comment, and lines

@@ -18,10 +18,10 @@ use std::ops::Range;
 use std::str::FromStr;
 
 pub use check::CertificateError;
+pub use options::CertificateOption;
 pub use terms::{Permissions, Terms};
 pub use time::Timestamp;
 
-use self::options::CertificateOption;
 use crate::wire::{Malformed, Reader};
 use crate::{Credential, KeyError, KeyType, PublicKey, Signature, key_line};
 
@@ -126,6 +126,21 @@ impl Certificate {
     pub fn validity(&self) -> Range<Timestamp> {
         self.validity.clone()
     }
+
+    /// The options that a verifier must understand, such as `force-command`, in their order.
+    pub fn critical_options(&self) -> &[CertificateOption] {
+        &self.critical_options
+    }
+
+    /// The options that a verifier may ignore, such as `permit-pty`, in their order.
+    pub fn extensions(&self) -> &[CertificateOption] {
+        &self.extensions
+    }
+
+    /// The CA's signature.
+    pub fn signature(&self) -> &Signature {
+        &self.signature
+    }
 }
 
 // Every other field was read from the blob, so the blob alone says which certificate this is.
@@ -186,7 +201,7 @@ impl fmt::Debug for Certificate {
 }
 
 /// Whom a certificate is for.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub enum Role {
     /// Someone who logs in.
     User,
@@ -201,6 +216,16 @@ impl Role {
             2 => Ok(Self::Host),
             _ => Err(Malformed),
         }
+    }
+}
+
+/// Writes `user` or `host`.
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::User => "user",
+            Self::Host => "host",
+        })
     }
 }
 

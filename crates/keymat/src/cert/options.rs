@@ -3,6 +3,8 @@
 //! The two lists have the same form. An unknown critical option makes the certificate invalid,
 //! and an unknown extension is ignored.
 
+use std::fmt;
+
 use safefs::Printable;
 
 use super::{Certificate, CertificateError, Permissions, Terms};
@@ -78,13 +80,31 @@ impl Restrictions {
 }
 
 /// A critical option or an extension.
-#[derive(Clone, Eq, PartialEq)]
-pub(super) struct CertificateOption {
+#[derive(Clone, Eq, Hash, PartialEq)]
+pub struct CertificateOption {
     name: Box<[u8]>,
     data: Box<[u8]>,
 }
 
 impl CertificateOption {
+    /// The name, such as `force-command`.
+    pub fn name(&self) -> &[u8] {
+        &self.name
+    }
+
+    /// The text of an option that has one, such as the command. `None` for a flag, and for data
+    /// that is not exactly one string.
+    pub fn value(&self) -> Option<&[u8]> {
+        let mut reader = Reader::new(&self.data);
+        let text = reader.c_string().ok()?;
+        reader.is_empty().then_some(text)
+    }
+
+    /// The data as it is stored, which is empty for a flag.
+    pub fn data(&self) -> &[u8] {
+        &self.data
+    }
+
     pub(super) fn read(list: &mut Reader<'_>) -> Result<Self, Malformed> {
         Ok(Self {
             name: list.c_string()?.into(),
@@ -112,10 +132,7 @@ impl CertificateOption {
 
     /// The value of an option whose data is exactly one string.
     fn text(&self) -> Result<&[u8], CertificateError> {
-        let mut reader = Reader::new(&self.data);
-        let text = reader.c_string().map_err(|_| self.invalid())?;
-        reader.finish().map_err(|_| self.invalid())?;
-        Ok(text)
+        self.value().ok_or_else(|| self.invalid())
     }
 
     /// The value of an option that lists addresses and CIDR blocks, with commas between them.
@@ -124,6 +141,23 @@ impl CertificateOption {
             .split(|&byte| byte == b',')
             .map(|item| parse_source(item).ok_or_else(|| self.invalid()))
             .collect()
+    }
+}
+
+/// Writes the name and any text after it, made safe for a terminal.
+impl fmt::Display for CertificateOption {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", Printable(&self.name))?;
+        match self.value() {
+            Some(text) => write!(f, " {}", Printable(text)),
+            None => Ok(()),
+        }
+    }
+}
+
+impl fmt::Debug for CertificateOption {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "CertificateOption(\"{self}\")")
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::Presence;
 
 /// The terms on which a user gets in, from a certificate or an authorized_keys line.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 #[must_use]
 #[non_exhaustive]
 pub struct Terms {
@@ -44,7 +44,7 @@ impl Terms {
 }
 
 /// What a session may use.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub struct Permissions {
     /// A terminal.

@@ -3,6 +3,7 @@
 
 mod agent;
 mod certificates;
+mod interop;
 mod openssh;
 mod private;
 mod public;
