@@ -3,7 +3,7 @@
 //! The layouts are those of RFC 4253 section 6.6 (RSA), RFC 5656 section 3.1 (ECDSA),
 //! RFC 8709 section 4 (Ed25519) and OpenSSH's `PROTOCOL.u2f` (security keys).
 
-use crate::wire::{Malformed, Reader, Writer};
+use crate::wire::{Malformed, Reader, Writer, strip_zeros};
 use crate::{Algorithm, Curve, KeyError};
 
 /// The fields that follow a key's type name.
@@ -109,12 +109,27 @@ fn validate_ecdsa(curve: Curve, point: &[u8]) -> Result<(), KeyError> {
         return Err(KeyError::Malformed);
     }
 
-    let is_on_curve = match curve {
-        Curve::P256 => p256::PublicKey::from_sec1_bytes(point).is_ok(),
-        Curve::P384 => p384::PublicKey::from_sec1_bytes(point).is_ok(),
-        Curve::P521 => p521::PublicKey::from_sec1_bytes(point).is_ok(),
+    // Each curve has a crate of its own, with the same interface.
+    macro_rules! is_valid_on {
+        ($curve:ident) => {
+            $curve::PublicKey::from_sec1_bytes(point).is_ok()
+                && point[1..]
+                    .chunks(curve.bits().div_ceil(8))
+                    .all(|coordinate| {
+                        // OpenSSH also wants each coordinate to be longer than half of the group's
+                        // order, and less than that order (`sshkey_ec_validate_public`).
+                        bit_length(strip_zeros(coordinate)) > curve.bits() / 2
+                            && $curve::NonZeroScalar::try_from(coordinate).is_ok()
+                    })
+        };
+    }
+
+    let is_valid = match curve {
+        Curve::P256 => is_valid_on!(p256),
+        Curve::P384 => is_valid_on!(p384),
+        Curve::P521 => is_valid_on!(p521),
     };
-    if !is_on_curve {
+    if !is_valid {
         return Err(KeyError::Malformed);
     }
 
@@ -143,7 +158,7 @@ pub(crate) fn bit_length(magnitude: &[u8]) -> usize {
 }
 
 /// The smallest RSA modulus that OpenSSH loads.
-const MIN_READABLE_RSA_BITS: usize = 1024;
+pub(crate) const MIN_READABLE_RSA_BITS: usize = 1024;
 /// The largest RSA modulus that OpenSSH loads.
 pub(crate) const MAX_RSA_BITS: usize = 16384;
 

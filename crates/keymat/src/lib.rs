@@ -44,7 +44,7 @@ pub use public_file::{Keys, Listing, PublicFileError, list_keys, read_public_key
 pub use revocation::RevocationList;
 // The types of safefs that this crate's signatures name.
 pub use safefs::{
-    Error as FileError, ErrorKind as FileErrorKind, Input, Limit, Location, TextError,
+    Error as FileError, ErrorKind as FileErrorKind, Input, Limit, Location, TextError, Warning,
 };
 pub use signature::{Presence, Signature};
 pub use signer::{AsyncSigner, SignError, SignFuture, Signer};

@@ -139,7 +139,7 @@ fn has_sign_bit(integer: &[u8]) -> bool {
     matches!(integer, [0x80..=0xff, ..])
 }
 
-fn strip_zeros(mut bytes: &[u8]) -> &[u8] {
+pub(crate) fn strip_zeros(mut bytes: &[u8]) -> &[u8] {
     while let [0, rest @ ..] = bytes {
         bytes = rest;
     }

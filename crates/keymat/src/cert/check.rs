@@ -58,6 +58,16 @@ impl Certificate {
         Ok(restrictions.terms)
     }
 
+    /// Whether the signature is known not to be that of the CA that the certificate names.
+    pub(crate) fn is_damaged(&self) -> bool {
+        match self.check_signature(&self.authority) {
+            Ok(()) => false,
+            // These are refused before any arithmetic, so they may well be right.
+            Err(CertificateError::Signature(VerifyError::Sha1 | VerifyError::WeakKey(_))) => false,
+            Err(_) => true,
+        }
+    }
+
     pub(crate) fn check_signature(&self, authority: &PublicKey) -> Result<(), CertificateError> {
         if *authority != self.authority {
             return Err(CertificateError::WrongAuthority);
@@ -95,7 +105,9 @@ impl Certificate {
 
 fn check_source(allowed: &[Network], source: Option<IpAddr>) -> Result<(), CertificateError> {
     let source = source.ok_or(CertificateError::UnknownSource)?;
-    if !allowed.iter().any(|network| network.contains(source)) {
+
+    // sshd matches a link-local address together with its interface, which this option cannot name.
+    if pattern::is_link_local(source) || !allowed.iter().any(|network| network.contains(source)) {
         return Err(CertificateError::WrongSource(source));
     }
 

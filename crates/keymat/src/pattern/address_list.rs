@@ -8,7 +8,7 @@ use std::str::FromStr;
 
 use safefs::Printable;
 
-use super::{Network, NetworkError, glob_ignoring_case};
+use super::{Network, NetworkError, glob_ignoring_case, is_link_local};
 
 /// Addresses, CIDR blocks and wildcard patterns, with commas between them. `!` negates an item.
 ///
@@ -171,6 +171,11 @@ impl Pattern {
 
     fn matches(&self, address: IpAddr, text: &[u8]) -> Match {
         match self {
+            // sshd compares the interface too, where the system reports one. So on Linux not even
+            // `::/0` holds a link-local client.
+            Self::Network(network) if network.contains(address) && is_link_local(address) => {
+                Match::Maybe
+            }
             Self::Network(network) if network.contains(address) => Match::Yes,
             Self::Scoped(network) if network.contains(address) => Match::Maybe,
             Self::Glob(glob) if is_link_local(address) => match_link_local(glob, text),
@@ -212,10 +217,6 @@ fn has_disputed_prefix(text: &[u8]) -> bool {
     is_number && Network::parse_loosely(&text[..slash]).is_ok()
 }
 
-fn is_link_local(address: IpAddr) -> bool {
-    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
-}
-
 /// sshd writes a link-local address with its interface, as in `fe80::1%eth0`, which we lack.
 fn match_link_local(glob: &[u8], address: &[u8]) -> Match {
     let known = [address, b"%"].concat();
@@ -223,7 +224,12 @@ fn match_link_local(glob: &[u8], address: &[u8]) -> Match {
         return Match::Yes;
     }
 
-    // From its first star on, a pattern could match the interface's name.
+    // Without a star, a pattern needs bytes of its own for the interface's name.
+    if !glob.contains(&b'*') && glob.len() <= known.len() {
+        return Match::No;
+    }
+
+    // From its first star on, a pattern could match that name.
     let head_len = memchr::memchr(b'*', glob).unwrap_or(glob.len());
     let shared = head_len.min(known.len());
     if glob_ignoring_case(&glob[..shared], &known[..shared]) {

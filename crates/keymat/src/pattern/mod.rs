@@ -4,6 +4,7 @@ mod address_list;
 mod network;
 
 pub use address_list::{AddressList, AddressListError, AddressMatch};
+pub(crate) use network::is_link_local;
 pub use network::{Network, NetworkError, is_loose_address};
 
 /// Whether `pattern` matches all of `text`. Only `*` and `?` are special.

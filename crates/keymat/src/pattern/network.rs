@@ -130,6 +130,11 @@ pub fn is_loose_address(text: &[u8]) -> bool {
     })
 }
 
+/// Whether `address` is in `fe80::/10`, where it means something only together with an interface.
+pub(crate) fn is_link_local(address: IpAddr) -> bool {
+    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
+}
+
 fn parse_loose_address(text: &str) -> Result<IpAddr, NetworkError> {
     match inet_aton(text) {
         Some(address) => Ok(address.into()),

@@ -2,7 +2,7 @@
 //!
 //! A header is followed by sections, each a type byte and a string. A section of certificates
 //! holds subsections of the same shape. Whatever we do not understand might revoke something,
-//! so it fails the whole list.
+//! so it fails the whole list. So does whatever OpenSSH's `krl.c` refuses.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
@@ -11,11 +11,13 @@ use sha1::Sha1;
 use sha2::{Digest, Sha256};
 
 use super::ListError;
-use crate::wire::{Malformed, Reader};
+use super::listed::{is_foreign_key, listed_key};
+use crate::key_fields::bit_length;
+use crate::wire::{MAX_MPINT_LEN, Malformed, Reader};
 use crate::{Certificate, Credential, KeyError, PublicKey};
 
 /// Everything that a key revocation list revokes.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Krl {
     keys: HashSet<PublicKey>,
     sha1: HashSet<[u8; 20]>,
@@ -80,16 +82,22 @@ impl Krl {
             return self.any_authority.read(section);
         }
 
-        match read_key(authority)? {
-            Some(key) => self.by_authority.entry(key).or_default().read(section),
-            // We accept no certificate from such a CA. The section must still be well formed.
-            None => Certificates::default().read(section),
+        // We accept no certificate from such a CA. The section must still be well formed.
+        if is_foreign_key(authority) {
+            return Certificates::default().read(section);
         }
+
+        let key = match Credential::from_bytes(authority).and_then(listed_key) {
+            Ok(key) => key,
+            Err(KeyError::UnknownType(_)) => return Err(ListError::Unsupported),
+            Err(_) => return Err(ListError::Malformed),
+        };
+        self.by_authority.entry(key).or_default().read(section)
     }
 }
 
 /// The certificates revoked for one CA.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Certificates {
     serials: Vec<RangeInclusive<u64>>,
     bitmaps: Vec<SerialBitmap>,
@@ -126,21 +134,21 @@ impl Certificates {
     fn read_serial_list(&mut self, mut subsection: Reader<'_>) -> Result<(), Malformed> {
         while !subsection.is_empty() {
             let serial = subsection.u64()?;
-            self.serials.push(serial..=serial);
+            self.serials.push(serial_range(serial, serial)?);
         }
         Ok(())
     }
 
     fn read_key_ids(&mut self, mut subsection: Reader<'_>) -> Result<(), Malformed> {
         while !subsection.is_empty() {
-            self.key_ids.insert(subsection.c_string()?.into());
+            self.key_ids.insert(subsection.terminated_string()?.into());
         }
         Ok(())
     }
 }
 
 /// A set of serial numbers, in which bit `n` stands for the serial `offset + n`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct SerialBitmap {
     offset: u64,
     /// A big-endian integer, so bit 0 is in the last byte.
@@ -150,10 +158,22 @@ struct SerialBitmap {
 impl SerialBitmap {
     fn read(mut subsection: Reader<'_>) -> Result<Self, Malformed> {
         let offset = subsection.u64()?;
-        let bits = subsection.mpint()?.into();
+        let bits = subsection.mpint()?;
         subsection.finish()?;
 
-        Ok(Self { offset, bits })
+        let highest_bit = bit_length(bits).saturating_sub(1) as u64;
+        if bits.len() > MAX_MPINT_LEN || offset.checked_add(highest_bit).is_none() {
+            return Err(Malformed);
+        }
+
+        let bitmap = Self {
+            offset,
+            bits: bits.into(),
+        };
+        if bitmap.contains(NO_SERIAL) {
+            return Err(Malformed);
+        }
+        Ok(bitmap)
     }
 
     fn contains(&self, serial: u64) -> bool {
@@ -181,26 +201,22 @@ fn read_header(reader: &mut Reader<'_>) -> Result<(), ListError> {
     let _generated_date = reader.u64()?;
     let _flags = reader.u64()?;
     let _reserved = reader.string()?;
-    let _comment = reader.string()?;
+    let _comment = reader.terminated_string()?;
     Ok(())
 }
 
 fn read_keys(mut section: Reader<'_>, keys: &mut HashSet<PublicKey>) -> Result<(), Malformed> {
     while !section.is_empty() {
-        if let Some(key) = read_key(section.string()?)? {
-            keys.insert(key);
+        match Credential::from_bytes(section.string()?) {
+            Ok(credential) => {
+                keys.insert(credential.key().clone());
+            }
+            // Keys of these kinds can never log in here, and OpenSSH does not decode this section.
+            Err(KeyError::Dsa | KeyError::UnknownType(_) | KeyError::RsaSize(_)) => {}
+            Err(_) => return Err(Malformed),
         }
     }
     Ok(())
-}
-
-/// Decodes a key, or returns `None` for one of a kind that can never log in here.
-fn read_key(blob: &[u8]) -> Result<Option<PublicKey>, Malformed> {
-    match Credential::from_bytes(blob) {
-        Ok(credential) => Ok(Some(credential.key().clone())),
-        Err(KeyError::Dsa | KeyError::UnknownType(_) | KeyError::RsaSize(_)) => Ok(None),
-        Err(_) => Err(Malformed),
-    }
 }
 
 fn read_hashes<const N: usize>(
@@ -219,7 +235,11 @@ fn read_serial_range(mut subsection: Reader<'_>) -> Result<RangeInclusive<u64>, 
     let last = subsection.u64()?;
     subsection.finish()?;
 
-    if first > last {
+    serial_range(first, last)
+}
+
+fn serial_range(first: u64, last: u64) -> Result<RangeInclusive<u64>, Malformed> {
+    if first == NO_SERIAL || first > last {
         return Err(Malformed);
     }
     Ok(first..=last)
@@ -227,7 +247,7 @@ fn read_serial_range(mut subsection: Reader<'_>) -> Result<RangeInclusive<u64>, 
 
 /// Skips an extension. None is defined yet, so a critical one cannot be honoured.
 fn read_extension(mut section: Reader<'_>) -> Result<(), ListError> {
-    let _name = section.string()?;
+    let _name = section.terminated_string()?;
     let is_critical = section.u8()? != 0;
     let _contents = section.string()?;
     section.finish()?;
@@ -246,6 +266,8 @@ impl From<Malformed> for ListError {
 
 pub(super) const MAGIC: &[u8] = b"SSHKRL\n\0";
 const FORMAT_VERSION: u32 = 1;
+/// The serial of a certificate whose CA chose none. It cannot be revoked.
+const NO_SERIAL: u64 = 0;
 
 const SECTION_CERTIFICATES: u8 = 1;
 const SECTION_KEYS: u8 = 2;

@@ -4,31 +4,32 @@
 //! or a text file with one public key on each line.
 
 mod krl;
+mod listed;
 mod plain;
 
-use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
 use safefs::file::{Input, Limit};
-use safefs::text::{Printable, TextError};
+use safefs::text::{Printable, TextError, Warning};
 
 use self::krl::Krl;
+use self::plain::PlainList;
 use crate::{Certificate, Credential, KeyError, PublicKey};
 
 /// Revoked keys and certificates: a binary KRL, or a plain list of public keys.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct RevocationList(Form);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 enum Form {
     Binary(Box<Krl>),
-    /// Each key with the first line that lists it.
-    Plain(HashMap<PublicKey, usize>),
+    Plain(PlainList),
 }
 
 impl RevocationList {
-    /// Reads a list from a regular file of at most 256 MiB.
+    /// Reads a list from a regular file of at most 128 MiB.
     ///
     /// A pipe is refused, because one that was read before would pass for an empty list.
     pub fn load(path: &Path) -> Result<Self, LoadError> {
@@ -44,11 +45,20 @@ impl RevocationList {
         })
     }
 
+    /// Like [`Self::load`], for anything that names a path.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, LoadError> {
+        Self::load(path.as_ref())
+    }
+
     /// Parses a KRL or a plain list. The first bytes tell which it is.
     pub fn parse(bytes: &[u8]) -> Result<Self, ListError> {
+        if bytes.len() > MAX_LEN {
+            return Err(ListError::TooLarge);
+        }
+
         let form = match bytes.strip_prefix(krl::MAGIC) {
             Some(body) => Form::Binary(Box::new(Krl::parse(body)?)),
-            None => Form::Plain(plain::parse(bytes)?),
+            None => Form::Plain(PlainList::parse(bytes)?),
         };
         Ok(Self(form))
     }
@@ -70,6 +80,17 @@ impl RevocationList {
         self.check_certificate(certificate)
     }
 
+    /// A warning if OpenSSH cannot read this list for the way that it was saved, calling it `path`.
+    ///
+    /// That is so for a byte-order mark, UTF-16, and a blank line that ends in CRLF. Such a list
+    /// is read as its author meant it, while OpenSSH refuses every key.
+    pub fn warning(&self, path: impl AsRef<Path>) -> Option<Warning> {
+        match &self.0 {
+            Form::Binary(_) => None,
+            Form::Plain(list) => list.warning(path.as_ref()),
+        }
+    }
+
     fn check_key(&self, key: &PublicKey, subject: Subject) -> Option<Revocation> {
         match &self.0 {
             Form::Binary(krl) if krl.has_key(key) => Some(Revocation {
@@ -77,7 +98,7 @@ impl RevocationList {
                 line: None,
             }),
             Form::Binary(_) => None,
-            Form::Plain(keys) => keys.get(key).map(|&line| Revocation {
+            Form::Plain(list) => list.line_of(key).map(|line| Revocation {
                 subject,
                 line: Some(line),
             }),
@@ -96,8 +117,24 @@ impl RevocationList {
     }
 }
 
+/// Parses a plain list.
+impl FromStr for RevocationList {
+    type Err = ListError;
+
+    fn from_str(text: &str) -> Result<Self, ListError> {
+        Self::parse(text.as_bytes())
+    }
+}
+
+/// The list that revokes nothing.
+impl Default for RevocationList {
+    fn default() -> Self {
+        Self(Form::Plain(PlainList::default()))
+    }
+}
+
 /// Why a credential is revoked.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub struct Revocation {
     /// What the list names.
@@ -106,8 +143,15 @@ pub struct Revocation {
     pub line: Option<usize>,
 }
 
+/// Writes a sentence such as `the key is revoked`.
+impl fmt::Display for Revocation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} is revoked", self.subject)
+    }
+}
+
 /// The part of a credential that was revoked.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Subject {
     /// The key, or the certified key.
@@ -153,6 +197,9 @@ pub enum ListError {
         #[source]
         error: KeyError,
     },
+    /// The list is larger than OpenSSH reads.
+    #[error("the revocation list is larger than 128 MiB, the most that OpenSSH reads")]
+    TooLarge,
 }
 
 /// Why a list could not be loaded from its file.
@@ -172,3 +219,6 @@ pub enum LoadError {
         error: ListError,
     },
 }
+
+/// OpenSSH reads a list of either form into one buffer, which holds no more than this.
+const MAX_LEN: usize = 128 * 1024 * 1024;

@@ -1,56 +1,94 @@
 //! The text form of a revocation list, which has one public key on each line.
+//!
+//! OpenSSH reads it in `sshkey_in_file` (`authfile.c`), and stops with an error at a bad line.
 
 use std::collections::HashMap;
+use std::path::Path;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use safefs::text::{self, Text};
+use safefs::text::{self, Location, Text, Warning, skip_blanks};
 
 use super::ListError;
-use crate::key_line::split_word;
+use super::listed::{is_foreign_key, listed_key};
+use crate::key_fields::MIN_READABLE_RSA_BITS;
+use crate::key_line::{decode_base64, split_word};
 use crate::wire::Reader;
-use crate::{KeyError, KeyLine, PublicKey};
+use crate::{KeyError, KeyLine, KeyType, PublicKey};
 
-/// Maps each listed key to the number of the first line that lists it.
-pub(super) fn parse(bytes: &[u8]) -> Result<HashMap<PublicKey, usize>, ListError> {
-    let decoded = Text::decode(bytes.to_vec())?;
-    let mut keys = HashMap::new();
-
-    for line in text::lines(decoded.as_bytes()) {
-        let content = line.content.trim_ascii();
-        if text::is_blank_or_comment(content) {
-            continue;
-        }
-
-        match KeyLine::parse(content) {
-            Ok(key_line) => {
-                let key = key_line.credential.key().clone();
-                keys.entry(key).or_insert(line.number);
-            }
-            // Keys of these kinds can never log in, so there is nothing to revoke.
-            Err(KeyError::Dsa | KeyError::RsaSize(_)) => {}
-            Err(KeyError::UnknownType(_)) if is_key_of_unknown_type(content) => {}
-            // A mistyped line was meant to revoke something, so it must not be skipped.
-            Err(error) => {
-                return Err(ListError::Line {
-                    line: line.number,
-                    error,
-                });
-            }
-        }
-    }
-
-    Ok(keys)
+/// The keys of a plain list.
+#[derive(Clone, Debug, Default)]
+pub(super) struct PlainList {
+    /// Each key, with the number of the first line that lists it.
+    keys: HashMap<PublicKey, usize>,
+    /// The first line that OpenSSH cannot read for the way that it was saved.
+    misread_line: Option<usize>,
 }
 
-/// Tells a real key of a type that we do not know from a mistyped line.
-///
-/// A real key's blob starts with the same type name that is written before it.
-fn is_key_of_unknown_type(line: &[u8]) -> bool {
+impl PlainList {
+    pub(super) fn parse(bytes: &[u8]) -> Result<Self, ListError> {
+        let decoded = Text::decode(bytes.to_vec())?;
+
+        let mut list = Self::default();
+        if decoded.encoding().openssh_incompatibility().is_some() {
+            list.misread_line = Some(1);
+        }
+
+        for line in text::lines(decoded.as_bytes()) {
+            let content = skip_blanks(line.content);
+            if content.is_empty() && line.ending == b"\r\n" {
+                list.misread_line.get_or_insert(line.number);
+            }
+            if matches!(content, [] | [b'#', ..]) {
+                continue;
+            }
+
+            // A mistyped line was meant to revoke something, so it must not be skipped.
+            let key = parse_line(content).map_err(|error| ListError::Line {
+                line: line.number,
+                error,
+            })?;
+            if let Some(key) = key {
+                list.keys.entry(key).or_insert(line.number);
+            }
+        }
+
+        Ok(list)
+    }
+
+    /// The number of the first line that lists `key`.
+    pub(super) fn line_of(&self, key: &PublicKey) -> Option<usize> {
+        self.keys.get(key).copied()
+    }
+
+    pub(super) fn warning(&self, path: &Path) -> Option<Warning> {
+        Some(Warning::new(
+            Location::new(path, self.misread_line?),
+            "OpenSSH cannot read this list, and so refuses every key; \
+             save it as UTF-8 with LF line ends and no byte-order mark (BOM)",
+        ))
+    }
+}
+
+/// Returns the key that a line revokes, or `None` for one that can never log in.
+fn parse_line(line: &[u8]) -> Result<Option<PublicKey>, KeyError> {
+    match KeyLine::parse(line) {
+        Ok(key_line) => listed_key(key_line.credential).map(Some),
+        Err(_) if is_unusable_key(line) => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// Whether OpenSSH reads on past this line, although its key can never log in here.
+fn is_unusable_key(line: &[u8]) -> bool {
     let (label, rest) = split_word(line);
     let (encoded, _) = split_word(rest);
+    let Ok(blob) = decode_base64(encoded) else {
+        return false;
+    };
 
-    STANDARD
-        .decode(encoded)
-        .is_ok_and(|blob| Reader::new(&blob).string() == Ok(label))
+    // This takes plain keys only. A certificate whose CA is too small stops OpenSSH.
+    if let Err(KeyError::RsaSize(bits)) = PublicKey::from_bytes(&blob) {
+        return bits < MIN_READABLE_RSA_BITS && KeyType::is_name(label);
+    }
+
+    Reader::new(&blob).string() == Ok(label) && is_foreign_key(&blob)
 }

@@ -1,6 +1,7 @@
 //! Keys, certificates, revocation lists and the agent.
 #![cfg(test)]
 
+mod addresses;
 mod agent;
 mod certificates;
 mod interop;

@@ -3,7 +3,9 @@
 use keymat::RevocationList;
 use keymat::revocation::{ListError, Subject};
 use sha2::Digest;
-use testkit::{Cert, Key, data_text, savings, string};
+use testkit::{Cert, Home, Key, Sshd, data_text, savings, string};
+
+use crate::addresses::logs_in;
 
 fn krl(sections: &[(u8, Vec<u8>)]) -> Vec<u8> {
     let header = [
@@ -134,4 +136,120 @@ fn a_list_that_may_hide_a_revocation_is_an_error() {
         ),
         None
     );
+}
+
+/// Lists that do not name key 1, and whether OpenSSH can read each.
+fn odd_lists() -> Vec<(Vec<u8>, bool)> {
+    let ca = Key::new(9).blob();
+    let other = Key::new(2);
+    let future = [string("ssh-future"), string("key")].concat();
+    let dsa = data_text("keys/refused.dsa.pub");
+
+    let mut forged = Cert::user("git").blob(&other, &Key::new(9));
+    *forged.iter_mut().nth_back(40).unwrap() ^= 1;
+
+    let mut small_ca = Cert::user("git").blob(&other, &Key::new(9));
+    let ca_field = string(&ca);
+    let start = small_ca
+        .windows(ca_field.len())
+        .position(|window| window == ca_field)
+        .unwrap();
+    small_ca.splice(start..start + ca_field.len(), string(rsa_blob(64)));
+
+    let mut commented = krl(&[]);
+    commented.truncate(commented.len() - 4);
+    commented.extend(string("a\0b"));
+
+    vec![
+        (format!("{other}\r\n# comment\r\n").into(), true),
+        (
+            format!("{dsa}{}", data_text("keys/refused.rsa1024.pub")).into(),
+            true,
+        ),
+        (testkit::line(&rsa_blob(64)).into(), true),
+        (Cert::user("git").sign(&other, &Key::new(9)).into(), true),
+        (by_authority(&ca, 0x22, bitmap(0, &[2])), true),
+        (by_authority(&ca, 0x22, bitmap(u64::MAX, &[1])), true),
+        (by_authority(&ca, 0x22, bitmap(1, &[1; 2048])), true),
+        (by_authority(&ca, 0x23, string("id\0")), true),
+        (krl(&[(2, string(&future))]), true),
+        (testkit::line(&future).into(), false),
+        (testkit::line(&string("ssh-dss")).into(), false),
+        (testkit::line(&forged).into(), false),
+        (testkit::line(&small_ca).into(), false),
+        (testkit::line(&rsa_blob(2050)).into(), false),
+        (dsa[..100].into(), false),
+        (format!("\x0c{other}\n").into(), false),
+        (format!("host {other}\n").into(), false),
+        (by_authority(&ca, 0x20, 0_u64.to_be_bytes().into()), false),
+        (
+            by_authority(&ca, 0x21, [0, 5].map(u64::to_be_bytes).concat()),
+            false,
+        ),
+        (by_authority(&ca, 0x22, bitmap(0, &[1])), false),
+        (by_authority(&ca, 0x22, bitmap(u64::MAX, &[2])), false),
+        (by_authority(&ca, 0x22, bitmap(1, &[1; 2049])), false),
+        (by_authority(&future, 0x23, string("id")), false),
+        (by_authority(&forged, 0x23, string("id")), false),
+        (by_authority(&rsa_blob(64), 0x23, string("id")), false),
+        (commented, false),
+    ]
+}
+
+fn bitmap(offset: u64, bits: &[u8]) -> Vec<u8> {
+    [offset.to_be_bytes().into(), string(bits)].concat()
+}
+
+fn rsa_blob(modulus_len: usize) -> Vec<u8> {
+    let modulus = vec![0x7f; modulus_len];
+    [string("ssh-rsa"), string([3]), string(modulus)].concat()
+}
+
+#[test]
+fn a_list_that_openssh_cannot_read_is_an_error() {
+    for (index, (list, is_readable)) in odd_lists().into_iter().enumerate() {
+        assert_eq!(
+            RevocationList::parse(&list).is_ok(),
+            is_readable,
+            "list {index}"
+        );
+    }
+
+    let huge = vec![0; 128 * 1024 * 1024 + 1];
+    assert_eq!(
+        RevocationList::parse(&huge).unwrap_err(),
+        ListError::TooLarge
+    );
+}
+
+#[test]
+fn a_key_of_a_newer_openssh_leaves_the_list_readable() {
+    let newer = testkit::line(&[string("ssh-mldsa44-ed25519@openssh.com"), string("key")].concat());
+    let list = format!("{newer}\n{}\n", Key::new(1));
+    assert_eq!(check(list.as_bytes(), Key::new(1)), Some(Subject::Key));
+}
+
+#[test]
+#[ignore = "needs ssh, sshd and ssh-keygen"]
+fn sshd_reads_the_same_lists_but_for_those_with_a_warning() {
+    let home = Home::new();
+    let host = home.keygen("host", "-t ed25519");
+    home.write(".ssh/known_hosts", format!("* {host}\n"));
+    home.write(".ssh/authorized_keys", Key::new(1).to_string());
+    home.write("user", Key::new(1).private_file());
+    home.chmod("user", 0o600);
+    let sshd = Sshd::start(&home, "host", &format!("RevokedKeys {}", home.name("list")));
+
+    for (index, (list, is_readable)) in odd_lists().into_iter().enumerate() {
+        home.write("list", list);
+        assert_eq!(logs_in(&home, &sshd), is_readable, "list {index}");
+    }
+
+    let mut saved = savings(&format!("{}\n", Key::new(2)));
+    saved.push(("a blank CRLF line", b"# none\r\n\r\n".to_vec()));
+    for (saving, bytes) in saved {
+        let path = home.write("list", bytes);
+        let warning = RevocationList::load(&path).unwrap().warning(&path);
+        assert_eq!(logs_in(&home, &sshd), warning.is_none(), "{saving}");
+    }
 }
