@@ -117,6 +117,9 @@ fn parse_record(record: Record<'_>, location: &Location) -> Result<ListedKey, Ke
     let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
     let (marker, rest) = split_marker(line)?;
     let (prefix, key) = KeyLine::parse_prefixed(rest)?;
+    if prefix.starts_with(b"@") {
+        return Err(KeyError::UnknownMarker);
+    }
     if holds_key(key.comment.as_bytes()) {
         return Err(KeyError::RunTogether);
     }

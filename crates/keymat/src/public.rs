@@ -153,8 +153,8 @@ pub enum KeyError {
     /// A plain key stands where only a certificate can.
     #[error("expected a certificate, but this is a plain key")]
     NotCertificate,
-    /// The line starts with `@`, but with no known marker.
-    #[error("the line's marker is neither @cert-authority nor @revoked")]
+    /// The line has an unknown marker, or two markers.
+    #[error("a line may have one marker, either @cert-authority or @revoked")]
     UnknownMarker,
     /// A second key stands in the comment of the first.
     #[error("two keys have run together on one line; put each on a line of its own")]

@@ -4,12 +4,15 @@
 mod addresses;
 mod agent;
 mod certificates;
+mod dependents;
 mod interop;
+mod key_lists;
 mod openssh;
 mod private;
 mod public;
 mod revocation;
 mod signing_key;
+mod spellings;
 mod sshsig;
 mod vectors;
 
