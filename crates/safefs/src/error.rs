@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use crate::file::Limit;
+use crate::file::{Limit, Remedy};
 use crate::text::{Printable, TextError};
 
 /// A file operation that failed, with the path at fault.
@@ -11,6 +11,7 @@ use crate::text::{Printable, TextError};
 pub struct Error {
     path: PathBuf,
     kind: ErrorKind,
+    remedy: Option<Box<Remedy>>,
 }
 
 /// The cause of an [`Error`].
@@ -42,15 +43,17 @@ pub enum ErrorKind {
         /// The user id that should own it.
         expected: u32,
     },
+    /// Root was to write through a link that a user could have planted, and the link leads to
+    /// something that is not theirs. Holds that user's id.
+    ForeignLink(u32),
+    /// The system has no Unix owners and modes, so it is not known who can change the file.
+    NotChecked,
 }
 
 impl Error {
     /// Makes an error about the file or folder at `path`.
     pub fn new(path: &Path, kind: ErrorKind) -> Self {
-        Self {
-            path: path.to_owned(),
-            kind,
-        }
+        Self::in_check(path, kind, path, None)
     }
 
     /// The file or folder at fault.
@@ -61,6 +64,16 @@ impl Error {
     /// The cause.
     pub fn kind(&self) -> &ErrorKind {
         &self.kind
+    }
+
+    /// The cause, taken out of the error.
+    pub fn into_kind(self) -> ErrorKind {
+        self.kind
+    }
+
+    /// How to put an unsafe owner or mode right. It is safe to follow as root.
+    pub fn remedy(&self) -> Option<&Remedy> {
+        self.remedy.as_deref()
     }
 
     /// Whether the file was simply not there.
@@ -77,12 +90,36 @@ impl Error {
     pub fn writing(path: &Path) -> impl Fn(io::Error) -> Self {
         move |error| Self::new(path, ErrorKind::Write(error))
     }
+
+    /// An error about `path`, found in checking the file `checked` for a user with this home.
+    pub(crate) fn in_check(
+        path: &Path,
+        kind: ErrorKind,
+        checked: &Path,
+        home: Option<&Path>,
+    ) -> Self {
+        Self {
+            path: path.to_owned(),
+            remedy: Remedy::of(&kind, path, checked, home).map(Box::new),
+            kind,
+        }
+    }
+
+    /// Makes [`Self::is_not_found`] true of a failure to open a missing file for writing.
+    pub(crate) fn with_absence_as_read(mut self) -> Self {
+        self.kind = match self.kind {
+            ErrorKind::Write(error) if error.kind() == io::ErrorKind::NotFound => {
+                ErrorKind::Read(error)
+            }
+            kind => kind,
+        };
+        self
+    }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let path = Printable::path(&self.path);
-        let quoted = path.shell_word();
 
         match &self.kind {
             ErrorKind::Read(error) => write!(f, "cannot read {path}: {error}"),
@@ -93,19 +130,29 @@ impl fmt::Display for Error {
             ErrorKind::Exists => write!(f, "{path} already exists, and is never overwritten"),
             ErrorKind::Locked => write!(f, "{path} is locked by another process; try again"),
             ErrorKind::Exposed(mode) => {
-                write!(
-                    f,
-                    "{path} is open to other users (mode {mode:04o}); run: chmod 600 {quoted}"
-                )
+                write!(f, "{path} is open to other users (mode {mode:04o})")
             }
-            ErrorKind::Writable(mode) => write!(
+            ErrorKind::Writable(mode) => {
+                write!(f, "{path} is writable by other users (mode {mode:04o})")
+            }
+            ErrorKind::ForeignOwner { found, .. } => {
+                write!(f, "{path} belongs to another user (uid {found})")
+            }
+            ErrorKind::ForeignLink(uid) => write!(
                 f,
-                "{path} is writable by other users (mode {mode:04o}); run: chmod go-w {quoted}"
+                "{path} leads through a link that another user (uid {uid}) controls, to something \
+                 that is not theirs; if you mean to change that, give its real path"
             ),
-            ErrorKind::ForeignOwner { found, expected } => write!(
+            ErrorKind::NotChecked => write!(
                 f,
-                "{path} belongs to another user (uid {found}); run: chown {expected} {quoted}"
+                "who can change {path} was not checked, since this system has no Unix permissions"
             ),
+        }?;
+
+        match self.remedy() {
+            Some(Remedy::Command(command)) => write!(f, "; run: {command}"),
+            Some(Remedy::Advice(advice)) => write!(f, "; {advice}"),
+            None => Ok(()),
         }
     }
 }

@@ -1,15 +1,12 @@
 //! Advisory locks on files, which stay correct when the holder replaces the file.
 
-use std::fs::{self, File, Metadata, OpenOptions, TryLockError};
-use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::fs::{File, TryLockError};
 use std::path::Path;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use rustix::fs::OFlags;
-
-use super::{Missing, PRIVATE};
+use super::sys::{self, Place};
+use super::{Missing, NewFile};
 use crate::{Error, ErrorKind};
 
 /// An exclusive lock on a private file, held until this is dropped or the process dies.
@@ -28,7 +25,8 @@ impl Lock {
 
     /// Like [`Self::acquire`], but waits only as long as `wait`, which may be zero.
     pub fn acquire_within(path: &Path, wait: Duration) -> Result<Self, Error> {
-        open_locked(path, Missing::Create, wait).map(Self)
+        let (file, _) = open_locked(path, Missing::Create, NewFile::Other, wait)?;
+        Ok(Self(file))
     }
 
     /// The file, open for reading and appending.
@@ -40,62 +38,48 @@ impl Lock {
 /// Opens the regular file at `path` for reading and appending, and locks it.
 ///
 /// This polls, because the system's blocking lock has no timeout.
-pub(super) fn open_locked(path: &Path, missing: Missing, timeout: Duration) -> Result<File, Error> {
-    let deadline = Instant::now() + timeout;
+pub(super) fn open_locked(
+    path: &Path,
+    missing: Missing,
+    purpose: NewFile,
+    timeout: Duration,
+) -> Result<(File, Place), Error> {
+    let start = Instant::now();
+    let mut has_retried = false;
 
     loop {
-        let file = open(path, missing)?;
+        let (file, place) = open(path, missing, purpose)?;
         let metadata = file.metadata().map_err(Error::reading(path))?;
-        if !metadata.is_file() {
-            return Err(Error::new(path, ErrorKind::NotRegular));
-        }
 
-        match file.try_lock() {
-            Ok(()) if is_still_at(path, &metadata) => return Ok(file),
+        let is_held = match file.try_lock() {
+            Ok(()) if sys::is_still_at(path, &metadata) => return Ok((file, place)),
             // The last holder replaced or deleted the file after we opened it, so this
             // lock keeps nobody out. Open the path again.
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => {
-                if Instant::now() >= deadline {
-                    return Err(Error::new(path, ErrorKind::Locked));
-                }
-                thread::sleep(POLL_INTERVAL);
-            }
+            Ok(()) => false,
+            Err(TryLockError::WouldBlock) => true,
             Err(TryLockError::Error(error)) => {
                 return Err(Error::new(path, ErrorKind::Write(error)));
             }
+        };
+        drop(file);
+
+        // Even a caller who will not wait gets a second try at a file that nobody holds.
+        if start.elapsed() >= timeout && (is_held || has_retried) {
+            return Err(Error::new(path, ErrorKind::Locked));
         }
+        has_retried = true;
+        thread::sleep(POLL_INTERVAL);
     }
 }
 
-fn open(path: &Path, missing: Missing) -> Result<File, Error> {
-    // The path may name a pipe or a terminal. Opening it must neither block nor make it our
-    // controlling terminal.
-    let flags = OFlags::NONBLOCK | OFlags::NOCTTY;
+fn open(path: &Path, missing: Missing, purpose: NewFile) -> Result<(File, Place), Error> {
+    let opened = Place::of_target(path)
+        .and_then(|place| Ok((place.open_to_write(missing, purpose)?, place)));
 
-    OpenOptions::new()
-        .read(true)
-        .append(true)
-        .create(missing == Missing::Create)
-        .mode(PRIVATE)
-        .custom_flags(flags.bits().cast_signed())
-        .open(path)
-        .map_err(|error| {
-            // `Error::is_not_found` recognises a missing file only in a failed read.
-            if missing == Missing::Fail && error.kind() == io::ErrorKind::NotFound {
-                Error::new(path, ErrorKind::Read(error))
-            } else {
-                Error::new(path, ErrorKind::Write(error))
-            }
-        })
-}
-
-/// Whether `path` still names the file that `opened` describes.
-///
-/// An error counts as no. If it lasts, the next attempt to open the path reports it.
-fn is_still_at(path: &Path, opened: &Metadata) -> bool {
-    fs::metadata(path)
-        .is_ok_and(|current| current.dev() == opened.dev() && current.ino() == opened.ino())
+    match missing {
+        Missing::Create => opened,
+        Missing::Fail => opened.map_err(Error::with_absence_as_read),
+    }
 }
 
 pub(super) const LOCK_TIMEOUT: Duration = Duration::from_secs(30);

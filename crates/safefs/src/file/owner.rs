@@ -1,14 +1,14 @@
 //! Checks of who could change or read a file, by OpenSSH's rules.
 
 use std::fs::{self, Metadata};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::{Input, PERMISSION_BITS};
+use super::sys::{self, effective_uid};
+use super::{Input, ROOT_UID};
 use crate::{Error, ErrorKind};
 
 /// The user whose files are to be trusted.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Owner {
     uid: u32,
     home: PathBuf,
@@ -28,6 +28,11 @@ impl Owner {
         Self::new(effective_uid(), home)
     }
 
+    /// The user's id. On Windows it means nothing.
+    pub fn uid(&self) -> u32 {
+        self.uid
+    }
+
     /// The home folder.
     pub fn home(&self) -> &Path {
         &self.home
@@ -35,15 +40,28 @@ impl Owner {
 
     /// Applies sshd's `StrictModes` to an open file: it must be regular, and
     /// [`Self::violations`] must find nothing.
+    ///
+    /// On Windows this fails with [`ErrorKind::NotChecked`]. To go on there, use [`Self::verify`].
     pub fn check(&self, input: &Input) -> Result<(), Error> {
+        match self.verify(input)? {
+            Checked::Passed => Ok(()),
+            Checked::NotMade => Err(input.error(ErrorKind::NotChecked)),
+        }
+    }
+
+    /// Like [`Self::check`], but a check that cannot be made is a result and not an error.
+    pub fn verify(&self, input: &Input) -> Result<Checked, Error> {
         if !input.metadata.is_file() {
             return Err(input.error(ErrorKind::NotRegular));
         }
-        self.check_metadata(&input.path, &input.metadata)?;
+        if cfg!(windows) {
+            return Ok(Checked::NotMade);
+        }
+        self.check_metadata(&input.path, &input.metadata, &input.path)?;
 
         match self.violations(&input.path).into_iter().next() {
             Some(violation) => Err(violation),
-            None => Ok(()),
+            None => Ok(Checked::Passed),
         }
     }
 
@@ -52,7 +70,13 @@ impl Owner {
     /// Symlinks are resolved; the target and each folder above it are checked, up
     /// to the home folder, or to `/` for a path outside it. This follows `safe_path`
     /// in OpenSSH's `misc.c`.
+    ///
+    /// On Windows this gives one error, of the kind [`ErrorKind::NotChecked`].
     pub fn violations(&self, path: &Path) -> Vec<Error> {
+        if cfg!(windows) {
+            return vec![Error::new(path, ErrorKind::NotChecked)];
+        }
+
         let target = match fs::canonicalize(path) {
             Ok(target) => target,
             Err(error) => return vec![Error::new(path, ErrorKind::Read(error))],
@@ -62,7 +86,7 @@ impl Owner {
 
         let mut violations = Vec::new();
         for ancestor in target.ancestors() {
-            if let Err(violation) = self.check_path(ancestor) {
+            if let Err(violation) = self.check_path(ancestor, path) {
                 violations.push(violation);
             }
             if Some(ancestor) == home.as_deref() {
@@ -73,27 +97,53 @@ impl Owner {
         violations
     }
 
-    fn check_path(&self, path: &Path) -> Result<(), Error> {
+    /// Checks `path`, which is the file `checked` or a folder above it.
+    fn check_path(&self, path: &Path, checked: &Path) -> Result<(), Error> {
         let metadata = fs::metadata(path).map_err(Error::reading(path))?;
-        self.check_metadata(path, &metadata)
+        self.check_metadata(path, &metadata, checked)
     }
 
-    fn check_metadata(&self, path: &Path, metadata: &Metadata) -> Result<(), Error> {
-        if metadata.uid() != self.uid && metadata.uid() != ROOT_UID {
-            let kind = ErrorKind::ForeignOwner {
-                found: metadata.uid(),
+    fn check_metadata(
+        &self,
+        path: &Path,
+        metadata: &Metadata,
+        checked: &Path,
+    ) -> Result<(), Error> {
+        let Some(Status { uid, mode, .. }) = sys::status(metadata) else {
+            return Err(Error::new(path, ErrorKind::NotChecked));
+        };
+
+        let kind = if uid != self.uid && uid != ROOT_UID {
+            ErrorKind::ForeignOwner {
+                found: uid,
                 expected: self.uid,
-            };
-            return Err(Error::new(path, kind));
-        }
+            }
+        } else if mode & GROUP_OR_OTHERS_WRITE != 0 {
+            ErrorKind::Writable(mode)
+        } else {
+            return Ok(());
+        };
 
-        let mode = metadata.mode() & PERMISSION_BITS;
-        if mode & GROUP_OR_OTHERS_WRITE != 0 {
-            return Err(Error::new(path, ErrorKind::Writable(mode)));
-        }
-
-        Ok(())
+        Err(Error::in_check(path, kind, checked, Some(&self.home)))
     }
+}
+
+/// The outcome of a check of owners and modes that found nothing wrong.
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
+#[must_use]
+pub enum Checked {
+    /// The check was made.
+    Passed,
+    /// The system has no Unix owners and modes, as on Windows. Anyone may have access to the file.
+    NotMade,
+}
+
+/// Who owns a file, and who else has access to it.
+#[derive(Clone, Copy)]
+pub(super) struct Status {
+    pub(super) uid: u32,
+    pub(super) mode: u32,
+    pub(super) links: u64,
 }
 
 /// Refuses a file of secrets that other users have access to.
@@ -101,30 +151,29 @@ impl Owner {
 /// The caller's own file may give the group and others no access, as in OpenSSH's
 /// `sshkey_perm_ok`. Another user's file may be shared with a group, as some systems do
 /// with host keys, but not with everyone. A pipe passes, because it stores nothing.
+///
+/// On Windows every file passes unchecked. [`verify_private`] says when that is so.
 pub fn check_private(input: &Input) -> Result<(), Error> {
-    if !input.metadata.is_file() {
-        return Ok(());
-    }
+    verify_private(input).map(drop)
+}
 
-    let forbidden = if input.metadata.uid() == effective_uid() {
+/// Like [`check_private`], and says whether the check could be made.
+pub fn verify_private(input: &Input) -> Result<Checked, Error> {
+    let Some(Status { uid, mode, .. }) = sys::status(&input.metadata) else {
+        return Ok(Checked::NotMade);
+    };
+
+    let forbidden = if uid == effective_uid() {
         GROUP_ACCESS | OTHERS_ACCESS
     } else {
         OTHERS_ACCESS
     };
 
-    let mode = input.metadata.mode() & PERMISSION_BITS;
-    if mode & forbidden != 0 {
+    if input.metadata.is_file() && mode & forbidden != 0 {
         return Err(input.error(ErrorKind::Exposed(mode)));
     }
-
-    Ok(())
+    Ok(Checked::Passed)
 }
-
-fn effective_uid() -> u32 {
-    rustix::process::geteuid().as_raw()
-}
-
-const ROOT_UID: u32 = 0;
 
 const GROUP_ACCESS: u32 = 0o070;
 const OTHERS_ACCESS: u32 = 0o007;

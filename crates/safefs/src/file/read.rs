@@ -5,10 +5,9 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::{fmt, mem};
 
-use rustix::fs::{Mode, OFlags};
 use zeroize::Zeroizing;
 
-use super::exists;
+use super::{exists, sys};
 use crate::text::Text;
 use crate::{Error, ErrorKind};
 
@@ -29,8 +28,13 @@ impl Input {
     ///
     /// A named pipe with no writer reads as empty instead of blocking forever.
     pub fn open(path: &Path, limit: Limit) -> Result<Self, Error> {
-        let file = open_without_blocking(path).map_err(Error::reading(path))?;
+        let file = sys::open_to_read(path).map_err(Error::reading(path))?;
         Self::new(file, path, limit)
+    }
+
+    /// Like [`Self::open`], for any kind of path.
+    pub fn from_path(path: impl AsRef<Path>, limit: Limit) -> Result<Self, Error> {
+        Self::open(path.as_ref(), limit)
     }
 
     /// Like [`Self::open`], but gives `None` if nothing is at `path`. A dangling link is an error.
@@ -63,6 +67,11 @@ impl Input {
     /// The path that was opened.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The limit that it was opened with.
+    pub fn limit(&self) -> Limit {
+        self.limit
     }
 
     /// The size of a regular file. A pipe has none.
@@ -138,7 +147,7 @@ impl Input {
 }
 
 /// The largest size that a file may have.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Limit(u32);
 
 impl Limit {
@@ -162,16 +171,6 @@ impl fmt::Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} MiB", self.0)
     }
-}
-
-fn open_without_blocking(path: &Path) -> io::Result<File> {
-    // Without `NONBLOCK`, opening a named pipe waits for a writer.
-    let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NOCTTY | OFlags::NONBLOCK;
-    let fd = rustix::fs::open(path, flags, Mode::empty())?;
-
-    // Reads must block again, or a slow writer would cause an error.
-    rustix::fs::fcntl_setfl(&fd, OFlags::empty())?;
-    Ok(File::from(fd))
 }
 
 /// Doubles the capacity of a full buffer, but adds no more than `max_growth` bytes.

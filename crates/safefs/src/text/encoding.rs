@@ -1,11 +1,12 @@
 //! The encodings of text files, which are told apart by their byte-order marks.
 
 use std::borrow::Cow;
+use std::fmt;
 
 use super::TextError;
 
 /// How a text file was saved.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Encoding {
     /// No byte-order mark: ASCII, UTF-8 or a legacy code page.
@@ -39,8 +40,8 @@ impl Encoding {
                  save the file as UTF-8 without one",
             ),
             Self::Utf16Le | Self::Utf16Be => Some(
-                "OpenSSH ignores the whole file because it is UTF-16; \
-                 save it as UTF-8 without a byte-order mark (BOM)",
+                "OpenSSH ignores every line that is saved as UTF-16; \
+                 save the file as UTF-8 without a byte-order mark (BOM)",
             ),
         }
     }
@@ -66,13 +67,24 @@ impl Encoding {
     }
 
     /// The bytes that a file in this encoding starts with.
-    pub(crate) fn byte_order_mark(self) -> &'static [u8] {
+    pub(super) fn byte_order_mark(self) -> &'static [u8] {
         match self {
             Self::Plain => b"",
             Self::Utf8Bom => UTF8_BOM,
             Self::Utf16Le => UTF16_LE_BOM,
             Self::Utf16Be => UTF16_BE_BOM,
         }
+    }
+}
+
+impl fmt::Display for Encoding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Plain => "plain text",
+            Self::Utf8Bom => "UTF-8 with a byte-order mark",
+            Self::Utf16Le => "UTF-16LE",
+            Self::Utf16Be => "UTF-16BE",
+        })
     }
 }
 
@@ -84,5 +96,5 @@ fn encode_utf16(byte_order_mark: &[u8], text: &[u8], to_bytes: fn(u16) -> [u8; 2
 }
 
 pub(super) const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
-const UTF16_LE_BOM: &[u8] = b"\xff\xfe";
-const UTF16_BE_BOM: &[u8] = b"\xfe\xff";
+pub(super) const UTF16_LE_BOM: &[u8] = b"\xff\xfe";
+pub(super) const UTF16_BE_BOM: &[u8] = b"\xfe\xff";

@@ -3,7 +3,7 @@
 use super::encoding::UTF8_BOM;
 
 /// One line of a text.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub struct Line<'a> {
     /// The line's number, counted from 1.
     pub number: usize,
@@ -76,7 +76,7 @@ pub fn with_line(text: &[u8], line: &[u8]) -> Vec<u8> {
 }
 
 /// What to write after `text` so that `line` stands on a line of its own.
-pub(crate) fn bytes_to_append(text: &[u8], line: &[u8]) -> Vec<u8> {
+pub(super) fn bytes_to_append(text: &[u8], line: &[u8]) -> Vec<u8> {
     let ending = line_ending(text);
     if text.is_empty() || text.ends_with(b"\n") {
         [line, ending].concat()

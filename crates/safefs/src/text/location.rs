@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Encoding, Printable};
 
 /// A line of a file, shown as `path:line`.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Location {
     path: Arc<Path>,
     line: usize,
@@ -40,7 +40,7 @@ impl fmt::Display for Location {
 }
 
 /// Something about a line that its owner should know, shown as `path:line: text`.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Warning {
     location: Location,
     text: String,

@@ -6,15 +6,14 @@
 use std::fs::File;
 use std::num::NonZero;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::{io, panic, thread};
 
-use super::{Encoding, lines};
+use super::{Encoding, Visibility, lines};
 use crate::Error;
-use crate::file::Input;
+use crate::file::{Input, read_exact_at};
 
 /// The lines that [`Input::scan`] picked.
-#[derive(Debug)]
+#[derive(Clone, Debug, Eq, PartialEq)]
 pub struct Scan<T> {
     /// How the file was saved.
     pub encoding: Encoding,
@@ -31,14 +30,43 @@ impl Input {
         &self,
         pick: impl Fn(&[u8]) -> Option<T> + Sync,
     ) -> Result<Scan<T>, Error> {
-        let read_error = Error::reading(&self.path);
-        let Some(encoding) = self.streamable_encoding().map_err(&read_error)? else {
-            return self.scan_in_memory(&pick);
+        match self.streamable_encoding()? {
+            Some(encoding) => self.scan_streaming(encoding, &pick),
+            None => self.scan_in_memory(|line, _| pick(line)),
+        }
+    }
+
+    /// Like [`Self::scan`], and says with each value whether OpenSSH sees its line.
+    ///
+    /// In a large file only the lines that are picked are examined, so this is as fast.
+    pub fn scan_with_visibility<T: Send>(
+        &self,
+        pick: impl Fn(&[u8]) -> Option<T> + Sync,
+    ) -> Result<Scan<(T, Visibility)>, Error> {
+        let Some(encoding) = self.streamable_encoding()? else {
+            return self.scan_in_memory(|line, visibility| Some((pick(line)?, visibility)));
         };
 
+        let mut scan = self.scan_streaming(encoding, &|line: &[u8]| {
+            Some((pick(line)?, Visibility::of_plain(line)))
+        })?;
+        if encoding == Encoding::Utf8Bom
+            && let Some((1, (_, visibility))) = scan.picked.first_mut()
+        {
+            *visibility = Visibility::BehindByteOrderMark;
+        }
+        Ok(scan)
+    }
+
+    fn scan_streaming<T: Send>(
+        &self,
+        encoding: Encoding,
+        pick: &(impl Fn(&[u8]) -> Option<T> + Sync),
+    ) -> Result<Scan<T>, Error> {
+        let read_error = Error::reading(&self.path);
         let body = encoding.byte_order_mark().len() as u64..self.metadata.len();
         let ranges = split_at_lines(&self.file, body).map_err(&read_error)?;
-        let whole = scan_in_parallel(&self.file, &ranges, &pick).map_err(&read_error)?;
+        let whole = scan_in_parallel(&self.file, &ranges, pick).map_err(&read_error)?;
 
         Ok(Scan {
             encoding,
@@ -47,13 +75,13 @@ impl Input {
     }
 
     /// The encoding, if the file is worth streaming and its bytes need no conversion.
-    fn streamable_encoding(&self) -> io::Result<Option<Encoding>> {
+    fn streamable_encoding(&self) -> Result<Option<Encoding>, Error> {
         if !self.metadata.is_file() || self.metadata.len() < MIN_BYTES_PER_THREAD {
             return Ok(None);
         }
 
         let mut first_block = vec![0; BLOCK_LEN];
-        self.file.read_exact_at(&mut first_block, 0)?;
+        read_exact_at(&self.file, &mut first_block, 0).map_err(Error::reading(&self.path))?;
 
         // Whatever may be wrong is left to `Text::decode`, which reports it. That includes a
         // block with no LF, since the file's lines may all end in a bare CR.
@@ -67,14 +95,19 @@ impl Input {
         }
     }
 
-    fn scan_in_memory<T>(&self, pick: &impl Fn(&[u8]) -> Option<T>) -> Result<Scan<T>, Error> {
+    fn scan_in_memory<T>(
+        &self,
+        pick: impl Fn(&[u8], Visibility) -> Option<T>,
+    ) -> Result<Scan<T>, Error> {
         let text = self.read_text()?;
-        let mut whole = Part::new();
-        whole.scan(text.as_bytes(), pick);
+        let picked = text
+            .lines()
+            .filter_map(|(line, visibility)| Some((line.number, pick(line.content, visibility)?)))
+            .collect();
 
         Ok(Scan {
             encoding: text.encoding(),
-            picked: whole.picked,
+            picked,
         })
     }
 }
@@ -104,7 +137,7 @@ fn next_line_start(file: &File, mut range: Range<u64>) -> io::Result<u64> {
 
     while !range.is_empty() {
         let block = &mut buffer[..next_block_len(&range)];
-        file.read_exact_at(block, range.start)?;
+        read_exact_at(file, block, range.start)?;
 
         if let Some(newline) = memchr::memchr(b'\n', block) {
             return Ok(range.start + newline as u64 + 1);
@@ -170,7 +203,7 @@ fn scan_range<T>(
         }
 
         let block = &mut buffer[pending..filled];
-        file.read_exact_at(block, range.start)?;
+        read_exact_at(file, block, range.start)?;
         range.start += block.len() as u64;
 
         let Some(last_newline) = memchr::memrchr(b'\n', block) else {

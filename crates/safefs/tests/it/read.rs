@@ -102,7 +102,7 @@ fn strict_modes_look_at_the_file_and_each_folder_up_to_the_home() {
     check().unwrap();
     for (name, bad, good) in [
         ("real/keys", 0o620, 0o644),
-        ("real", 0o1777, 0o755),
+        ("real", 0o777, 0o755),
         ("", 0o770, 0o755),
     ] {
         home.chmod(name, bad);
@@ -122,7 +122,7 @@ fn a_file_of_another_user_is_not_trusted() {
     let error = Owner::new(54_322, home.path())
         .check(&open(&home, "keys"))
         .unwrap_err();
-    assert_has(error, "chown 54322");
+    assert_has(error, "belongs to another user");
 }
 
 #[test]
@@ -163,7 +163,8 @@ proptest! {
         let bytes = [mark, &body].concat();
         if let Ok(text) = Text::decode(bytes.clone()) {
             let joined: Vec<u8> = lines(text.as_bytes()).flat_map(|l| [l.content, l.ending].concat()).collect();
-            prop_assert_eq!(text.encoding().encode(&joined), bytes);
+            prop_assert_eq!(joined, text.as_bytes());
+            prop_assert_eq!(text.to_file_bytes(), bytes);
         }
     }
 }
