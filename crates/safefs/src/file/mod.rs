@@ -43,7 +43,7 @@ pub(crate) use sys::read_exact_at;
 use unix as sys;
 #[cfg(windows)]
 use windows as sys;
-pub use write::{PRIVATE, PUBLIC, create, create_private_dir, replace};
+pub use write::{PRIVATE, PUBLIC, create, create_private_dir, replace, staged_files};
 
 /// What a new file or folder is made for, which decides who gets to read it.
 #[derive(Clone, Copy, Eq, PartialEq)]

@@ -4,13 +4,13 @@
 //! place. A reader, or a crash, therefore sees the old file or the new one, and never a part.
 
 use std::ffi::OsString;
-use std::fs::File;
+use std::fs::{self, File};
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::NewFile;
-use super::path::exists;
+use super::path::{exists, parent};
 use super::sys::{self, Attributes, Place};
 use crate::{Error, ErrorKind};
 
@@ -66,6 +66,31 @@ pub fn create_private_dir(path: &Path) -> Result<(), Error> {
     sys::create_folders(path, NewFile::Other)
 }
 
+/// The temporary files in the folder where `path` is written, after following a symlink.
+///
+/// A write that was killed leaves one behind. They may also belong to writes that are under way,
+/// or to other files in that folder.
+pub fn staged_files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>, Error> {
+    let path = path.as_ref();
+    let target = fs::canonicalize(path).map_err(Error::reading(path))?;
+    let folder = parent(&target);
+
+    let mut staged = Vec::new();
+    for entry in fs::read_dir(folder).map_err(Error::reading(folder))? {
+        let entry = entry.map_err(Error::reading(folder))?;
+        let is_staged = entry
+            .file_name()
+            .to_string_lossy()
+            .starts_with(STAGED_PREFIX);
+
+        // An entry whose type cannot be found has just been renamed or deleted.
+        if is_staged && entry.file_type().is_ok_and(|kind| kind.is_file()) {
+            staged.push(entry.path());
+        }
+    }
+    Ok(staged)
+}
+
 /// A temporary file beside the place that it is meant for. It is deleted unless it is committed.
 pub(super) struct Staged<'a> {
     place: &'a Place,
@@ -79,7 +104,7 @@ impl<'a> Staged<'a> {
     pub(super) fn write(place: &'a Place, bytes: &[u8]) -> io::Result<Self> {
         // Each `RandomState` has keys of its own, which nobody else can guess.
         let random = RandomState::new().hash_one(std::process::id());
-        let name = OsString::from(format!(".staged-{random:016x}"));
+        let name = OsString::from(format!("{STAGED_PREFIX}{random:016x}"));
 
         let mut staged = Self {
             place,
@@ -126,3 +151,5 @@ impl Drop for Staged<'_> {
         }
     }
 }
+
+const STAGED_PREFIX: &str = ".staged-";
