@@ -8,6 +8,8 @@
 pub mod agent;
 mod algorithm;
 pub mod cert;
+#[cfg(feature = "import")]
+pub mod convert;
 mod credential;
 mod fingerprint;
 mod interop;

@@ -7,7 +7,7 @@ use safefs::{Input, Limit, Text};
 
 use super::{FormatError, LoadError, Passphrase, PrivateKey, Prompt, Question, armor, openssh};
 #[cfg(feature = "import")]
-use super::{pkcs, putty};
+use super::{pem, putty};
 use crate::public_file::{PUTTY_PREFIX, read_public_key};
 use crate::{Comment, KeyError, KeyLine, PublicKey, rfc4716};
 
@@ -27,6 +27,19 @@ impl KeyFile {
         // so, and is not told to change its mode.
         safefs::check_private(&input)?;
         Ok(file)
+    }
+
+    /// Like [`Self::open`], for anything that names a path, such as a `&str`.
+    pub fn from_path(path: impl AsRef<Path>) -> Result<Self, LoadError> {
+        Self::open(path.as_ref())
+    }
+
+    /// The key files that ssh tries when none is named, in its order. They need not exist.
+    ///
+    /// On Windows, `home` is the user's profile folder, which `std::env::home_dir` gives.
+    pub fn default_paths(home: impl AsRef<Path>) -> Vec<PathBuf> {
+        let folder = home.as_ref().join(".ssh");
+        DEFAULT_NAMES.map(|name| folder.join(name)).into()
     }
 
     /// Reads a key file whatever its mode, for looking at it rather than using it.
@@ -53,7 +66,7 @@ impl KeyFile {
         match &self.contents {
             Contents::OpenSsh(_) => Format::OpenSsh,
             #[cfg(feature = "import")]
-            Contents::Pkcs(_) => Format::Pem,
+            Contents::Pem(_) => Format::Pem,
             #[cfg(feature = "import")]
             Contents::Putty(_) => Format::Putty,
         }
@@ -64,7 +77,7 @@ impl KeyFile {
         match &self.contents {
             Contents::OpenSsh(container) => container.is_encrypted(),
             #[cfg(feature = "import")]
-            Contents::Pkcs(document) => document.is_encrypted(),
+            Contents::Pem(document) => document.is_encrypted(),
             #[cfg(feature = "import")]
             Contents::Putty(document) => document.is_encrypted(),
         }
@@ -77,7 +90,7 @@ impl KeyFile {
             #[cfg(feature = "import")]
             // These formats have no separate public half. If the key is encrypted or damaged,
             // `unlock` reports that when it is used.
-            Contents::Pkcs(_) => self.unlock(None).ok().map(|key| key.public),
+            Contents::Pem(_) => self.unlock(None).ok().map(|key| key.public),
             #[cfg(feature = "import")]
             Contents::Putty(document) => Some(document.public.clone()),
         }
@@ -155,7 +168,7 @@ impl KeyFile {
         }
     }
 
-    fn error(&self, error: FormatError) -> LoadError {
+    pub(super) fn error(&self, error: FormatError) -> LoadError {
         LoadError::Format {
             path: self.path.clone(),
             error,
@@ -172,7 +185,7 @@ impl fmt::Debug for KeyFile {
 }
 
 /// The format of a private key file.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Format {
     /// `BEGIN OPENSSH PRIVATE KEY`.
@@ -183,13 +196,23 @@ pub enum Format {
     Putty,
 }
 
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::OpenSsh => "OpenSSH",
+            Self::Pem => "PEM",
+            Self::Putty => "PuTTY",
+        })
+    }
+}
+
 /// A key file, parsed as far as it can be without a passphrase.
 enum Contents {
     OpenSsh(openssh::Container),
     #[cfg(feature = "import")]
-    Pkcs(pkcs::Document),
+    Pem(pem::Document),
     #[cfg(feature = "import")]
-    Putty(putty::Document),
+    Putty(Box<putty::Document>),
 }
 
 impl Contents {
@@ -199,21 +222,22 @@ impl Contents {
 
         if start.starts_with(PUTTY_PREFIX) {
             #[cfg(feature = "import")]
-            return putty::Document::parse(start).map(Self::Putty);
+            return Ok(Self::Putty(Box::new(putty::Document::parse(start)?)));
             #[cfg(not(feature = "import"))]
             return Err(FormatError::unsupported("format", b"PuTTY"));
         }
 
-        if start.starts_with(rfc4716::BEGIN) || KeyLine::parse(start).is_ok() {
-            return Err(FormatError::PublicKey);
-        }
-
-        let armored = armor::decode(&text)?;
+        let armored = match armor::decode(&text, armor::PRIVATE_KEY) {
+            Err(FormatError::NotPrivateKey) if is_public_key(start) => {
+                return Err(FormatError::PublicKey);
+            }
+            result => result?,
+        };
         match armored.kind {
             b"OPENSSH" => openssh::Container::parse(&armored.body).map(Self::OpenSsh),
             b"DSA" => Err(KeyError::Dsa.into()),
             #[cfg(feature = "import")]
-            _ => pkcs::Document::parse(armored).map(Self::Pkcs),
+            _ => pem::Document::parse(armored).map(Self::Pem),
             #[cfg(not(feature = "import"))]
             _ => Err(FormatError::unsupported("format", b"PEM")),
         }
@@ -223,11 +247,28 @@ impl Contents {
         match self {
             Self::OpenSsh(container) => container.open(passphrase),
             #[cfg(feature = "import")]
-            Self::Pkcs(document) => document.open(passphrase),
+            Self::Pem(document) => document.open(passphrase),
             #[cfg(feature = "import")]
             Self::Putty(document) => document.open(passphrase),
         }
     }
 }
+
+fn is_public_key(text: &[u8]) -> bool {
+    let begin_lines = [
+        rfc4716::BEGIN,
+        b"-----BEGIN PUBLIC KEY-----",
+        b"-----BEGIN RSA PUBLIC KEY-----",
+    ];
+    begin_lines.iter().any(|line| text.starts_with(line)) || KeyLine::parse(text).is_ok()
+}
+
+const DEFAULT_NAMES: [&str; 5] = [
+    "id_rsa",
+    "id_ecdsa",
+    "id_ecdsa_sk",
+    "id_ed25519",
+    "id_ed25519_sk",
+];
 
 const MAX_ATTEMPTS: u8 = 3;

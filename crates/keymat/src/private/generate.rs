@@ -10,7 +10,7 @@ use super::key::MAX_SIGNING_BITS;
 use crate::{Comment, Curve, MIN_RSA_BITS};
 
 /// The kind of key to generate.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum KeySpec {
     /// Ed25519.

@@ -5,15 +5,14 @@ use std::path::Path;
 
 use aws_lc_rs::signature::{RSA_PKCS1_SHA512, RsaKeyPair};
 use p256::ecdsa::signature::Signer as _;
-use p256::elliptic_curve::sec1::ToSec1Point;
-use rsa::pkcs1::EncodeRsaPrivateKey;
 use ssh_key::encoding::Encode;
-use ssh_key::private::{EcdsaKeypair, Ed25519Keypair, KeypairData, RsaKeypair};
+use ssh_key::private::{EcdsaKeypair, Ed25519Keypair, KeypairData};
 use ssh_key::public::KeyData;
 use zeroize::Zeroizing;
 
-use super::{FormatError, Passphrase, SaveError, openssh};
-use crate::wire::Malformed;
+use super::protection::Protection;
+use super::{FormatError, Passphrase, SaveError, ecdsa, openssh, rsa_key};
+use crate::wire::{Malformed, Writer};
 use crate::{Algorithm, Comment, KeyLine, PublicKey, SignError, Signature, Signer};
 
 /// A private key whose halves are known to match. It is wiped on drop.
@@ -21,6 +20,7 @@ pub struct PrivateKey {
     pub(super) public: PublicKey,
     pub(super) keypair: KeypairData,
     comment: Comment,
+    pub(super) protection: Protection,
     /// An RSA key as aws-lc-rs holds it, to sign in constant time. `None` for other types, and
     /// for an RSA key that aws-lc-rs refuses.
     rsa_signer: Option<RsaKeyPair>,
@@ -67,12 +67,16 @@ impl PrivateKey {
             Algorithm::Ed25519 | Algorithm::Ecdsa(_) => Ok(()),
             Algorithm::SkEd25519 | Algorithm::SkEcdsa => Err(SignError::NeedsAgent),
             Algorithm::Rsa if bits > MAX_SIGNING_BITS => Err(SignError::OversizedKey(bits)),
-            Algorithm::Rsa if self.rsa_signer.is_none() => Err(SignError::BadKey),
+            Algorithm::Rsa if self.rsa_signer.is_none() => {
+                Err(SignError::Other(UnusualRsaKey.into()))
+            }
             Algorithm::Rsa => Ok(()),
         }
     }
 
     /// The text of an OpenSSH key file. An empty passphrase counts as none.
+    ///
+    /// A key that came from such a file gets at least as many rounds of bcrypt as it had there.
     pub fn to_openssh(
         &self,
         passphrase: Option<&Passphrase>,
@@ -113,8 +117,11 @@ impl PrivateKey {
         let mut rsa_signer = None;
         match &keypair {
             KeypairData::Ed25519(pair) => check_ed25519(pair)?,
-            KeypairData::Ecdsa(pair) => check_ecdsa(pair)?,
-            KeypairData::Rsa(pair) => rsa_signer = new_rsa_signer(&check_rsa(pair)?),
+            KeypairData::Ecdsa(pair) => check_ecdsa(pair, &public)?,
+            KeypairData::Rsa(pair) => {
+                rsa_key::check(pair)?;
+                rsa_signer = rsa_key::new_signer(pair);
+            }
             // The secret stays on the device, so there is nothing to check.
             _ if public.algorithm().is_security_key() => {}
             _ => return Err(FormatError::Inconsistent),
@@ -124,8 +131,29 @@ impl PrivateKey {
             public,
             keypair,
             comment,
+            protection: Protection::Default,
             rsa_signer,
         })
+    }
+
+    /// The type's name and then all of the key's fields, as key files and ssh-agent take them.
+    pub(crate) fn encode_fields(&self) -> Result<Zeroizing<Vec<u8>>, SaveError> {
+        // With room to spare the buffer never grows, which would leave a copy in freed memory.
+        let length = self.keypair.encoded_len();
+        let capacity = length.map_err(|_| SaveError::Encoding)? + 8;
+        let mut fields = Zeroizing::new(Vec::with_capacity(capacity));
+
+        match &self.keypair {
+            // `ssh-key` would keep the scalar's leading zeros, which strict readers refuse.
+            KeypairData::Ecdsa(pair) => {
+                fields.extend_from_slice(self.public.as_bytes());
+                fields.put_mpint(pair.private_key_bytes());
+            }
+            keypair => keypair
+                .encode(&mut *fields)
+                .map_err(|_| SaveError::Encoding)?,
+        }
+        Ok(fields)
     }
 }
 
@@ -174,40 +202,23 @@ fn check_ed25519(pair: &Ed25519Keypair) -> Result<(), FormatError> {
     Ok(())
 }
 
-fn check_ecdsa(pair: &EcdsaKeypair) -> Result<(), FormatError> {
-    // Each curve has a crate of its own, with the same interface.
-    macro_rules! halves_match_on {
-        ($curve:ident) => {
-            $curve::SecretKey::from_slice(pair.private_key_bytes()).is_ok_and(|secret| {
-                let compress = false;
-                secret.public_key().to_sec1_point(compress).as_bytes() == pair.public_key_bytes()
-            })
-        };
-    }
-
-    let halves_match = match pair {
-        EcdsaKeypair::NistP256 { .. } => halves_match_on!(p256),
-        EcdsaKeypair::NistP384 { .. } => halves_match_on!(p384),
-        EcdsaKeypair::NistP521 { .. } => halves_match_on!(p521),
-    };
-    if !halves_match {
+fn check_ecdsa(pair: &EcdsaKeypair, public: &PublicKey) -> Result<(), FormatError> {
+    let Algorithm::Ecdsa(curve) = public.algorithm() else {
         return Err(FormatError::Inconsistent);
-    }
+    };
+
+    let point = pair.public_key_bytes();
+    ecdsa::keypair(curve, pair.private_key_bytes(), Some(point))?;
     Ok(())
 }
 
-/// Converts the key, which checks that its numbers belong together.
-fn check_rsa(pair: &RsaKeypair) -> Result<rsa::PrivateKey, FormatError> {
-    rsa::PrivateKey::try_from(pair).map_err(|_| FormatError::Inconsistent)
-}
-
-/// Hands the key to aws-lc-rs, or returns `None` if that refuses it, as it does some sizes.
-///
-/// Such a key can still be listed and saved, so the error waits for `check_can_sign`.
-fn new_rsa_signer(key: &rsa::PrivateKey) -> Option<RsaKeyPair> {
-    let der = key.to_pkcs1_der().ok()?;
-    RsaKeyPair::from_der(der.as_bytes()).ok()
-}
+/// A sound RSA key that aws-lc-rs does not take.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "an RSA key with more than two primes or unusual numbers signs only through ssh-agent; \
+     load it with ssh-add"
+)]
+struct UnusualRsaKey;
 
 fn sign_rsa(signer: &RsaKeyPair, message: &[u8]) -> Result<Signature, SignError> {
     let rng = aws_lc_rs::rand::SystemRandom::new();

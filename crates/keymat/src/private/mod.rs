@@ -4,6 +4,9 @@
 //! [`KeyFile::unlock`] then decrypts it if need be, and gives a [`PrivateKey`].
 
 mod armor;
+mod ecdsa;
+#[cfg(feature = "import")]
+mod edit;
 mod error;
 mod file;
 mod generate;
@@ -11,14 +14,22 @@ mod key;
 mod openssh;
 mod passphrase;
 #[cfg(feature = "import")]
-mod pem_encryption;
-#[cfg(feature = "import")]
-mod pkcs;
+pub(crate) mod pem;
+mod protection;
 #[cfg(feature = "import")]
 mod putty;
+mod rsa_key;
 
+#[cfg(feature = "import")]
+pub use edit::{EditError, KeyEditor};
 pub use error::{FormatError, LoadError, SaveError};
 pub use file::{Format, KeyFile};
 pub use generate::{GenerateError, KeySpec};
 pub use key::PrivateKey;
 pub use passphrase::{Passphrase, Prompt, Question};
+
+fn random_bytes<const N: usize>() -> Result<[u8; N], SaveError> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(|_| SaveError::Encoding)?;
+    Ok(bytes)
+}

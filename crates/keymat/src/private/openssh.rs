@@ -12,9 +12,11 @@ use ssh_key::private::KeypairData;
 use ssh_key::{Cipher, Kdf};
 use zeroize::Zeroizing;
 
-use super::{FormatError, Passphrase, PrivateKey, SaveError, armor};
+use super::protection::Protection;
+use super::{FormatError, Passphrase, PrivateKey, SaveError, armor, ecdsa, random_bytes};
+use crate::key_fields::KeyFields;
 use crate::wire::{Malformed, Reader, Writer};
-use crate::{Credential, PublicKey};
+use crate::{Algorithm, Credential, KeyType, PublicKey};
 
 /// An OpenSSH private key whose private section has not been decoded yet.
 pub(super) struct Container {
@@ -82,11 +84,16 @@ impl Container {
 
         let keypair = read_keypair(&mut reader)?;
         let comment = reader.string()?.into();
-        let key = PrivateKey::new(keypair, comment)?;
+        let mut key = PrivateKey::new(keypair, comment)?;
         check_padding(reader.rest())?;
 
         if key.public != self.public {
             return Err(FormatError::Inconsistent);
+        }
+
+        if let Kdf::Bcrypt { rounds, .. } = self.kdf {
+            let cipher = self.cipher;
+            key.protection = Protection::Bcrypt { cipher, rounds };
         }
         Ok(key)
     }
@@ -154,8 +161,18 @@ fn read_tag(cipher: Cipher, reader: Reader<'_>) -> Result<Option<[u8; 16]>, Malf
     Ok(Some(tag))
 }
 
-/// Has `ssh-key` decode the key's fields, and moves `reader` past them.
-fn read_keypair(reader: &mut Reader<'_>) -> Result<KeypairData, Malformed> {
+/// Decodes the key's fields, and moves `reader` past them.
+fn read_keypair(reader: &mut Reader<'_>) -> Result<KeypairData, FormatError> {
+    // `ssh-key` limits the length of an ECDSA scalar more than OpenSSH does.
+    let mut fields = *reader;
+    if let KeyType::Plain(algorithm @ Algorithm::Ecdsa(_)) = KeyType::from_name(fields.string()?)?
+        && let KeyFields::Ecdsa { curve, point, .. } = KeyFields::read(algorithm, &mut fields)?
+    {
+        let scalar = fields.mpint()?;
+        *reader = fields;
+        return ecdsa::keypair(curve, scalar, Some(point));
+    }
+
     let bytes = reader.rest();
     let mut decoder = Decoder::from_bytes(bytes).map_err(|_| Malformed)?;
     let keypair = KeypairData::decode(&mut decoder).map_err(|_| Malformed)?;
@@ -184,7 +201,7 @@ pub(super) fn encode(
         _ => encode_unencrypted(key)?,
     };
 
-    Ok(armor::encode_openssh(&body))
+    Ok(armor::encode("OPENSSH PRIVATE KEY", "", &body, LINE_WIDTH))
 }
 
 fn encode_unencrypted(key: &PrivateKey) -> Result<Zeroizing<Vec<u8>>, SaveError> {
@@ -193,21 +210,25 @@ fn encode_unencrypted(key: &PrivateKey) -> Result<Zeroizing<Vec<u8>>, SaveError>
 }
 
 fn encode_encrypted(key: &PrivateKey, passphrase: &[u8]) -> Result<Zeroizing<Vec<u8>>, SaveError> {
-    let cipher = Cipher::Aes256Ctr;
+    let cipher = key.protection.openssh_cipher();
     let kdf = Kdf::Bcrypt {
         salt: random_bytes::<SALT_LEN>()?.to_vec(),
-        rounds: BCRYPT_ROUNDS,
+        rounds: key.protection.bcrypt_rounds(),
     };
     let (cipher_key, iv) = kdf
         .derive_key_and_iv(cipher, passphrase)
         .map_err(|_| SaveError::Encoding)?;
 
     let mut section = encode_private_section(key, cipher)?;
-    cipher
+    let tag = cipher
         .encrypt(&cipher_key, &iv, &mut section)
         .map_err(|_| SaveError::Encoding)?;
 
-    encode_container(cipher, &kdf, &key.public, &section)
+    let mut body = encode_container(cipher, &kdf, &key.public, &section)?;
+    if let Some(tag) = tag {
+        body.extend_from_slice(&tag);
+    }
+    Ok(body)
 }
 
 fn encode_container(
@@ -238,24 +259,14 @@ fn encode_private_section(
     cipher: Cipher,
 ) -> Result<Zeroizing<Vec<u8>>, SaveError> {
     let comment = key.comment().as_bytes();
-    let keypair_len = key.keypair.encoded_len().map_err(|_| SaveError::Encoding)?;
+    let fields = key.encode_fields()?;
     // This buffer must not grow either.
-    let mut section = Zeroizing::new(Vec::with_capacity(keypair_len + comment.len() + 64));
+    let mut section = Zeroizing::new(Vec::with_capacity(fields.len() + comment.len() + 64));
 
     let check = random_bytes::<4>()?;
     section.extend_from_slice(&check);
     section.extend_from_slice(&check);
-
-    match &key.keypair {
-        // `ssh-key` would keep the scalar's leading zeros, which strict readers refuse.
-        KeypairData::Ecdsa(pair) => {
-            section.extend_from_slice(key.public.as_bytes());
-            section.put_mpint(pair.private_key_bytes());
-        }
-        keypair => keypair
-            .encode(&mut *section)
-            .map_err(|_| SaveError::Encoding)?,
-    }
+    section.extend_from_slice(&fields);
     section.put_string(comment);
 
     let padding_len = section.len().next_multiple_of(cipher.block_size()) - section.len();
@@ -268,17 +279,11 @@ fn padding(length: usize) -> impl Iterator<Item = u8> {
     (1..=u8::MAX).take(length)
 }
 
-fn random_bytes<const N: usize>() -> Result<[u8; N], SaveError> {
-    let mut bytes = [0; N];
-    getrandom::fill(&mut bytes).map_err(|_| SaveError::Encoding)?;
-    Ok(bytes)
-}
-
 const MAGIC: &[u8] = b"openssh-key-v1\0";
 
 // ssh-keygen's defaults.
 const SALT_LEN: usize = 16;
-const BCRYPT_ROUNDS: u32 = 24;
+const LINE_WIDTH: usize = 70;
 
 /// A file sets its own number of rounds, so without a limit it could make us work for days.
 const MAX_BCRYPT_ROUNDS: u32 = 10_000;

@@ -21,6 +21,11 @@ impl Passphrase {
         Ok(Self(Zeroizing::new(passphrase)))
     }
 
+    /// Like [`Self::read`], for anything that names a path, such as a `&str`.
+    pub fn from_path(path: impl AsRef<Path>) -> Result<Self, safefs::Error> {
+        Self::read(path.as_ref())
+    }
+
     /// The secret bytes.
     pub fn expose(&self) -> &[u8] {
         &self.0
@@ -36,6 +41,25 @@ impl From<Zeroizing<Vec<u8>>> for Passphrase {
 impl From<&str> for Passphrase {
     fn from(text: &str) -> Self {
         Self(Zeroizing::new(text.into()))
+    }
+}
+
+/// Takes over the string's buffer, so that no copy is left unwiped.
+impl From<String> for Passphrase {
+    fn from(text: String) -> Self {
+        text.into_bytes().into()
+    }
+}
+
+impl From<Vec<u8>> for Passphrase {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self(Zeroizing::new(bytes))
+    }
+}
+
+impl From<&[u8]> for Passphrase {
+    fn from(bytes: &[u8]) -> Self {
+        bytes.to_vec().into()
     }
 }
 

@@ -4,10 +4,14 @@
 mod addresses;
 mod agent;
 mod certificates;
+mod convert;
 mod dependents;
+mod edit;
 mod interop;
 mod key_lists;
 mod openssh;
+#[cfg(unix)]
+mod openssl;
 mod private;
 mod public;
 mod revocation;

@@ -300,3 +300,22 @@ fn an_error_gives_its_cause_as_its_source() {
     let cause: &io::Error = error.source().unwrap().downcast_ref().unwrap();
     assert_eq!(cause.kind(), io::ErrorKind::NotFound);
 }
+
+#[test]
+fn owned_and_borrowed_values_are_taken_alike() {
+    let home = Home::new();
+    home.write("id", data_text("keys/ecdsa.pem-locked"));
+    home.write("secret", format!("{PASSPHRASE}\n"));
+    let file = KeyFile::from_path(home.name("id")).unwrap();
+
+    for passphrase in [
+        Passphrase::from(PASSPHRASE.to_owned()),
+        Passphrase::from(PASSPHRASE.as_bytes()),
+        Passphrase::from(PASSPHRASE.as_bytes().to_vec()),
+        Passphrase::from_path(home.name("secret")).unwrap(),
+    ] {
+        let key = file.unlock(Some(&passphrase)).unwrap();
+        let key = key.with_comment(format!("{PASSPHRASE}@host"));
+        assert_eq!(key.comment().as_bytes(), b"throwaway@host");
+    }
+}
