@@ -1,10 +1,13 @@
 //! The ssh-agent client.
 
+use std::num::NonZeroU32;
+use std::sync::mpsc;
+
 use keymat::Signer;
-use keymat::agent::{Agent, AgentError};
+use keymat::agent::{AddOptions, Agent, AgentError};
 use testkit::{Key, MockAgent, assert_has, data, data_text, string};
 
-use crate::{assert_signs, public};
+use crate::{assert_signs, load, public};
 
 #[test]
 fn keys_are_listed_in_order_around_unknown_types() {
@@ -101,4 +104,49 @@ fn a_broken_or_absent_agent_is_an_error() {
             .unwrap_err(),
         "cannot talk to ssh-agent",
     );
+}
+
+#[test]
+fn a_listing_gives_up_on_a_silent_agent() {
+    let (release, released) = mpsc::channel::<()>();
+    let agent = MockAgent::answering(move |_| {
+        // This ends when the sender is dropped.
+        released.recv().unwrap_err();
+        Vec::new()
+    });
+
+    let result = Agent::new(agent.socket()).keys();
+    drop(release);
+    assert_has(result.unwrap_err(), "timed out");
+}
+
+#[test]
+fn without_a_variable_only_windows_has_an_agent() {
+    let named = Agent::locate(Some("socket".into()));
+    assert_eq!(named, Some(Agent::new("socket")));
+
+    let default = cfg!(windows).then(|| Agent::new(r"\\.\pipe\openssh-ssh-agent"));
+    assert_eq!(Agent::locate(None), default);
+    assert_eq!(Agent::locate(Some("".into())), default);
+}
+
+#[test]
+fn the_terms_of_a_key_follow_its_comment() {
+    let mock = MockAgent::answering(|_| vec![6]);
+    let agent = Agent::new(mock.socket());
+    let key = load(Key::new(1).private_file(), "").unwrap();
+    let key = key.with_comment("mine");
+
+    let mut options = AddOptions::default();
+    agent.add(&key, &options).unwrap();
+    options.lifetime_seconds = NonZeroU32::new(60);
+    options.confirm = true;
+    agent.add(&key, &options).unwrap();
+
+    let [plain, constrained] = &mock.requests()[..] else {
+        panic!("expected two requests")
+    };
+    assert!(plain[0] == 17 && plain.ends_with(&string("mine")));
+    let terms = [1, 0, 0, 0, 60, 2];
+    assert_eq!(*constrained, [&[25], &plain[1..], &terms].concat());
 }

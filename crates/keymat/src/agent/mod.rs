@@ -1,24 +1,31 @@
-//! Lists the keys in ssh-agent and signs with them.
+//! Lists, adds and removes the keys in ssh-agent, and signs with them.
 //!
 //! The client is blocking, and opens a connection for each request. An identity of an unknown
 //! type, or with a comment that is not UTF-8, does not keep the others from being listed.
 //!
 //! The protocol is that of OpenSSH's `PROTOCOL.agent`.
 
-use std::io::{self, Read, Write};
-use std::os::unix::net::UnixStream;
-use std::path::PathBuf;
+#[cfg(feature = "private")]
+mod add;
+mod transport;
+
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use safefs::Printable;
-use zeroize::Zeroizing;
 
+#[cfg(feature = "private")]
+pub use self::add::AddOptions;
 use crate::wire::{Malformed, Reader, Writer};
-use crate::{Algorithm, Comment, Credential, Presence, PublicKey};
+use crate::{Algorithm, Comment, Credential, KeyError, Presence, PublicKey};
 use crate::{SignError, Signature, Signer, VerifyError};
 
 /// An ssh-agent, known by its socket: usually the value of `SSH_AUTH_SOCK`.
-#[derive(Clone, Debug)]
+///
+/// On Windows the socket is a named pipe.
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Agent {
     socket: PathBuf,
 }
@@ -31,9 +38,37 @@ impl Agent {
         }
     }
 
-    /// The identities of supported types, in the agent's order.
+    /// The agent that ssh would use, given the value of `SSH_AUTH_SOCK`.
+    ///
+    /// If that is unset or empty, Windows has OpenSSH's `\\.\pipe\openssh-ssh-agent`, and other
+    /// systems have no agent.
+    ///
+    /// ```
+    /// let agent = keymat::agent::Agent::locate(std::env::var_os("SSH_AUTH_SOCK"));
+    /// ```
+    pub fn locate(auth_sock: Option<OsString>) -> Option<Self> {
+        match auth_sock {
+            Some(socket) if !socket.is_empty() => Some(Self::new(socket)),
+            _ if cfg!(windows) => Some(Self::new(WINDOWS_PIPE)),
+            _ => None,
+        }
+    }
+
+    /// The agent's socket, or named pipe.
+    pub fn socket(&self) -> &Path {
+        &self.socket
+    }
+
+    /// The identities of supported types, in the agent's order. The agent has five seconds.
     pub fn keys(&self) -> Result<Vec<AgentKey>, AgentError> {
-        let reply = self.request(&[REQUEST_IDENTITIES], Some(LIST_TIMEOUT))?;
+        // The agent may hold keys that we cannot use, such as DSA keys.
+        let usable = self.identities()?.into_iter().filter_map(Result::ok);
+        Ok(usable.collect())
+    }
+
+    /// Like [`Self::keys`], with an error in place of each identity that is not supported.
+    pub fn identities(&self) -> Result<Vec<Result<AgentKey, KeyError>>, AgentError> {
+        let reply = transport::request_within(&self.socket, &[REQUEST_IDENTITIES], LIST_TIMEOUT)?;
         let mut reader = reply_body(&reply, IDENTITIES_ANSWER)?;
 
         let count = reader.u32()?;
@@ -41,77 +76,52 @@ impl Agent {
             return Err(AgentError::Malformed);
         }
 
-        let mut keys = Vec::new();
+        let mut identities = Vec::new();
         for _ in 0..count {
             let blob = reader.string()?;
             let comment = reader.string()?;
 
-            // The agent may hold keys that we cannot use, such as DSA keys.
-            let Ok(credential) = Credential::from_bytes(blob) else {
-                continue;
-            };
-            keys.push(AgentKey {
+            identities.push(Credential::from_bytes(blob).map(|credential| AgentKey {
                 agent: self.clone(),
                 blob: blob.into(),
                 credential,
                 comment: comment.into(),
-            });
+            }));
         }
 
-        Ok(keys)
+        Ok(identities)
     }
 
-    /// Sends one message and returns the reply.
+    /// Makes the agent forget one key or certificate. It refuses if it does not hold that.
     ///
-    /// The reply is wiped on drop, because a secret may be derived from a signature in it.
-    fn request(
-        &self,
-        message: &[u8],
-        timeout: Option<Duration>,
-    ) -> Result<Zeroizing<Vec<u8>>, AgentError> {
-        let mut stream = self
-            .send(message, timeout)
-            .map_err(|error| self.io_error(error))?;
-
-        let mut length = [0; 4];
-        self.receive(&mut stream, &mut length)?;
-        let length = u32::from_be_bytes(length) as usize;
-        if length > MAX_REPLY_LEN {
-            return Err(AgentError::Malformed);
-        }
-
-        let mut reply = Zeroizing::new(vec![0; length]);
-        self.receive(&mut stream, &mut reply)?;
-        Ok(reply)
+    /// A certificate for a key is an identity of its own, and can still sign after the key is gone.
+    pub fn remove(&self, credential: &Credential) -> Result<(), AgentError> {
+        let mut request = vec![REMOVE_IDENTITY];
+        request.put_string(credential.as_bytes());
+        self.command(&request)
     }
 
-    /// Connects and sends `message`. Returns the stream on which the reply will come.
-    fn send(&self, message: &[u8], read_timeout: Option<Duration>) -> io::Result<UnixStream> {
-        let mut frame = Vec::new();
-        frame.put_string(message);
+    /// Makes the agent forget a key and every certificate for it, and returns those that it held.
+    pub fn remove_key(&self, key: &PublicKey) -> Result<Vec<AgentKey>, AgentError> {
+        let mut held = self.keys()?;
+        held.retain(|identity| identity.credential.key() == key);
 
-        let mut stream = UnixStream::connect(&self.socket)?;
-        stream.set_read_timeout(read_timeout)?;
-        stream.write_all(&frame)?;
-        Ok(stream)
+        for identity in &held {
+            self.remove(&identity.credential)?;
+        }
+        Ok(held)
     }
 
-    fn receive(&self, stream: &mut UnixStream, buffer: &mut [u8]) -> Result<(), AgentError> {
-        match stream.read_exact(buffer) {
-            Ok(()) => Ok(()),
-            // Unix reports a read timeout as `WouldBlock`, whose message would mislead.
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                Err(self.io_error(io::ErrorKind::TimedOut.into()))
-            }
-            Err(error) => Err(self.io_error(error)),
-        }
+    /// Makes the agent forget every identity.
+    pub fn remove_all(&self) -> Result<(), AgentError> {
+        self.command(&[REMOVE_ALL_IDENTITIES])
     }
 
-    fn io_error(&self, error: io::Error) -> AgentError {
-        AgentError::Io {
-            socket: self.socket.clone(),
-            error,
-        }
+    /// Sends a request whose only answer is success or failure.
+    fn command(&self, request: &[u8]) -> Result<(), AgentError> {
+        let reply = transport::request(&self.socket, request)?;
+        reply_body(&reply, SUCCESS)?;
+        Ok(())
     }
 }
 
@@ -149,7 +159,7 @@ impl AgentKey {
         request.extend(flags.to_be_bytes());
 
         // There is no timeout, because the agent may be waiting for a touch or a confirmation.
-        let reply = self.agent.request(&request, None)?;
+        let reply = transport::request(&self.agent.socket, &request)?;
         let blob = reply_body(&reply, SIGN_RESPONSE)?.string()?;
         let signature = Signature::from_bytes(blob).map_err(AgentError::BadSignature)?;
 
@@ -197,6 +207,12 @@ pub enum AgentError {
     /// The signature is not one that a verifier would accept.
     #[error("ssh-agent's signature is unusable: {0}")]
     BadSignature(#[source] VerifyError),
+    /// The certificate to add is not for the private key that came with it.
+    #[error("the certificate is for another key")]
+    ForeignCertificate,
+    /// The private key to add could not be encoded.
+    #[error("the private key could not be encoded for ssh-agent")]
+    BadKey,
 }
 
 impl From<Malformed> for AgentError {
@@ -215,14 +231,18 @@ fn reply_body(reply: &[u8], expected: u8) -> Result<Reader<'_>, AgentError> {
     }
 }
 
+const WINDOWS_PIPE: &str = r"\\.\pipe\openssh-ssh-agent";
+
+const SUCCESS: u8 = 6;
 const REQUEST_IDENTITIES: u8 = 11;
 const IDENTITIES_ANSWER: u8 = 12;
 const SIGN_REQUEST: u8 = 13;
 const SIGN_RESPONSE: u8 = 14;
+const REMOVE_IDENTITY: u8 = 18;
+const REMOVE_ALL_IDENTITIES: u8 = 19;
 /// `SSH_AGENT_FAILURE`, and two older codes that OpenSSH's `authfd.c` also takes for it.
 const FAILURES: [u8; 3] = [5, 30, 102];
 const FLAG_RSA_SHA2_512: u32 = 4;
 
-const MAX_REPLY_LEN: usize = 256 * 1024;
 const MAX_IDENTITIES: u32 = 2048;
 const LIST_TIMEOUT: Duration = Duration::from_secs(5);
