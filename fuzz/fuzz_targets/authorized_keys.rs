@@ -7,7 +7,7 @@
 
 use std::sync::LazyLock;
 
-use authkeys::{AuthorizedKeys, Credential, Decision, KeyLine, Policy, Request};
+use authkeys::{AuthorizedKeys, Credential, Decision, KeyLine, Policy, Request, Zone};
 use testkit::{Cert, Key};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -18,6 +18,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     for warning in keys.warnings(Policy::OpenSsh) {
         assert!(!warning.text().contains(['\n', '\x1b']));
+    }
+
+    for (_, entry) in keys.entries() {
+        if let Ok(Ok(options)) = entry.map(|entry| entry.options()) {
+            assert!(!options.to_string().contains(['\n', '\x1b']));
+        }
     }
 
     let by_openssh = admitted(&keys, Policy::OpenSsh);
@@ -49,7 +55,8 @@ fn admitted(keys: &AuthorizedKeys, policy: Policy) -> [bool; 3] {
     PRESENTED.each_ref().map(|credential| {
         let request = Request::new(credential, policy, testkit::at(1 << 30))
             .from([192, 0, 2, 1].into())
-            .user("git");
+            .user("git")
+            .zone(Zone::UTC);
         matches!(keys.decide(&request), Decision::Allowed(_))
     })
 }

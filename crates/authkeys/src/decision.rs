@@ -1,9 +1,11 @@
 //! The answer to a request: a grant, a denial or a revocation.
 
+use std::error::Error;
 use std::fmt;
 use std::net::IpAddr;
 use std::path::PathBuf;
 
+use keymat::KeyError;
 use keymat::cert::{CertificateError, Terms, Timestamp};
 use keymat::revocation::Subject;
 use safefs::{Location, Printable};
@@ -22,6 +24,17 @@ pub enum Decision {
     Revoked(Revoked),
 }
 
+impl Decision {
+    /// `allowed`, `denied` or `revoked`.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Allowed(_) => "allowed",
+            Self::Denied(_) => "denied",
+            Self::Revoked(_) => "revoked",
+        }
+    }
+}
+
 /// Permission to log in, given by the first line that names the key and whose conditions hold.
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
@@ -34,13 +47,23 @@ pub struct Grant {
     pub options: Options,
 }
 
+impl Grant {
+    /// The line's options with [`Self::terms`] in place of their own: all that binds this login.
+    pub fn effective_options(&self) -> Options {
+        let mut options = self.options.clone();
+        options.terms = self.terms.clone();
+        options.is_authority = false;
+        options
+    }
+}
+
 /// Why a request was denied, and by which line.
 #[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Denial {
     /// Why the line did not admit the request, or that there was no line.
     pub reason: Reason,
-    /// The first line that names the key, or the certificate's CA, if any does.
+    /// The line at which sshd would stop, or else the first that names the key or its CA.
     pub location: Option<Location>,
 }
 
@@ -87,6 +110,27 @@ pub enum Reason {
     /// The line and the certificate force different commands.
     #[error("the line and the certificate force different commands")]
     CommandConflict,
+    /// sshd matches `from=` against this address differently by version or network interface.
+    #[error("it is not certain whether sshd's from= admits {0}")]
+    UncertainSource(IpAddr),
+    /// The line's file fails sshd's `StrictModes`. Holds what is wrong with it.
+    #[error("{0}")]
+    UntrustedFile(String),
+    /// sshd would use this line, but the server admits nobody from its file.
+    #[error("sshd would use this line, but this server admits nobody from that file")]
+    UnusedFile,
+    /// A file of CA keys or principals is needed, and cannot be used. Holds the cause.
+    #[error("{0}")]
+    UnusableFile(String),
+    /// sshd gives up on a file of CA keys at this line, which is not a key.
+    #[error("sshd reads no CA keys beyond this line: {0}")]
+    BadAuthorityLine(#[source] KeyError),
+    /// The authorized_principals file at this path lists none of the certificate's principals.
+    #[error("{} lists none of the certificate's principals", Printable::path(.0))]
+    NoPrincipalListed(PathBuf),
+    /// A line of an authorized_principals file has `cert-authority`.
+    #[error("cert-authority has no meaning in a file of principals")]
+    MisplacedAuthority,
 }
 
 /// A revocation that applies to a request.
@@ -100,6 +144,25 @@ pub struct Revoked {
     /// The line's number, or `None` for a binary list, which has no lines.
     pub line: Option<usize>,
 }
+
+/// Writes the verdict and then its ground, as in `denied keys:3: the line expired at …`.
+impl fmt::Display for Decision {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Allowed(grant) => write!(f, "allowed {}", grant.location),
+            Self::Denied(denial) => write!(f, "denied {denial}"),
+            Self::Revoked(revoked) => write!(f, "revoked {revoked}"),
+        }
+    }
+}
+
+impl Error for Denial {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        Some(&self.reason)
+    }
+}
+
+impl Error for Revoked {}
 
 impl fmt::Display for Denial {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -139,13 +139,13 @@ pub enum LineError {
 
 /// The markers of known_hosts, which we read here too although sshd does not.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
-enum Marker {
+pub(crate) enum Marker {
     CertAuthority,
     Revoked,
 }
 
 /// Splits a line into its marker, if it starts with one, and the rest.
-fn split_marker(content: &[u8]) -> Result<(Option<Marker>, &[u8]), LineError> {
+pub(crate) fn split_marker(content: &[u8]) -> Result<(Option<Marker>, &[u8]), LineError> {
     if !content.starts_with(b"@") {
         return Ok((None, content));
     }

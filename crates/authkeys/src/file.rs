@@ -2,10 +2,13 @@
 
 use std::borrow::Cow;
 use std::path::Path;
+use std::str::FromStr;
 use std::sync::Arc;
 
-use safefs::{Encoding, ErrorKind, Input, Limit, Location, Owner, Text, Warning};
+use keymat::KeyError;
+use safefs::{Encoding, ErrorKind, Input, Limit, Location, Owner, Text, Warning, Warnings};
 
+use crate::listing::Listing;
 use crate::{Entry, LineError, Policy, Reason};
 
 /// The text of one authorized_keys file.
@@ -20,7 +23,8 @@ pub struct AuthorizedKeys {
 impl AuthorizedKeys {
     /// Reads a file that a server will rely on, with the checks of sshd's `StrictModes`.
     ///
-    /// The file is refused if anyone but `owner` or root could have changed it.
+    /// The file is refused if anyone but `owner` or root could have changed it. Windows has no
+    /// such check, so there this fails with [`ErrorKind::NotChecked`].
     pub fn load_trusted(path: &Path, owner: &Owner) -> Result<Self, safefs::Error> {
         let input = Input::open(path, Limit::TRUST_FILE)?;
         owner.check(&input)?;
@@ -31,6 +35,16 @@ impl AuthorizedKeys {
     pub fn load(path: &Path) -> Result<Self, safefs::Error> {
         let input = Input::open(path, Limit::TRUST_FILE)?;
         Ok(Self::new(path, input.read_text()?))
+    }
+
+    /// Like [`Self::load`], for anything that names a path.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, safefs::Error> {
+        Self::load(path.as_ref())
+    }
+
+    /// Like [`Self::load_trusted`], for anything that names a path.
+    pub fn open_trusted(path: impl AsRef<Path>, owner: &Owner) -> Result<Self, safefs::Error> {
+        Self::load_trusted(path.as_ref(), owner)
     }
 
     /// Reads a file's bytes. Decisions and warnings give `name` as its path.
@@ -69,16 +83,33 @@ impl AuthorizedKeys {
     /// A warning for each line that admits nobody under `policy`.
     ///
     /// If OpenSSH cannot read the file's encoding, a warning about that comes first.
+    /// [`TrustFiles::warnings`](crate::TrustFiles::warnings) also names `@cert-authority` lines.
     pub fn warnings(&self, policy: Policy) -> impl Iterator<Item = Warning> {
         let about_encoding = Warning::about_encoding(&self.path, self.encoding());
 
         let about_lines = self.entries().filter_map(move |(line, entry)| {
             let reason = reason_to_ignore(entry, policy)?;
-            let text = format!("line ignored: {reason}");
-            Some(Warning::new(self.location(line), text))
+            Some(Warning::new(self.location(line), describe_unused(&reason)))
         });
 
         about_encoding.into_iter().chain(about_lines)
+    }
+
+    /// Like [`Self::warnings`], but words only those that `warnings` has room for.
+    pub(crate) fn warn(&self, policy: Policy, warnings: &mut Warnings) {
+        warnings.extend(Warning::about_encoding(&self.path, self.encoding()));
+
+        for (line, entry) in self.entries() {
+            let has_ca_marker = entry
+                .as_ref()
+                .is_ok_and(|entry| entry.is_marked() && !entry.is_revocation());
+
+            if let Some(reason) = reason_to_ignore(entry, policy) {
+                warnings.push_with(|| Warning::new(self.location(line), describe_unused(&reason)));
+            } else if has_ca_marker {
+                warnings.push_with(|| Warning::new(self.location(line), CA_MARKER));
+            }
+        }
     }
 
     pub(crate) fn new(path: &Path, text: Text) -> Self {
@@ -88,17 +119,45 @@ impl AuthorizedKeys {
         }
     }
 
-    /// The lines whose key can be read, with their numbers.
+    /// The lines that name a key, whether or not we can parse it.
     ///
-    /// The other lines name no key, so they are skipped. [`Self::warnings`] reports them.
-    pub(crate) fn readable_entries(&self) -> impl Iterator<Item = (usize, Entry<'_>)> {
-        self.entries()
-            .filter_map(|(line, entry)| Some((line, entry.ok()?)))
+    /// [`Self::warnings`] reports the other lines.
+    pub(crate) fn listings(&self) -> impl Iterator<Item = Listing<'_>> {
+        self.text
+            .lines()
+            .filter_map(|(line, visibility)| Listing::parse(line, visibility.is_seen()))
     }
 
     pub(crate) fn location(&self, line: usize) -> Location {
         Location::new(self.path.clone(), line)
     }
+}
+
+/// An empty file, under the name `authorized_keys`.
+impl Default for AuthorizedKeys {
+    fn default() -> Self {
+        Self::new(Path::new(DEFAULT_NAME), Text::default())
+    }
+}
+
+/// Parses a file's text, under the name `authorized_keys`.
+impl FromStr for AuthorizedKeys {
+    type Err = safefs::Error;
+
+    fn from_str(text: &str) -> Result<Self, safefs::Error> {
+        Self::parse(text, DEFAULT_NAME)
+    }
+}
+
+/// Words a warning, which must not suggest that sshd ignores a line if it does not.
+fn describe_unused(reason: &Reason) -> String {
+    let aside = match reason {
+        Reason::StrictOptions | Reason::StrictCertificate | Reason::WeakKey(_) => SSHD_MAY_OBEY,
+        Reason::BadLine(LineError::Options(error)) if error.may_be_obeyed() => SSHD_MAY_OBEY,
+        Reason::BadLine(LineError::Key(KeyError::Dsa | KeyError::UnknownType(_))) => SSHD_MAY_OBEY,
+        _ => "",
+    };
+    format!("line ignored: {reason}{aside}")
 }
 
 /// Why a line has no effect under `policy`, or `None` if it has one.
@@ -109,3 +168,7 @@ fn reason_to_ignore(entry: Result<Entry<'_>, LineError>, policy: Policy) -> Opti
         Err(error) => Some(Reason::BadLine(error)),
     }
 }
+
+const DEFAULT_NAME: &str = "authorized_keys";
+const SSHD_MAY_OBEY: &str = " (sshd may still obey it)";
+const CA_MARKER: &str = "sshd ignores a line with @cert-authority; write it without the @";

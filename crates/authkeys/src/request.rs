@@ -1,7 +1,9 @@
 //! The question that a server asks: who wants to log in, from where, and under which rules.
 
+use std::fmt;
 use std::net::IpAddr;
 use std::path::Path;
+use std::str::FromStr;
 use std::time::SystemTime;
 
 use keymat::{Credential, RevocationList};
@@ -9,7 +11,7 @@ use keymat::{Credential, RevocationList};
 use crate::Zone;
 
 /// Which lines can admit anyone. A revocation applies under every policy.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Policy {
     /// Only plain keys on lines without options, so there is nothing for a server to enforce.
@@ -19,17 +21,46 @@ pub enum Policy {
     OpenSsh,
 }
 
+/// Parses `strict` or `openssh`, in any case.
+impl FromStr for Policy {
+    type Err = PolicyError;
+
+    fn from_str(name: &str) -> Result<Self, PolicyError> {
+        match name.to_ascii_lowercase().as_str() {
+            "strict" => Ok(Self::Strict),
+            "openssh" => Ok(Self::OpenSsh),
+            _ => Err(PolicyError),
+        }
+    }
+}
+
+impl fmt::Display for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Strict => "strict",
+            Self::OpenSsh => "openssh",
+        })
+    }
+}
+
+/// The text is not the name of a [`Policy`].
+#[derive(Clone, Copy, Debug, Eq, PartialEq, thiserror::Error)]
+#[error("expected the policy strict or openssh")]
+#[non_exhaustive]
+pub struct PolicyError;
+
 /// An attempt to log in.
 ///
 /// A condition fails if the request lacks what it tests. For example, a line with `from=` admits
-/// nobody unless [`Request::from`] was called.
+/// nobody unless [`Request::from`] was called, and later lines are then not consulted.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Request<'a> {
     pub(crate) credential: &'a Credential,
     pub(crate) policy: Policy,
     pub(crate) now: SystemTime,
-    pub(crate) zone: Zone,
+    /// Without a zone, the system's is looked up when a line needs it.
+    pub(crate) zone: Option<Zone>,
     pub(crate) source: Option<IpAddr>,
     pub(crate) user: Option<&'a str>,
     pub(crate) revocations: Option<NamedList<'a>>,
@@ -44,7 +75,7 @@ impl<'a> Request<'a> {
             credential,
             policy,
             now,
-            zone: Zone::UTC,
+            zone: None,
             source: None,
             user: None,
             revocations: None,
@@ -71,9 +102,12 @@ impl<'a> Request<'a> {
 
     /// Sets the time zone of an `expiry-time` without `Z`.
     ///
-    /// The default is UTC, whereas sshd uses [`Zone::system`].
+    /// The default is [`Zone::system`], as in sshd.
     pub fn zone(self, zone: Zone) -> Self {
-        Self { zone, ..self }
+        Self {
+            zone: Some(zone),
+            ..self
+        }
     }
 
     /// Sets a revocation list, like sshd's `RevokedKeys`. A decision gives `name` as its path.

@@ -5,24 +5,27 @@
 
 mod expiry;
 mod forwarding;
-mod source;
+mod number;
+mod render;
+
+use std::str::FromStr;
 
 use keymat::cert::{Permissions, Terms, Timestamp};
+use keymat::pattern::AddressList;
 use safefs::Printable;
 
 use expiry::Expiry;
 pub use expiry::Zone;
 pub use forwarding::{Endpoint, Tunnel};
-use source::Sources;
 
 /// The options before a key, such as `restrict,command="backup"`.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Options {
     pub(crate) terms: Terms,
     /// Whether the line has `cert-authority`.
     pub(crate) is_authority: bool,
     /// The value of `from=`.
-    pub(crate) sources: Option<Sources>,
+    pub(crate) sources: Option<AddressList>,
     /// The value of `principals=`, as a comma-separated list.
     pub(crate) principals: Option<Vec<u8>>,
     /// Every `expiry-time=`. Which is the earliest depends on the time zone, so all are kept.
@@ -77,12 +80,44 @@ impl Options {
         &self.terms
     }
 
+    /// Whether the key is a certificate authority.
+    pub fn is_authority(&self) -> bool {
+        self.is_authority
+    }
+
+    /// The addresses from which the line admits anyone, if it has `from=`.
+    pub fn sources(&self) -> Option<&AddressList> {
+        self.sources.as_ref()
+    }
+
+    /// The names of which a certificate must list one, if the line has `principals=`.
+    pub fn principals(&self) -> Option<impl Iterator<Item = &[u8]>> {
+        let names = self.principals.as_ref()?.split(|&byte| byte == b',');
+
+        // sshd stops reading the list at the first empty name.
+        Some(names.take_while(|name| !name.is_empty()))
+    }
+
     /// The last second at which the line admits anyone, if it has an `expiry-time`.
+    ///
+    /// Where a local time has several readings, as around summer time, this is the earliest.
     pub fn expiry(&self, zone: &Zone) -> Option<Timestamp> {
         self.expiries
             .iter()
-            .map(|expiry| expiry.resolve(zone))
+            .flat_map(|expiry| expiry.readings(zone))
             .min()
+    }
+
+    /// The last second at which any version of sshd may still obey the line.
+    pub(crate) fn latest_expiry(&self, zone: &Zone) -> Option<Timestamp> {
+        self.expiries
+            .iter()
+            .filter_map(|expiry| expiry.readings(zone).max())
+            .min()
+    }
+
+    pub(crate) fn has_expiry(&self) -> bool {
+        !self.expiries.is_empty()
     }
 
     /// The names and values that `environment=` sets.
@@ -113,7 +148,16 @@ impl Options {
     ///
     /// Such a line can refuse a key that it names, and a later line then decides.
     pub fn is_conditional(&self) -> bool {
-        self.sources.is_some() || self.principals.is_some() || !self.expiries.is_empty()
+        self.sources.is_some() || self.principals.is_some() || self.has_expiry()
+    }
+
+    /// Whether a session under these options may do nothing that it could not under `other`.
+    pub(crate) fn is_within(&self, other: &Self) -> bool {
+        self.terms.intersect(&other.terms).as_ref() == Some(&self.terms)
+            && is_subset(&self.permit_open, &other.permit_open)
+            && is_subset(&self.permit_listen, &other.permit_listen)
+            && (other.tunnel.is_none() || self.tunnel == other.tunnel)
+            && self.environment == other.environment
     }
 
     /// Applies an option that has no value.
@@ -154,7 +198,7 @@ impl Options {
         match name {
             "command" => set_once(&mut self.terms.forced_command, value, name)?,
             "principals" => set_once(&mut self.principals, value, name)?,
-            "from" => set_once(&mut self.sources, Sources::parse(&value)?, name)?,
+            "from" => set_once(&mut self.sources, parse_sources(&value)?, name)?,
             "expiry-time" => {
                 let expiry = Expiry::parse(&value).ok_or_else(invalid)?;
                 self.expiries.push(expiry);
@@ -162,23 +206,42 @@ impl Options {
             "environment" => {
                 let variable = Variable::parse(&value).ok_or_else(invalid)?;
 
+                if self.environment.len() >= MAX_VARIABLES {
+                    return Err(OptionError::TooMany(name.to_owned()));
+                }
+
                 // As in sshd, the first value of a variable wins.
                 if !self.environment.iter().any(|set| set.name == variable.name) {
-                    push_limited(&mut self.environment, variable, MAX_VARIABLES, name)?;
+                    self.environment.push(variable);
                 }
             }
             "permitopen" => {
-                let endpoint = Endpoint::parse(&value).ok_or_else(invalid)?;
-                push_limited(&mut self.permit_open, endpoint, MAX_ENDPOINTS, name)?;
+                let endpoint = Endpoint::parse(&value, name)?;
+                push_endpoint(&mut self.permit_open, endpoint, name)?;
             }
             "permitlisten" => {
-                let endpoint = Endpoint::parse_listener(&value).ok_or_else(invalid)?;
-                push_limited(&mut self.permit_listen, endpoint, MAX_ENDPOINTS, name)?;
+                let endpoint = Endpoint::parse_listener(&value, name)?;
+                push_endpoint(&mut self.permit_listen, endpoint, name)?;
             }
             "tunnel" => self.tunnel = Some(Tunnel::parse(&value).ok_or_else(invalid)?),
             _ => return Err(OptionError::Unknown(format!("{name}="))),
         }
         Ok(())
+    }
+}
+
+/// The options of a line that has none.
+impl Default for Options {
+    fn default() -> Self {
+        Self::NONE
+    }
+}
+
+impl FromStr for Options {
+    type Err = OptionError;
+
+    fn from_str(text: &str) -> Result<Self, OptionError> {
+        Self::parse(text.as_bytes())
     }
 }
 
@@ -192,21 +255,34 @@ pub enum OptionError {
     /// The value is not in double quotes, or something other than a comma follows it.
     #[error("the value of {0}= must be in double quotes, followed by a comma or the key")]
     Quoting(String),
-    /// The option appears more often than sshd allows, which for some options is once.
+    /// The option may appear only once.
     #[error("{0}= is repeated more often than sshd allows")]
     Repeated(String),
     /// The value is not of the form that the option needs.
     #[error("the value of {0}= is not valid")]
     Value(String),
-    /// An item of `from=` is not a wildcard pattern, a full address or a CIDR block.
+    /// An item of `from=` is empty, or is a CIDR block with a wrong prefix.
     #[error(
         "from= has the bad item \"{0}\"; use a wildcard, a full address or an exact CIDR block"
     )]
     Source(String),
+    /// A port is named after a service that the system's services file does not list.
+    #[error("the port \"{0}\" is not a known service; write its number")]
+    Service(String),
+    /// The option has more values than some versions of sshd allow.
+    #[error("{0}= has more values than some versions of sshd allow")]
+    TooMany(String),
+}
+
+impl OptionError {
+    /// Whether sshd may obey the line, although this crate admits nobody by it.
+    pub fn may_be_obeyed(&self) -> bool {
+        matches!(self, Self::Service(_) | Self::TooMany(_))
+    }
 }
 
 /// The value of `environment=`.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 struct Variable {
     name: String,
     value: Vec<u8>,
@@ -230,6 +306,15 @@ impl Variable {
             value: text[equals + 1..].to_vec(),
         })
     }
+}
+
+fn parse_sources(list: &[u8]) -> Result<AddressList, OptionError> {
+    AddressList::parse(list).map_err(|error| OptionError::Source(error.item))
+}
+
+/// Whether `inner` allows no endpoint that `outer` does not. An empty list allows them all.
+fn is_subset(inner: &[Endpoint], outer: &[Endpoint]) -> bool {
+    outer.is_empty() || (!inner.is_empty() && inner.iter().all(|item| outer.contains(item)))
 }
 
 /// Splits off an option's name, in lower case. The rest is empty, or starts with `=` or a comma.
@@ -281,22 +366,21 @@ fn set_once<T>(slot: &mut Option<T>, value: T, name: &str) -> Result<(), OptionE
     Ok(())
 }
 
-/// Stores a value of the option `name`, which may have up to `limit` of them.
-fn push_limited<T>(
-    values: &mut Vec<T>,
-    value: T,
-    limit: usize,
+/// Stores one more value of the option `name`.
+fn push_endpoint(
+    endpoints: &mut Vec<Endpoint>,
+    endpoint: Endpoint,
     name: &str,
 ) -> Result<(), OptionError> {
-    if values.len() >= limit {
-        return Err(OptionError::Repeated(name.to_owned()));
+    if endpoints.len() >= MAX_ENDPOINTS {
+        return Err(OptionError::TooMany(name.to_owned()));
     }
-    values.push(value);
+    endpoints.push(endpoint);
     Ok(())
 }
 
-/// `SSH_AUTHOPT_ENV_MAX` in OpenSSH's auth-options.h.
-const MAX_VARIABLES: usize = 1024;
+/// sshd takes one more than its `SSH_AUTHOPT_ENV_MAX`.
+const MAX_VARIABLES: usize = 1025;
 
-/// `SSH_AUTHOPT_PERMIT_MAX` in OpenSSH's auth-options.h.
-const MAX_ENDPOINTS: usize = 4096;
+/// sshd takes one more than its `SSH_AUTHOPT_PERMIT_MAX`.
+const MAX_ENDPOINTS: usize = 4097;

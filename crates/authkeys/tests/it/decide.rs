@@ -1,11 +1,11 @@
 //! Who gets in, and on which terms.
 
 use authkeys::{
-    AuthorizedKeys, Decision, Grant, Options, Owner, Permissions, Policy, Request, RevocationList,
-    Tunnel, Zone,
+    AuthorizedKeys, Decision, Grant, Options, Permissions, Policy, Request, RevocationList, Tunnel,
+    Zone,
 };
 use proptest::prelude::*;
-use testkit::{Cert, Home, Key, assert_has, at, data, data_text, savings};
+use testkit::{Cert, Key, assert_has, at, data, data_text, savings};
 
 use crate::{NOW, decide, describe, expand, generate, parse};
 
@@ -279,7 +279,11 @@ fn a_short_rsa_key_never_gets_in() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_file_that_others_can_write_is_not_trusted() {
+    use authkeys::Owner;
+    use testkit::Home;
+
     let home = Home::new();
     let load =
         || AuthorizedKeys::load_trusted(&home.join(".ssh/keys"), &Owner::current(home.path()));

@@ -1,6 +1,6 @@
 //! Adding, removing and revoking keys.
 
-use authkeys::{AuthorizedKeys, KeyLine};
+use authkeys::{AuthorizedKeys, Fingerprint, KeyLine, NewLine, Selection};
 use proptest::prelude::*;
 use testkit::{Cert, Home, Key, assert_has, data_text, savings};
 
@@ -124,4 +124,57 @@ fn revoking_finds_every_spelling_that_sshd_reads() {
     let report = keys.revoke(&key("K1"));
     assert_eq!(report.disabled, [1, 2]);
     assert!(!report.added);
+}
+
+#[test]
+fn a_key_that_we_cannot_parse_is_still_removed() {
+    let dsa = data_text("keys/refused.dsa.pub");
+    let relabelled = expand("K1").replace("ssh-ed25519 ", "ssh-future ");
+    let mut keys = parse(&format!("no-pty {}\nK2\n{relabelled}\n", dsa.trim()));
+
+    assert_eq!(keys.remove(key("K1").credential.key()), [3]);
+    assert_eq!(
+        keys.remove_all(&Selection::parse(dsa.as_bytes(), "dsa.pub").unwrap()),
+        [1]
+    );
+    assert_eq!(text(&keys), expand("K2\n"));
+}
+
+#[test]
+fn a_fingerprint_selects_the_key_that_a_file_lists() {
+    let mut keys = parse("K2\nK1 laptop\n");
+    let fingerprint: Fingerprint = key("K1").credential.key().fingerprint();
+
+    let mut selection = Selection::from(fingerprint);
+    selection.complete_from(&keys);
+    assert_eq!(keys.revoke_all(&selection).unwrap().disabled, [2]);
+    assert_eq!(
+        text(&keys),
+        expand("K2\n# revoked: K1 laptop\n@revoked K1 laptop\n")
+    );
+}
+
+#[test]
+fn lines_are_removed_by_number_all_or_none() {
+    let mut keys = parse("garbage\nK1 a\r\n@revoked K2");
+
+    assert_has(keys.remove_lines(&[1, 4]).unwrap_err(), "keys:4");
+    assert_has(keys.remove_lines(&[0]).unwrap_err(), "no such line");
+    assert_eq!(keys.entries().count(), 3);
+
+    keys.remove_lines(&[3, 1]).unwrap();
+    assert_eq!(text(&keys), expand("K1 a\r\n"));
+}
+
+#[test]
+fn several_keys_are_added_all_or_none() {
+    let lines = ["K1", "K1", "K2"].map(|line| NewLine::new(b"", &key(line)).unwrap());
+
+    let mut keys = parse("@revoked K2\n");
+    assert_has(keys.add_all(&lines).unwrap_err(), "revoked");
+    assert_eq!(keys.entries().count(), 1);
+
+    let mut keys = parse("");
+    assert_eq!(keys.add_all(&lines).unwrap(), [true, false, true]);
+    assert_eq!(text(&keys), expand("K1\nK2\n"));
 }

@@ -1,12 +1,21 @@
 //! Decisions, edits, and the comparison with sshd.
 #![cfg(test)]
 
+mod api;
 mod decide;
 mod edit;
+mod effect;
 mod generate;
+#[cfg(unix)]
 mod openssh;
+mod order;
+#[cfg(all(unix, feature = "russh"))]
+mod russh;
+#[cfg(unix)]
+mod setup;
+mod trust;
 
-use authkeys::{AuthorizedKeys, Decision, Policy, Request};
+use authkeys::{AuthorizedKeys, Credential, Decision, Policy, Request, Zone};
 use testkit::Key;
 
 /// 2024-01-01T00:00:00Z.
@@ -37,18 +46,17 @@ fn parse(text: &str) -> AuthorizedKeys {
 
 /// Decides on `git` coming from 192.0.2.1 at [`NOW`].
 fn decide(keys: &AuthorizedKeys, policy: Policy, presented: impl ToString) -> Decision {
-    let presented = presented.to_string().parse().unwrap();
-    let request = Request::new(&presented, policy, testkit::at(NOW))
+    keys.decide(&request(&presented.to_string().parse().unwrap(), policy))
+}
+
+fn request(presented: &Credential, policy: Policy) -> Request<'_> {
+    Request::new(presented, policy, testkit::at(NOW))
         .from("192.0.2.1".parse().unwrap())
-        .user("git");
-    keys.decide(&request)
+        .user("git")
+        .zone(Zone::UTC)
 }
 
 /// The decision as text, as in `allowed keys:3`.
 fn describe(decision: &Decision) -> String {
-    match decision {
-        Decision::Allowed(grant) => format!("allowed {}", grant.location),
-        Decision::Denied(denial) => format!("denied {denial}"),
-        Decision::Revoked(revoked) => format!("revoked {revoked}"),
-    }
+    decision.to_string()
 }
