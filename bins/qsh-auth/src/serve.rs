@@ -17,7 +17,8 @@ use crate::common::{KeyKind, Policy, block_on, describe, stop_signal};
 Examples:
   qsh-auth key generate ~/.config/qsh/qsh_host_ed25519_key
   qsh-auth serve --port 4433 --bind 0.0.0.0
-  qsh-auth serve --port 4433 --policy openssh --revoked-keys /etc/ssh/revoked.krl")]
+  qsh-auth serve --port 4433 --policy openssh --revoked-keys /etc/ssh/revoked.krl
+  qsh-auth serve --port 4433 --policy openssh --trusted-user-ca-keys /etc/ssh/ca.pub")]
 pub(crate) struct Serve {
     /// The UDP port; 0 picks a free one
     #[arg(long, value_name = "N")]
@@ -37,6 +38,8 @@ pub(crate) struct Serve {
     /// A KRL or a list of keys that never get in
     #[arg(long, value_name = "FILE")]
     revoked_keys: Option<PathBuf>,
+    #[command(flatten)]
+    certificates: CertificateSources,
     /// How authorized_keys is read
     #[arg(long, default_value = "strict")]
     policy: Policy,
@@ -45,8 +48,33 @@ pub(crate) struct Serve {
     standalone: bool,
 }
 
+// The flags that `serve` and `authorized-keys check` share.
+#[derive(Args)]
+pub(crate) struct CertificateSources {
+    /// A list of certificate authorities whose certificates get in; needs the openssh policy
+    #[arg(long, value_name = "FILE")]
+    pub(crate) trusted_user_ca_keys: Option<PathBuf>,
+    /// A list of names, one of which such a certificate must have [default: the login name]
+    #[arg(long, value_name = "FILE", requires = "trusted_user_ca_keys")]
+    pub(crate) authorized_principals: Option<PathBuf>,
+}
+
+impl CertificateSources {
+    /// Fails if the policy would leave the flags without effect.
+    pub(crate) fn check_policy(&self, policy: Policy) -> Result<(), Failure> {
+        if self.trusted_user_ca_keys.is_some() && matches!(policy, Policy::Strict) {
+            return Err(Failure::new(
+                "--trusted-user-ca-keys needs --policy openssh, \
+                 because the strict policy admits no certificates",
+            ));
+        }
+        Ok(())
+    }
+}
+
 impl Serve {
     pub(crate) fn run(self) -> Result<Status, Failure> {
+        self.certificates.check_policy(self.policy)?;
         console::log_to_stderr(Verbosity::Normal);
 
         let home = console::home()?;
@@ -100,8 +128,9 @@ impl Serve {
         let mut config = Config::new(account);
         config.authorized_keys = self.authorized_keys.clone();
         config.revoked_keys = self.revoked_keys.clone();
+        config.trusted_user_ca_keys = self.certificates.trusted_user_ca_keys.clone();
+        config.authorized_principals = self.certificates.authorized_principals.clone();
         config.policy = self.policy.into();
-        config.zone = authkeys::Zone::system();
         config
     }
 }

@@ -1,12 +1,14 @@
 //! Reads the trust files for one login, and asks `authkeys` for the decision.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::IpAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::PoisonError;
 use std::time::SystemTime;
 
-use authkeys::{AuthorizedKeys, Decision, Grant, Owner, Request, RevocationList};
+use authkeys::{
+    AuthorizedKeys, AuthorizedPrincipals, Decision, DefaultFiles, Grant, Owner, Request,
+    RevocationList, TrustFiles, UserCaKeys,
+};
 use keymat::{Credential, revocation};
 
 use super::{Config, Server};
@@ -16,7 +18,7 @@ use crate::transport::{Event, Service};
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Denial {
-    /// authorized_keys is missing, unreadable or open to others.
+    /// authorized_keys is missing or open to others, or one of the default files is unreadable.
     #[error("nobody is admitted: {0}")]
     File(#[from] safefs::Error),
     /// The revocation list cannot be used.
@@ -47,17 +49,12 @@ impl Server {
         let config = &self.config;
         let files = self.load_trust_files()?;
 
-        let mut request = Request::new(credential, config.policy, SystemTime::now())
+        let request = Request::new(credential, config.policy, SystemTime::now())
             .from(peer)
             .user(&config.account.name)
             .zone(config.zone.clone());
-        if let Some(list) = &files.revocations
-            && let Some(path) = &config.revoked_keys
-        {
-            request = request.revocations(list, path);
-        }
 
-        match files.authorized_keys.decide(&request) {
+        match files.decide(&request) {
             Decision::Allowed(grant) => Ok(grant),
             Decision::Denied(denial) => Err(Denial::Denied(denial)),
             Decision::Revoked(revoked) => Err(Denial::Revoked(revoked)),
@@ -66,21 +63,78 @@ impl Server {
 
     fn load_trust_files(&self) -> Result<TrustFiles, Denial> {
         let owner = Owner::current(&self.config.account.home);
-        let authorized_keys = AuthorizedKeys::load_trusted(&self.authorized_keys_path(), &owner)?;
+        let mut files = self.load_authorized_keys(&owner)?;
 
-        // Warning once for each version of the file keeps unproven peers from filling the log.
-        if self.is_new_version(&authorized_keys) {
-            self.log_warnings(&authorized_keys);
+        let mut authority_error = None;
+        if let Some(path) = &self.config.trusted_user_ca_keys
+            && let Err(error) = self.load_authorities(path, &owner, &mut files)
+        {
+            files.set_user_ca_error(&error);
+            authority_error = Some(error);
         }
 
-        let revocations = match &self.config.revoked_keys {
-            Some(path) => Some(RevocationList::load(path)?),
+        // Warning once for each version of the files keeps unproven peers from filling the log.
+        if self.is_new_version(&files) {
+            self.log_warnings(&files);
+            if let Some(error) = authority_error {
+                self.log(Event::Warning(&format_args!(
+                    "the trusted CAs admit nobody: {error}"
+                )));
+            }
+        }
+
+        if let Some(path) = &self.config.revoked_keys {
+            files.set_revocation_list(RevocationList::load(path)?, path);
+        }
+        Ok(files)
+    }
+
+    /// Reads the one file that admits keys, and the revocations in all the default files.
+    fn load_authorized_keys(&self, owner: &Owner) -> Result<TrustFiles, safefs::Error> {
+        let mut files = TrustFiles::new();
+        let admitting = self.authorized_keys_path();
+
+        // A server that trusts CAs can do without the file.
+        if self.config.trusted_user_ca_keys.is_some() {
+            files.load_keys(&admitting, owner)?;
+        } else {
+            files.add_keys(AuthorizedKeys::load_trusted(&admitting, owner)?);
+        }
+
+        let [own, ssh] = Config::default_authorized_keys(owner.home());
+        for path in [own.clone()]
+            .into_iter()
+            .chain(DefaultFiles::new(owner.home()))
+        {
+            // A service that is given its file may be shut out of the home folders altogether.
+            let is_out_of_reach =
+                self.config.authorized_keys.is_some() && path.symlink_metadata().is_err();
+            if path == admitting || is_out_of_reach {
+                continue;
+            }
+
+            // sshd goes on to its second file, where a line may confine what a CA would admit.
+            if admitting == ssh && path != own {
+                files.load_denials(path)?;
+            } else {
+                files.load_revocations(path)?;
+            }
+        }
+        Ok(files)
+    }
+
+    fn load_authorities(
+        &self,
+        path: &Path,
+        owner: &Owner,
+        files: &mut TrustFiles,
+    ) -> Result<(), safefs::Error> {
+        let principals = match &self.config.authorized_principals {
+            Some(path) => Some(AuthorizedPrincipals::load_trusted(path, owner)?),
             None => None,
         };
-        Ok(TrustFiles {
-            authorized_keys,
-            revocations,
-        })
+        files.set_user_ca_keys(UserCaKeys::load(path)?, principals);
+        Ok(())
     }
 
     fn authorized_keys_path(&self) -> PathBuf {
@@ -92,12 +146,9 @@ impl Server {
         if safefs::exists(&own) { own } else { ssh }
     }
 
-    /// Records this version of the file, and returns whether it differs from the one before.
-    fn is_new_version(&self, keys: &AuthorizedKeys) -> bool {
-        let mut hasher = DefaultHasher::new();
-        keys.path().hash(&mut hasher);
-        keys.to_bytes().hash(&mut hasher);
-        let version = hasher.finish();
+    /// Records this version of the files, and returns whether it differs from the one before.
+    fn is_new_version(&self, files: &TrustFiles) -> bool {
+        let version = files.version();
 
         let mut last_version = self
             .last_version
@@ -106,25 +157,20 @@ impl Server {
         last_version.replace(version) != Some(version)
     }
 
-    fn log_warnings(&self, keys: &AuthorizedKeys) {
-        let mut warnings = keys.warnings(self.config.policy);
-        for warning in warnings.by_ref().take(MAX_WARNINGS) {
-            self.log(Event::Warning(&warning));
+    fn log_warnings(&self, files: &TrustFiles) {
+        if self.config.authorized_principals.is_some() && self.config.trusted_user_ca_keys.is_none()
+        {
+            self.log(Event::Warning(
+                &"the file of principals has no effect without trusted CAs",
+            ));
         }
 
-        let remaining = warnings.count();
-        if remaining > 0 {
-            self.log(Event::Warning(&format_args!(
-                "and {remaining} more lines are ignored"
-            )));
+        let warnings = files.warnings(self.config.policy);
+        for warning in &warnings {
+            self.log(Event::Warning(warning));
+        }
+        if let Some(summary) = warnings.summary() {
+            self.log(Event::Warning(&summary));
         }
     }
 }
-
-/// The files that one decision is made from.
-struct TrustFiles {
-    authorized_keys: AuthorizedKeys,
-    revocations: Option<RevocationList>,
-}
-
-const MAX_WARNINGS: usize = 20;

@@ -33,10 +33,18 @@ pub struct Config {
     pub account: Account,
     /// The file that lists who gets in. Without it, each login takes the first that exists of
     /// `~/.config/qsh/authorized_keys` and `~/.ssh/authorized_keys`.
+    ///
+    /// Either way, an `@revoked` line counts in both of those and in `~/.ssh/authorized_keys2`.
     pub authorized_keys: Option<PathBuf>,
     /// A file of revoked keys: OpenSSH's key revocation list (KRL), or one key to a line.
     /// If it cannot be read, nobody gets in.
     pub revoked_keys: Option<PathBuf>,
+    /// A file of certificate authorities, like sshd's `TrustedUserCAKeys`.
+    /// It admits nobody under the strict policy, and the log then says so.
+    pub trusted_user_ca_keys: Option<PathBuf>,
+    /// A file of the names that those authorities' certificates may have in place of the
+    /// account's, like sshd's `AuthorizedPrincipalsFile`.
+    pub authorized_principals: Option<PathBuf>,
     /// Whether options and certificates count.
     pub policy: Policy,
     /// The time zone of an `expiry-time` option that does not end in `Z`.
@@ -44,14 +52,16 @@ pub struct Config {
 }
 
 impl Config {
-    /// The default files of `account`, under the strict policy.
+    /// The default files of `account`, under the strict policy and in the system's time zone.
     pub fn new(account: Account) -> Self {
         Self {
             account,
             authorized_keys: None,
             revoked_keys: None,
+            trusted_user_ca_keys: None,
+            authorized_principals: None,
             policy: Policy::Strict,
-            zone: Zone::UTC,
+            zone: Zone::system(),
         }
     }
 
@@ -66,7 +76,7 @@ pub struct Server {
     config: Config,
     on_event: Box<dyn Fn(Event<'_>) + Send + Sync>,
     connection_events: ConnectionEvents,
-    /// A hash of the version of authorized_keys whose warnings were last logged.
+    /// A hash of the version of the trust files whose warnings were last logged.
     last_version: Mutex<Option<u64>>,
 }
 
