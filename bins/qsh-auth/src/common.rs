@@ -103,28 +103,6 @@ fn is_sighup_ignored() -> bool {
     u64::from_str_radix(mask.trim(), 16).is_ok_and(|mask| mask & SIGHUP_BIT != 0)
 }
 
-/// The files that were named, which must exist, or else the defaults that do.
-pub(crate) fn existing(
-    named: &[PathBuf],
-    defaults: impl FnOnce(&Path) -> [PathBuf; 2],
-) -> Result<Vec<PathBuf>, Failure> {
-    if named.is_empty() {
-        let defaults = defaults(&console::home()?);
-        return Ok(defaults
-            .into_iter()
-            .filter(|path| safefs::exists(path))
-            .collect());
-    }
-
-    if let Some(missing) = named.iter().find(|path| !safefs::exists(path)) {
-        let missing = Printable::path(missing);
-        return Err(Failure::new(format_args!(
-            "cannot read {missing}: no such file"
-        )));
-    }
-    Ok(named.to_vec())
-}
-
 /// The file that was named, or else the first default that exists, or else the one in `~/.ssh`.
 pub(crate) fn one_file(
     named: Option<&Path>,
