@@ -26,11 +26,7 @@ impl Certificate {
         self.check_validity(now.into())?;
         self.check_principals(|principal| pattern::glob(principal, host.as_bytes()))?;
 
-        // No critical option is defined for hosts.
-        match self.critical_options.first() {
-            Some(option) => Err(option.unknown()),
-            None => Ok(()),
-        }
+        self.check_host_options()
     }
 
     /// Checks that `authority` vouches for a user under one of `names`, coming
@@ -56,6 +52,36 @@ impl Certificate {
         }
 
         Ok(restrictions.terms)
+    }
+
+    /// Says why this certificate would be refused at `now`, even by those who trust its CA.
+    ///
+    /// This is for reports. `None` is no reason to let anyone in, since anyone can be a CA.
+    #[must_use]
+    pub fn defect(&self, now: SystemTime) -> Option<CertificateError> {
+        self.check_alone(now.into()).err()
+    }
+
+    fn check_alone(&self, now: Timestamp) -> Result<(), CertificateError> {
+        self.check_signature(&self.authority)?;
+        self.check_validity(now)?;
+        self.check_principals(|_| true)?;
+        if self.key.is_weak() {
+            return Err(CertificateError::WeakKey(self.key.bits()));
+        }
+
+        match self.role {
+            Role::User => Restrictions::of(self).map(drop),
+            Role::Host => self.check_host_options(),
+        }
+    }
+
+    /// No critical option is defined for hosts.
+    fn check_host_options(&self) -> Result<(), CertificateError> {
+        match self.critical_options.first() {
+            Some(option) => Err(option.unknown()),
+            None => Ok(()),
+        }
     }
 
     /// Whether the signature is known not to be that of the CA that the certificate names.
@@ -154,4 +180,7 @@ pub enum CertificateError {
     /// It has a `source-address`, and the client's address was not given.
     #[error("the certificate has a source-address, and the client's address is not known")]
     UnknownSource,
+    /// The certified key is an RSA key of this many bits, which never authenticates.
+    #[error("the certified RSA key has {0} bits, but at least 2048 are needed")]
+    WeakKey(usize),
 }

@@ -4,10 +4,18 @@
 //! the names that it is good for and the time when it is valid.
 //!
 //! Parsing a certificate does not verify it. [`Certificate::verify_host`] and
-//! [`Certificate::verify_user`] do, at a time that the caller passes in.
+//! [`Certificate::verify_user`] do, at a time that the caller passes in. With the feature
+//! `issue`, `CertificateBuilder` makes one.
 
+#[cfg(feature = "issue")]
+mod builder;
 mod check;
+#[cfg(feature = "issue")]
+mod claims;
+mod file;
 mod options;
+#[cfg(feature = "issue")]
+mod principal;
 mod terms;
 mod time;
 
@@ -17,8 +25,13 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::str::FromStr;
 
+#[cfg(feature = "issue")]
+pub use builder::{CertificateBuilder, IssueError};
 pub use check::CertificateError;
+pub use file::SaveError;
 pub use options::CertificateOption;
+#[cfg(feature = "issue")]
+pub use principal::PrincipalError;
 pub use terms::{Permissions, Terms};
 pub use time::Timestamp;
 
@@ -211,10 +224,18 @@ pub enum Role {
 
 impl Role {
     fn read(reader: &mut Reader<'_>) -> Result<Self, Malformed> {
-        match reader.u32()? {
-            1 => Ok(Self::User),
-            2 => Ok(Self::Host),
-            _ => Err(Malformed),
+        let code = reader.u32()?;
+        [Self::User, Self::Host]
+            .into_iter()
+            .find(|role| role.code() == code)
+            .ok_or(Malformed)
+    }
+
+    /// The number that stands for the role in a certificate.
+    fn code(self) -> u32 {
+        match self {
+            Self::User => 1,
+            Self::Host => 2,
         }
     }
 }

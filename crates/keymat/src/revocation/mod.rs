@@ -2,7 +2,13 @@
 //!
 //! A list is either a key revocation list (KRL), the binary format that `ssh-keygen -k` writes,
 //! or a text file with one public key on each line.
+//!
+//! [`RevocationList`] reads either, and says whether a key is revoked. [`Krl`] lists, makes and
+//! extends a KRL.
 
+mod edit;
+mod entry;
+mod foreign;
 mod krl;
 mod listed;
 mod plain;
@@ -14,7 +20,10 @@ use std::str::FromStr;
 use safefs::file::{Input, Limit};
 use safefs::text::{Printable, TextError, Warning};
 
-use self::krl::Krl;
+pub use self::edit::{AddReport, EditError};
+pub use self::entry::{Authority, Entry, EntryError};
+pub use self::foreign::ForeignKey;
+pub use self::krl::Krl;
 use self::plain::PlainList;
 use crate::{Certificate, Credential, KeyError, PublicKey};
 
@@ -33,16 +42,8 @@ impl RevocationList {
     ///
     /// A pipe is refused, because one that was read before would pass for an empty list.
     pub fn load(path: &Path) -> Result<Self, LoadError> {
-        let input = Input::open(path, Limit::TRUST_FILE)?;
-        if input.size().is_none() {
-            return Err(safefs::Error::new(path, safefs::ErrorKind::NotRegular).into());
-        }
-
-        let bytes = input.read()?;
-        Self::parse(&bytes).map_err(|error| LoadError::List {
-            path: path.to_owned(),
-            error,
-        })
+        let bytes = read_regular(&Input::open(path, Limit::TRUST_FILE)?)?;
+        Self::parse(&bytes).map_err(LoadError::at(path))
     }
 
     /// Like [`Self::load`], for anything that names a path.
@@ -56,11 +57,15 @@ impl RevocationList {
             return Err(ListError::TooLarge);
         }
 
-        let form = match bytes.strip_prefix(krl::MAGIC) {
-            Some(body) => Form::Binary(Box::new(Krl::parse(body)?)),
-            None => Form::Plain(PlainList::parse(bytes)?),
-        };
-        Ok(Self(form))
+        if bytes.starts_with(krl::MAGIC) {
+            return Krl::parse(bytes).map(Self::from);
+        }
+        Ok(Self(Form::Plain(PlainList::parse(bytes)?)))
+    }
+
+    /// Whether this is a KRL, and not a plain list.
+    pub fn is_krl(&self) -> bool {
+        matches!(self.0, Form::Binary(_))
     }
 
     /// Says why `credential` is revoked, or returns `None` if it is not.
@@ -114,6 +119,22 @@ impl RevocationList {
             }),
             _ => None,
         }
+    }
+}
+
+fn read_regular(input: &Input) -> Result<Vec<u8>, safefs::Error> {
+    if input.size().is_none() {
+        return Err(safefs::Error::new(
+            input.path(),
+            safefs::ErrorKind::NotRegular,
+        ));
+    }
+    input.read()
+}
+
+impl From<Krl> for RevocationList {
+    fn from(krl: Krl) -> Self {
+        Self(Form::Binary(Box::new(krl)))
     }
 }
 
@@ -200,6 +221,9 @@ pub enum ListError {
     /// The list is larger than OpenSSH reads.
     #[error("the revocation list is larger than 128 MiB, the most that OpenSSH reads")]
     TooLarge,
+    /// The bytes do not start as a KRL does, where a plain list will not do.
+    #[error("the file is not a binary key revocation list (KRL)")]
+    NotKrl,
 }
 
 /// Why a list could not be loaded from its file.
@@ -218,6 +242,16 @@ pub enum LoadError {
         #[source]
         error: ListError,
     },
+}
+
+impl LoadError {
+    /// Makes a function for `map_err` that reports a bad list at `path`.
+    fn at(path: &Path) -> impl Fn(ListError) -> Self {
+        move |error| Self::List {
+            path: path.to_owned(),
+            error,
+        }
+    }
 }
 
 /// OpenSSH reads a list of either form into one buffer, which holds no more than this.

@@ -8,7 +8,9 @@ mod convert;
 mod dependents;
 mod edit;
 mod interop;
+mod issuing;
 mod key_lists;
+mod krl_editing;
 mod openssh;
 #[cfg(unix)]
 mod openssl;
