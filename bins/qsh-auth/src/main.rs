@@ -2,12 +2,16 @@
 
 mod audit;
 mod authorized_keys;
+mod cert;
 mod common;
 mod connect;
+mod duration;
 #[cfg(feature = "fleet")]
 mod fleet;
 mod key;
 mod known_hosts;
+mod krl;
+mod serial;
 mod serve;
 mod session;
 #[allow(dead_code)]
@@ -52,6 +56,12 @@ enum Command {
     /// Check and edit authorized_keys
     #[command(subcommand)]
     AuthorizedKeys(authorized_keys::Command),
+    /// Issue and inspect certificates
+    #[command(subcommand)]
+    Cert(cert::Command),
+    /// Revoke keys and certificates in a key revocation list (KRL)
+    #[command(subcommand)]
+    Krl(krl::Command),
     Audit(audit::Audit),
     #[cfg(feature = "fleet")]
     Hub(fleet::hub::Command),
@@ -73,6 +83,8 @@ impl Command {
             Self::Key(command) => command.run(),
             Self::KnownHosts(command) => command.run(),
             Self::AuthorizedKeys(command) => command.run(),
+            Self::Cert(command) => command.run(),
+            Self::Krl(command) => command.run(),
             Self::Audit(command) => command.run(),
             #[cfg(feature = "fleet")]
             Self::Hub(command) => command.run(),
@@ -88,6 +100,8 @@ impl Command {
             Self::KnownHosts(_) | Self::AuthorizedKeys(_) | Self::Audit(_) => {
                 Some("going through the files")
             }
+            Self::Cert(_) => Some("working on the certificate"),
+            Self::Krl(_) => Some("going through the list"),
             _ => None,
         }
     }

@@ -1,6 +1,7 @@
 //! The program, run as a user runs it.
 #![cfg(test)]
 
+mod authority;
 mod authorized_keys;
 #[cfg(feature = "fleet")]
 mod fleet;
