@@ -16,6 +16,8 @@ mod interop;
 mod key_fields;
 mod key_line;
 mod key_list;
+#[cfg(feature = "options")]
+pub mod options;
 pub mod pattern;
 #[cfg(feature = "private")]
 pub mod private;

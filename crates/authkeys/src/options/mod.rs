@@ -3,7 +3,6 @@
 //! The grammar is that of "AUTHORIZED_KEYS FILE FORMAT" in sshd(8), which OpenSSH implements in
 //! `sshauthopt_parse` in auth-options.c.
 
-mod expiry;
 mod forwarding;
 mod number;
 mod render;
@@ -11,11 +10,10 @@ mod render;
 use std::str::FromStr;
 
 use keymat::cert::{Permissions, Terms, Timestamp};
+use keymat::options::WrittenTime;
+pub use keymat::options::Zone;
 use keymat::pattern::AddressList;
-use safefs::Printable;
 
-use expiry::Expiry;
-pub use expiry::Zone;
 pub use forwarding::{Endpoint, Tunnel};
 
 /// The options before a key, such as `restrict,command="backup"`.
@@ -29,7 +27,7 @@ pub struct Options {
     /// The value of `principals=`, as a comma-separated list.
     pub(crate) principals: Option<Vec<u8>>,
     /// Every `expiry-time=`. Which is the earliest depends on the time zone, so all are kept.
-    expiries: Vec<Expiry>,
+    expiries: Vec<WrittenTime>,
     environment: Vec<Variable>,
     permit_open: Vec<Endpoint>,
     permit_listen: Vec<Endpoint>,
@@ -54,23 +52,15 @@ impl Options {
     ///
     /// They apply from left to right, so `restrict,pty` allows a terminal and `pty,restrict` does
     /// not.
-    pub fn parse(mut text: &[u8]) -> Result<Self, OptionError> {
+    pub fn parse(text: &[u8]) -> Result<Self, OptionError> {
         let mut options = Self::NONE;
 
-        while !text.is_empty() {
-            let (name, mut rest) = split_name(text);
-
-            if let Some(quoted) = rest.strip_prefix(b"=") {
-                let Some((value, after_value)) = split_quoted(quoted) else {
-                    return Err(OptionError::Quoting(name));
-                };
-                options.set_value(&name, value)?;
-                rest = after_value;
-            } else {
-                options.set_flag(&name)?;
+        for item in keymat::options::split(text) {
+            let item = item.map_err(|error| OptionError::Quoting(error.name))?;
+            match item.value {
+                Some(value) => options.set_value(&item.name, value)?,
+                None => options.set_flag(&item.name)?,
             }
-
-            text = rest.strip_prefix(b",").unwrap_or(rest);
         }
         Ok(options)
     }
@@ -112,7 +102,7 @@ impl Options {
     pub(crate) fn latest_expiry(&self, zone: &Zone) -> Option<Timestamp> {
         self.expiries
             .iter()
-            .filter_map(|expiry| expiry.readings(zone).max())
+            .filter_map(|expiry| expiry.readings(zone).into_iter().max())
             .min()
     }
 
@@ -200,7 +190,7 @@ impl Options {
             "principals" => set_once(&mut self.principals, value, name)?,
             "from" => set_once(&mut self.sources, parse_sources(&value)?, name)?,
             "expiry-time" => {
-                let expiry = Expiry::parse(&value).ok_or_else(invalid)?;
+                let expiry = WrittenTime::parse(&value).ok_or_else(invalid)?;
                 self.expiries.push(expiry);
             }
             "environment" => {
@@ -315,46 +305,6 @@ fn parse_sources(list: &[u8]) -> Result<AddressList, OptionError> {
 /// Whether `inner` allows no endpoint that `outer` does not. An empty list allows them all.
 fn is_subset(inner: &[Endpoint], outer: &[Endpoint]) -> bool {
     outer.is_empty() || (!inner.is_empty() && inner.iter().all(|item| outer.contains(item)))
-}
-
-/// Splits off an option's name, in lower case. The rest is empty, or starts with `=` or a comma.
-fn split_name(text: &[u8]) -> (String, &[u8]) {
-    let end = text
-        .iter()
-        .position(|byte| matches!(byte, b',' | b'='))
-        .unwrap_or(text.len());
-    let (name, rest) = text.split_at(end);
-
-    // An unknown name goes into an error message. A known one is the same as its excerpt.
-    (Printable::excerpt(name).to_ascii_lowercase(), rest)
-}
-
-/// Splits off a value in double quotes, which must be followed by a comma or by nothing.
-///
-/// The only escape is `\"`. Any other backslash stands for itself.
-fn split_quoted(text: &[u8]) -> Option<(Vec<u8>, &[u8])> {
-    let mut text = text.strip_prefix(b"\"")?;
-    let mut value = Vec::new();
-
-    let after_value = loop {
-        match text {
-            [] => return None,
-            [b'"', rest @ ..] => break rest,
-            [b'\\', b'"', rest @ ..] => {
-                value.push(b'"');
-                text = rest;
-            }
-            [byte, rest @ ..] => {
-                value.push(*byte);
-                text = rest;
-            }
-        }
-    };
-
-    match after_value {
-        [] | [b',', ..] => Some((value, after_value)),
-        _ => None,
-    }
 }
 
 /// Stores the value of the option `name`, which may appear only once.

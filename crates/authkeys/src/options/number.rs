@@ -34,7 +34,7 @@ pub(super) fn parse_number(text: &[u8]) -> Option<i64> {
 }
 
 /// Skips what isspace(3) calls white space, which includes the vertical tab.
-pub(super) fn skip_space(mut text: &[u8]) -> &[u8] {
+fn skip_space(mut text: &[u8]) -> &[u8] {
     while let [b' ' | b'\t'..=b'\r', rest @ ..] = text {
         text = rest;
     }
