@@ -14,7 +14,7 @@ mod krl;
 mod serial;
 mod serve;
 mod session;
-#[allow(dead_code)]
+mod signature;
 mod signing_key;
 mod ssh_options;
 mod trial;
@@ -34,6 +34,7 @@ Examples:
   qsh-auth serve --port 4433 --bind 0.0.0.0    Admit the keys in ~/.ssh/authorized_keys
   qsh-auth connect build.example.org:4433 uptime
   qsh-auth audit                               Check ~/.ssh
+  git config gpg.ssh.program qsh-auth          Sign and verify commits; see qsh-auth -Y sign --help
 
 Exit status: 0 for yes, 1 for no, 2 for a wrong call or unreadable input. `connect` follows ssh."
 )]
@@ -50,6 +51,9 @@ enum Command {
     /// Generate, inspect and convert keys
     #[command(subcommand)]
     Key(key::Command),
+    /// Sign a file, or verify its signature. For git there is also -Y, as in ssh-keygen
+    #[command(subcommand)]
+    Signature(signature::Command),
     /// Search, check and edit known_hosts
     #[command(subcommand)]
     KnownHosts(known_hosts::Command),
@@ -81,6 +85,7 @@ impl Command {
                 .run()
                 .map_err(|failure| failure.status(session::FAILED)),
             Self::Key(command) => command.run(),
+            Self::Signature(command) => command.run(),
             Self::KnownHosts(command) => command.run(),
             Self::AuthorizedKeys(command) => command.run(),
             Self::Cert(command) => command.run(),
@@ -97,6 +102,7 @@ impl Command {
     fn progress_text(&self) -> Option<&'static str> {
         match self {
             Self::Key(_) => Some("working on the key"),
+            Self::Signature(_) => Some("reading the file"),
             Self::KnownHosts(_) | Self::AuthorizedKeys(_) | Self::Audit(_) => {
                 Some("going through the files")
             }
@@ -108,6 +114,11 @@ impl Command {
 }
 
 fn main() -> ExitCode {
+    // git calls this once for each commit, so it does not wait for the other commands' definitions.
+    if signature::keygen::is_requested() {
+        return console::conclude(signature::keygen::run());
+    }
+
     let command = match Arguments::try_parse() {
         Ok(arguments) => arguments.command,
         Err(error) => return report_usage(&error),

@@ -31,7 +31,7 @@ pub(crate) fn open_in_agent(path: &Path) -> Result<SigningKey, Failure> {
 }
 
 fn agent() -> Option<Agent> {
-    console::path_variable("SSH_AUTH_SOCK").map(Agent::new)
+    Agent::locate(std::env::var_os("SSH_AUTH_SOCK"))
 }
 
 fn explain(error: SigningKeyError) -> Failure {

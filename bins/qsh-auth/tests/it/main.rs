@@ -11,6 +11,7 @@ mod login;
 mod policy;
 mod real;
 mod session;
+mod signatures;
 mod terminal;
 mod trust_files;
 

@@ -1,0 +1,124 @@
+//! Reads and writes the files of both signature commands. A message named `-` is stdin.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use console::{Failure, Stream};
+use keymat::sshsig::{self, Digest, MessageHash, SshSig};
+use keymat::{Input, Limit, RevocationList, SigningKey};
+use safefs::Printable;
+
+/// A message that has been opened, and not yet read.
+pub(super) struct Message<'a> {
+    name: &'a Path,
+    reader: Box<dyn Read>,
+}
+
+impl<'a> Message<'a> {
+    pub(super) fn open(path: &'a Path) -> Result<Self, Failure> {
+        if path == STDIN {
+            return Ok(Self {
+                name: Path::new("standard input"),
+                reader: Box::new(Stream(io::stdin())),
+            });
+        }
+
+        let file = File::open(path).map_err(safefs::Error::reading(path))?;
+        Ok(Self {
+            name: path,
+            reader: Box::new(file),
+        })
+    }
+
+    pub(super) fn digest(self, hash: MessageHash) -> Result<Digest, Failure> {
+        Ok(Digest::read(hash, self.reader).map_err(safefs::Error::reading(self.name))?)
+    }
+
+    /// Signs the message. If `key` was named by its certificate, the signature carries that.
+    pub(super) fn sign(
+        self,
+        key: &SigningKey,
+        namespace: &[u8],
+        hash: MessageHash,
+    ) -> Result<SshSig, Failure> {
+        let signature = SshSig::sign_digest(key, namespace, &self.digest(hash)?)?;
+
+        match key.credential().certificate() {
+            Some(certificate) => Ok(signature.with_certificate(certificate.clone())?),
+            None => Ok(signature),
+        }
+    }
+}
+
+/// A file that a new signature may be written to.
+pub(super) struct Destination {
+    pub(super) path: PathBuf,
+    may_replace: bool,
+}
+
+impl Destination {
+    /// Asks before a file that exists is given up, unless `force` is set.
+    pub(super) fn claim(path: PathBuf, force: bool) -> Result<Self, Failure> {
+        let exists = safefs::exists(&path);
+
+        if exists && !force {
+            let name = Printable::path(&path);
+            // With nobody to ask, the answer is no.
+            let is_confirmed = console::confirm(&format!("{name} exists. Overwrite it?"));
+            if !is_confirmed.unwrap_or(false) {
+                return Err(Failure::new(format_args!("{name} exists, and was kept")));
+            }
+        }
+
+        Ok(Self {
+            path,
+            may_replace: exists,
+        })
+    }
+
+    pub(super) fn write(&self, signature: &SshSig) -> Result<(), Failure> {
+        let text = signature.to_string();
+
+        if self.may_replace {
+            safefs::replace(&self.path, text.as_bytes(), safefs::PUBLIC)?;
+        } else {
+            safefs::create(&self.path, text.as_bytes(), safefs::PUBLIC)?;
+        }
+        Ok(())
+    }
+}
+
+/// Where the signature of `message` is kept by default.
+pub(super) fn signature_path(message: &Path) -> PathBuf {
+    safefs::with_suffix(message, ".sig")
+}
+
+/// Reads a signature, and warns if ssh-keygen could not.
+pub(super) fn read_signature(input: &Input) -> Result<SshSig, Failure> {
+    let name = Printable::path(input.path());
+    let text = input.read()?;
+
+    let signature =
+        SshSig::parse(&text).map_err(|error| Failure::new(format_args!("{name}: {error}")))?;
+    if let Some(warning) = sshsig::openssh_incompatibility(&text) {
+        console::warn(format_args!("{name}: {warning}"));
+    }
+    Ok(signature)
+}
+
+pub(super) fn read_revocations(path: &Path) -> Result<RevocationList, Failure> {
+    // The usual way to say "none". No other device or pipe may pass for an empty list.
+    if path == "/dev/null" {
+        return Ok(RevocationList::default());
+    }
+
+    let list = RevocationList::load(path)?;
+    if let Some(warning) = list.warning(path) {
+        console::warn(warning);
+    }
+    Ok(list)
+}
+
+pub(super) const STDIN: &str = "-";
+pub(super) const SIGNATURE_LIMIT: Limit = Limit::KEY_FILE;
