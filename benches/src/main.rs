@@ -14,6 +14,7 @@ mod keyrack;
 mod lace;
 mod login;
 mod measure;
+mod signatures;
 mod table;
 
 fn main() {
@@ -37,10 +38,11 @@ fn main() {
 }
 
 /// The name of each group, and the function that runs it.
-const GROUPS: [(&str, fn()); 6] = [
+const GROUPS: [(&str, fn()); 7] = [
     ("login", login::connect),
     ("stream", login::stream),
     ("files", files::run),
+    ("signatures", signatures::run),
     ("keyrack", keyrack::run),
     ("lace", lace::run),
     ("fleet", fleet::run),
