@@ -8,8 +8,8 @@ use std::task::Poll;
 
 use clap::ValueEnum;
 use console::Failure;
-use keymat::{Fingerprint, Input, Limit, ListedKey, PublicKey};
-use safefs::Printable;
+use keymat::{Fingerprint, Input, Limit, ListedKey, PublicKey, RevocationList};
+use safefs::{Printable, Warnings};
 use tokio::signal::unix::{SignalKind, signal};
 
 // The values of `--policy`. clap shows the doc comments of these types in `--help`.
@@ -123,6 +123,13 @@ pub(crate) fn read_keys(path: &Path) -> Result<Vec<ListedKey>, Failure> {
     Ok(keymat::read_keys(&open_input(path, Limit::KEY_FILE)?)?)
 }
 
+/// Loads a revocation list, and warns if OpenSSH could not.
+pub(crate) fn load_revocations(path: &Path) -> Result<RevocationList, Failure> {
+    let list = RevocationList::load(path)?;
+    warn_of(list.warning(path));
+    Ok(list)
+}
+
 /// Opens a file, or stdin if it is named `-`.
 pub(crate) fn open_input(path: &Path, limit: Limit) -> Result<Input, Failure> {
     if path != "-" {
@@ -153,16 +160,18 @@ pub(crate) fn line_list(numbers: &[usize]) -> String {
 
 /// Prints the first few of `warnings`, and counts the rest.
 pub(crate) fn warn_of(warnings: impl IntoIterator<Item = impl Display>) {
-    const MAX_WARNINGS: usize = 20;
-
     let mut warnings = warnings.into_iter();
     for warning in warnings.by_ref().take(MAX_WARNINGS) {
         console::warn(warning);
     }
 
-    let remaining = warnings.count();
-    if remaining > 0 {
-        console::warn(format_args!("and {remaining} more"));
+    warn_of_omitted(warnings.count());
+}
+
+/// Says how many warnings were left out, if any were.
+pub(crate) fn warn_of_omitted(count: usize) {
+    if count > 0 {
+        console::warn(format_args!("and {count} more"));
     }
 }
 
@@ -203,3 +212,6 @@ impl Display for Answer<'_> {
         f.write_str(&self.reason)
     }
 }
+
+/// How many warnings a command shows about one input.
+pub(crate) const MAX_WARNINGS: usize = Warnings::DEFAULT_LIMIT;

@@ -16,6 +16,7 @@ mod interop;
 mod key_fields;
 mod key_line;
 mod key_list;
+mod listing;
 #[cfg(feature = "options")]
 pub mod options;
 pub mod pattern;
@@ -41,10 +42,11 @@ pub use fingerprint::{Fingerprint, FingerprintError, HashAlgorithm};
 pub use interop::ConversionError;
 pub use key_line::{Comment, KeyLine};
 pub use key_list::{ListedKey, Marker, parse_keys, read_keys};
+pub use listing::{BoundedKeys, Keys, Listing, list_keys, list_keys_bounded};
 #[cfg(feature = "private")]
 pub use private::{KeyFile, KeySpec, Passphrase, PrivateKey};
 pub use public::{KeyError, PublicKey};
-pub use public_file::{Keys, Listing, PublicFileError, list_keys, read_public_key};
+pub use public_file::{PublicFileError, read_public_key};
 pub use revocation::RevocationList;
 // The types of safefs that this crate's signatures name.
 pub use safefs::{

@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 use console::{Failure, Output, Status};
 use keymat::{HashAlgorithm, KeyFile, KeyLine, Keys};
-use safefs::{Input, Limit, Location, Printable};
+use safefs::{Limit, Location, Printable};
 use serde_json::{Value, json};
 
-use crate::common::warn_of;
+use crate::common::{MAX_WARNINGS, open_input, warn_of, warn_of_omitted};
 
 /// Print each key's fingerprint, as ssh-keygen -l does
 #[derive(Args)]
@@ -75,19 +75,17 @@ impl Fingerprint {
 /// Passes each key in a file through `render`, and the results to `emit` in the file's order.
 ///
 /// The two are separate because a large file is rendered on several threads. Lines that hold no
-/// key are warnings, unless the file has no key at all.
+/// key are warnings, and a file without any key is an error.
 fn list_keys<T: Send>(
     path: &Path,
     render: impl Fn(KeyLine) -> T + Sync,
     mut emit: impl FnMut(T),
 ) -> Result<(), Failure> {
-    let path = if path == "-" {
-        Path::new("/dev/stdin")
-    } else {
-        path
-    };
+    let input = open_input(path, Limit::TRUST_FILE)?;
+    let path = input.path();
 
-    let listing = match keymat::list_keys(&Input::open(path, Limit::TRUST_FILE)?, &render)? {
+    let found = keymat::list_keys_bounded(&input, MAX_WARNINGS, &render)?;
+    let listing = match found.keys {
         Keys::Public(listing) => listing,
         Keys::Private(text) => {
             let line = KeyFile::parse(&text, path)?.public_line()?;
@@ -97,32 +95,29 @@ fn list_keys<T: Send>(
     };
 
     let mut has_key = false;
-    let mut bad_lines = Vec::new();
+    let mut problems = Vec::new();
     for (number, result) in listing {
         match result {
             Ok(rendered) => {
                 emit(rendered);
                 has_key = true;
             }
-            Err(error) => bad_lines.push((number, error)),
+            Err(error) => problems.push(format!("{}: {error}", Location::new(path, number))),
         }
     }
 
-    let mut problems = bad_lines
-        .iter()
-        .map(|(number, error)| format!("{}: {error}", Location::new(path, *number)));
-    if has_key {
-        warn_of(problems);
-        return Ok(());
+    // A damaged `.pub` file has one problem, which is then the error itself.
+    if !has_key && let [problem] = problems.as_slice() {
+        return Err(Failure::new(problem));
     }
 
-    match problems.next() {
-        Some(first) => Err(Failure::new(first)),
-        None => Err(Failure::new(format_args!(
-            "{} holds no key",
-            Printable::path(path)
-        ))),
+    warn_of(problems);
+    warn_of_omitted(found.omitted_errors);
+    if !has_key {
+        let path = Printable::path(path);
+        return Err(Failure::new(format_args!("{path} holds no key")));
     }
+    Ok(())
 }
 
 /// One line in the format of `ssh-keygen -l`.

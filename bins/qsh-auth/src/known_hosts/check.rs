@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use super::Target;
 use super::files::FileArgs;
-use crate::common::{Answer, Policy, describe, read_keys};
+use crate::common::{Answer, Policy, describe, load_revocations, read_keys};
 
 /// Say whether a host's key is known, unknown, changed or revoked
 #[derive(Args)]
@@ -54,7 +54,7 @@ impl Check {
 
         let mut lists = Vec::new();
         for path in &self.revoked_host_keys {
-            lists.push((path.as_path(), RevocationList::load(path)?));
+            lists.push((path.as_path(), load_revocations(path)?));
         }
         let matches = self.files.lookup(&host)?;
 

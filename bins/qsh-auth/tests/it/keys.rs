@@ -152,6 +152,22 @@ fn fingerprint_goes_on_past_bad_lines_and_files() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn fingerprint_counts_bad_lines_in_little_memory() {
+    let home = Home::new();
+    home.write("bad", "x\n".repeat(4_000_000));
+
+    for command in ["$0 key fingerprint bad", "cat bad | $0 key fingerprint -"] {
+        let script = format!("ulimit -v 200000; {command}");
+        let ran = home.command("sh").args(["-c", &script, PROGRAM]).run();
+
+        let said = ran.fails(2, "holds no key").stderr;
+        assert_has(&said, ":20: expected a key type");
+        assert_has(&said, "and 3999980 more");
+    }
+}
+
+#[test]
 fn a_closed_pipe_is_quiet() {
     let home = Home::new();
     home.write("keys", format!("{}\n", Key::new(1)).repeat(20_000));

@@ -1,6 +1,8 @@
 //! Keys as people get them.
 
-use keymat::{KeyError, ListedKey, Marker, PublicFileError, parse_keys};
+use keymat::{
+    Input, KeyError, Keys, Limit, ListedKey, Marker, PublicFileError, list_keys_bounded, parse_keys,
+};
 use testkit::{Home, Key, Sshd, assert_has, data_text, savings};
 
 use crate::public;
@@ -87,6 +89,30 @@ fn an_input_without_a_public_key_is_refused() {
         parse(Key::new(1).private_file()).unwrap_err(),
         "is a private key",
     );
+}
+
+#[test]
+fn a_bounded_listing_keeps_every_key_and_the_first_errors() {
+    let home = Home::new();
+
+    // The larger file is read on several cores.
+    for pairs in [10, 30_000] {
+        let path = home.write("keys", format!("{}\nx\n", Key::new(1)).repeat(pairs));
+        let input = Input::open(&path, Limit::TRUST_FILE).unwrap();
+
+        let found = list_keys_bounded(&input, 3, drop).unwrap();
+        let Keys::Public(listing) = found.keys else {
+            panic!("the file passed for a private key");
+        };
+        let bad_lines: Vec<_> = listing
+            .iter()
+            .filter_map(|(line, result)| result.is_err().then_some(*line))
+            .collect();
+
+        assert_eq!(bad_lines, [2, 4, 6]);
+        assert_eq!(listing.len(), pairs + 3);
+        assert_eq!(found.omitted_errors, pairs - 3);
+    }
 }
 
 #[test]

@@ -30,10 +30,23 @@ impl Input {
         &self,
         pick: impl Fn(&[u8]) -> Option<T> + Sync,
     ) -> Result<Scan<T>, Error> {
-        match self.streamable_encoding()? {
-            Some(encoding) => self.scan_streaming(encoding, &pick),
-            None => self.scan_in_memory(|line, _| pick(line)),
+        self.scan_in_parts(|| &pick)
+    }
+
+    /// Like [`Self::scan`], for a `pick` that remembers something, such as how much it has kept.
+    ///
+    /// The file is scanned in a few parts. Each gets its own `pick` from `new_pick`, which sees
+    /// the lines of that part in their order.
+    pub fn scan_in_parts<T: Send, P: FnMut(&[u8]) -> Option<T>>(
+        &self,
+        new_pick: impl Fn() -> P + Sync,
+    ) -> Result<Scan<T>, Error> {
+        if let Some(encoding) = self.streamable_encoding()? {
+            return self.scan_streaming(encoding, &new_pick);
         }
+
+        let mut pick = new_pick();
+        self.scan_in_memory(|line, _| pick(line))
     }
 
     /// Like [`Self::scan`], and says with each value whether OpenSSH sees its line.
@@ -47,9 +60,8 @@ impl Input {
             return self.scan_in_memory(|line, visibility| Some((pick(line)?, visibility)));
         };
 
-        let mut scan = self.scan_streaming(encoding, &|line: &[u8]| {
-            Some((pick(line)?, Visibility::of_plain(line)))
-        })?;
+        let pick = |line: &[u8]| Some((pick(line)?, Visibility::of_plain(line)));
+        let mut scan = self.scan_streaming(encoding, &|| &pick)?;
         if encoding == Encoding::Utf8Bom
             && let Some((1, (_, visibility))) = scan.picked.first_mut()
         {
@@ -58,15 +70,15 @@ impl Input {
         Ok(scan)
     }
 
-    fn scan_streaming<T: Send>(
+    fn scan_streaming<T: Send, P: FnMut(&[u8]) -> Option<T>>(
         &self,
         encoding: Encoding,
-        pick: &(impl Fn(&[u8]) -> Option<T> + Sync),
+        new_pick: &(impl Fn() -> P + Sync),
     ) -> Result<Scan<T>, Error> {
         let read_error = Error::reading(&self.path);
         let body = encoding.byte_order_mark().len() as u64..self.metadata.len();
         let ranges = split_at_lines(&self.file, body).map_err(&read_error)?;
-        let whole = scan_in_parallel(&self.file, &ranges, pick).map_err(&read_error)?;
+        let whole = scan_in_parallel(&self.file, &ranges, new_pick).map_err(&read_error)?;
 
         Ok(Scan {
             encoding,
@@ -97,7 +109,7 @@ impl Input {
 
     fn scan_in_memory<T>(
         &self,
-        pick: impl Fn(&[u8], Visibility) -> Option<T>,
+        mut pick: impl FnMut(&[u8], Visibility) -> Option<T>,
     ) -> Result<Scan<T>, Error> {
         let text = self.read_text()?;
         let picked = text
@@ -153,10 +165,10 @@ fn next_line_start(file: &File, mut range: Range<u64>) -> io::Result<u64> {
 /// These are scoped threads and not a pool such as rayon's. There is one job for each thread, so
 /// a pool would have nothing to balance. It would cost start-up time in programs that run for a
 /// few milliseconds, and add dependencies to every crate that only reads a trust file.
-fn scan_in_parallel<T: Send>(
+fn scan_in_parallel<T: Send, P: FnMut(&[u8]) -> Option<T>>(
     file: &File,
     ranges: &[Range<u64>],
-    pick: &(impl Fn(&[u8]) -> Option<T> + Sync),
+    new_pick: &(impl Fn() -> P + Sync),
 ) -> io::Result<Part<T>> {
     let Some((first, others)) = ranges.split_first() else {
         return Ok(Part::new());
@@ -165,18 +177,18 @@ fn scan_in_parallel<T: Send>(
     thread::scope(|scope| {
         let mut workers = Vec::with_capacity(others.len());
         for range in others {
-            let job = move || scan_range(file, range.clone(), pick);
+            let job = move || scan_range(file, range.clone(), new_pick());
             workers.push(thread::Builder::new().spawn_scoped(scope, job));
         }
 
-        let mut whole = scan_range(file, first.clone(), pick)?;
+        let mut whole = scan_range(file, first.clone(), new_pick())?;
         for (worker, range) in workers.into_iter().zip(others) {
             let part = match worker {
                 Ok(handle) => handle
                     .join()
                     .unwrap_or_else(|payload| panic::resume_unwind(payload))?,
                 // The system refused to start a thread, so this one does its job.
-                Err(_) => scan_range(file, range.clone(), pick)?,
+                Err(_) => scan_range(file, range.clone(), new_pick())?,
             };
             whole.append(part);
         }
@@ -189,7 +201,7 @@ fn scan_in_parallel<T: Send>(
 fn scan_range<T>(
     file: &File,
     mut range: Range<u64>,
-    pick: &impl Fn(&[u8]) -> Option<T>,
+    mut pick: impl FnMut(&[u8]) -> Option<T>,
 ) -> io::Result<Part<T>> {
     let mut part = Part::new();
     let mut buffer = Vec::new();
@@ -212,13 +224,13 @@ fn scan_range<T>(
         };
 
         let complete = pending + last_newline + 1;
-        part.scan(&buffer[..complete], pick);
+        part.scan(&buffer[..complete], &mut pick);
         buffer.copy_within(complete..filled, 0);
         pending = filled - complete;
     }
 
     // The last line of a file need not end in LF.
-    part.scan(&buffer[..pending], pick);
+    part.scan(&buffer[..pending], &mut pick);
     Ok(part)
 }
 
@@ -244,7 +256,7 @@ impl<T> Part<T> {
     }
 
     /// Scans `text`, whose lines follow those already scanned.
-    fn scan(&mut self, text: &[u8], pick: &impl Fn(&[u8]) -> Option<T>) {
+    fn scan(&mut self, text: &[u8], pick: &mut impl FnMut(&[u8]) -> Option<T>) {
         for line in lines(text) {
             self.line_count += 1;
             if let Some(item) = pick(line.content) {
