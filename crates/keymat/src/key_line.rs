@@ -8,7 +8,8 @@ use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD;
 use safefs::{Printable, skip_blanks};
 
-use crate::{Credential, KeyError, KeyType};
+use crate::wire::Reader;
+use crate::{Credential, KeyError, KeyType, PublicKey, cert};
 
 /// A key or certificate with its comment: `type base64 [comment]`.
 ///
@@ -69,6 +70,19 @@ impl KeyLine {
             Err(_) if skip_blanks(rest).starts_with(b"AAAA") => Ok((&[], Self::parse(line)?)),
             Err(error) => Err(error),
         }
+    }
+
+    /// The key in a line that holds a certificate, whatever the rest of the certificate is like.
+    ///
+    /// OpenSSH reads some certificates that this crate refuses, such as those of a DSA CA. One
+    /// that is listed as revoked must still revoke its key. Never trust a key found this way.
+    pub fn certified_key(line: &[u8]) -> Option<PublicKey> {
+        let (_label, rest) = split_word(first_line(line));
+        let (encoded, _comment) = split_word(rest);
+
+        // `Self::parse` is the one to say what is wrong with a line.
+        let blob = decode_base64(encoded).ok()?;
+        cert::read_certified_key(&mut Reader::new(&blob)).ok()
     }
 
     /// The line for a file, without a line ending.

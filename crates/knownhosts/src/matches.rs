@@ -176,7 +176,10 @@ impl Matches {
             self.notes.about_line(&location, problem);
         }
 
-        let key = match record.key() {
+        let key = match record
+            .key()
+            .or_else(|error| record.revoked_key().ok_or(error))
+        {
             Ok(key) => Some(key),
             Err(error) => {
                 self.notes

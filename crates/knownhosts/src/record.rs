@@ -140,6 +140,14 @@ impl<'a> Record<'a> {
         None
     }
 
+    /// The key that a `@revoked` line names by a certificate, even one that only OpenSSH reads.
+    pub(crate) fn revoked_key(&self) -> Option<KeyLine> {
+        if self.marker() != Ok(Some(Marker::Revoked)) {
+            return None;
+        }
+        KeyLine::certified_key(self.key_text()).map(|key| KeyLine::new(key, ""))
+    }
+
     /// The key and its comment, undecoded.
     pub(crate) fn key_text(&self) -> &'a [u8] {
         // OpenSSH steps over the byte that ended the hosts field, even if that is a NUL.

@@ -60,12 +60,7 @@ impl Certificate {
     /// Decodes the SSH wire form.
     pub fn from_bytes(blob: &[u8]) -> Result<Self, KeyError> {
         let mut reader = Reader::new(blob);
-        let KeyType::Certificate(algorithm) = KeyType::read(&mut reader)? else {
-            return Err(KeyError::NotCertificate);
-        };
-
-        let _nonce = reader.string()?;
-        let key = PublicKey::read_fields(algorithm, &mut reader)?;
+        let key = read_certified_key(&mut reader)?;
         let serial = reader.u64()?;
         let role = Role::read(&mut reader)?;
         let key_id = reader.c_string()?.into();
@@ -248,6 +243,16 @@ impl fmt::Display for Role {
             Self::Host => "host",
         })
     }
+}
+
+/// Reads a certificate from its start to the end of its key.
+pub(crate) fn read_certified_key(reader: &mut Reader<'_>) -> Result<PublicKey, KeyError> {
+    let KeyType::Certificate(algorithm) = KeyType::read(reader)? else {
+        return Err(KeyError::NotCertificate);
+    };
+
+    let _nonce = reader.string()?;
+    PublicKey::read_fields(algorithm, reader)
 }
 
 /// Reads a string that holds any number of items, one after another.

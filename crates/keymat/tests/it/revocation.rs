@@ -1,7 +1,7 @@
 //! Plain revocation lists and KRLs.
 
-use keymat::RevocationList;
 use keymat::revocation::{ListError, Subject};
+use keymat::{KeyLine, RevocationList};
 use sha2::Digest;
 use testkit::{Cert, Home, Key, Sshd, data_text, savings, string};
 
@@ -220,6 +220,24 @@ fn a_list_that_openssh_cannot_read_is_an_error() {
         RevocationList::parse(&huge).unwrap_err(),
         ListError::TooLarge
     );
+}
+
+#[test]
+fn a_line_appended_to_a_list_in_utf16_still_revokes() {
+    for head in ["\u{feff}# revoked\r\n", "\u{feff}# revoked"] {
+        let mut list: Vec<u8> = head.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        list.extend(format!("\n{}\n", Key::new(1)).bytes());
+        assert_eq!(check(&list, Key::new(1)), Some(Subject::Key), "{head:?}");
+    }
+}
+
+#[test]
+fn a_certificate_that_is_refused_still_names_its_key() {
+    let line = Cert::user("git\0").sign(&Key::new(1), &Key::new(9));
+    assert!(line.parse::<KeyLine>().is_err());
+
+    let key = KeyLine::certified_key(line.as_bytes()).unwrap();
+    assert_eq!(key.to_string(), Key::new(1).to_string());
 }
 
 #[test]

@@ -20,7 +20,11 @@ impl Trust {
     pub(super) fn load(config: &Config) -> Result<Self, ConnectError> {
         let mut revocation_lists = Vec::new();
         for path in &config.revoked_host_keys {
-            revocation_lists.push((path.clone(), RevocationList::load(path)?));
+            let list = RevocationList::load(path)?;
+            if let Some(warning) = list.warning(path) {
+                config.warn(warning);
+            }
+            revocation_lists.push((path.clone(), list));
         }
 
         Ok(Self {

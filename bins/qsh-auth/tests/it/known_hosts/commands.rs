@@ -178,6 +178,32 @@ fn a_revocation_list_outranks_the_files_and_must_be_readable() {
     check("--key cert --policy strict --revoked-host-keys 9.pub").exits(1);
     check("--key 1.pub --revoked-host-keys missing").fails(2, "missing");
     check("--key 1.pub --revoked-host-keys damaged").fails(2, "damaged");
+
+    home.write("marked", format!("\u{feff}{}\n", Key::new(2)));
+    check("--key 1.pub --revoked-host-keys marked").fails(0, "OpenSSH cannot read this list");
+}
+
+#[test]
+#[ignore = "needs ssh, sshd, and an ssh-keygen that makes DSA keys"]
+fn a_revoked_certificate_of_a_dsa_ca_revokes_its_key() {
+    let home = home();
+    let key = home.keygen("host", "-t ed25519");
+    home.keygen("ca", "-t dsa");
+    home.keygen("user", "-t ed25519");
+    home.sh("ssh-keygen -q -s ca -I old -h -n h host.pub");
+    let certificate = home.read("host-cert.pub");
+    std::fs::remove_file(home.join("host-cert.pub")).unwrap();
+    home.write(FILE, format!("* {key}\n@revoked * {certificate}"));
+
+    let sshd = testkit::Sshd::start(&home, "host", "");
+    home.command("ssh")
+        .args(testkit::ssh_options(&home, "user"))
+        .args(["-p", &sshd.port.to_string(), "127.0.0.1", "true"])
+        .run()
+        .fails(255, "REVOKED HOST KEY");
+
+    let checked = run(&home, "check h --key host.pub").exits(1);
+    assert!(checked.stdout.starts_with("revoked "), "{}", checked.stdout);
 }
 
 #[test]

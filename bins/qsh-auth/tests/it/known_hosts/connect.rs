@@ -90,6 +90,10 @@ fn a_list_of_revoked_host_keys_fails_closed() {
         }
     }
     assert!(!pair.client.join("new").exists());
+
+    pair.client.write("marked", expand("\u{feff} K2"));
+    pair.run("--revoked-host-keys marked", "true")
+        .fails(0, "OpenSSH cannot read this list");
 }
 
 #[test]
