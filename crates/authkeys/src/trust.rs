@@ -155,6 +155,7 @@ impl TrustFiles {
     /// The first few are kept, and the rest are counted.
     pub fn warnings(&self, policy: Policy) -> Warnings {
         let mut warnings = Warnings::new();
+        warnings.extend(self.revocation_list_warning());
 
         for KeyFile { keys, role } in &self.files {
             let about_file = match role {
@@ -211,7 +212,14 @@ impl TrustFiles {
             Some(Authorities::Unusable(reason)) => reason.to_string().hash(&mut hasher),
             None => {}
         }
+
+        self.revocation_list_warning().hash(&mut hasher);
         hasher.finish()
+    }
+
+    fn revocation_list_warning(&self) -> Option<Warning> {
+        let (list, name) = self.revocation_list.as_ref()?;
+        list.warning(name)
     }
 
     fn load_as(&mut self, path: &Path, role: Role) -> Result<(), safefs::Error> {

@@ -16,7 +16,7 @@ use safefs::Printable;
 use serde_json::{Value, json};
 
 use super::files;
-use crate::common::{Answer, Policy, read_keys, warn_of};
+use crate::common::{Answer, Policy, load_revocations, read_keys, warn_of};
 use crate::serve::CertificateSources;
 
 /// Say whether a key is allowed, denied or revoked
@@ -113,7 +113,7 @@ impl Check {
         };
 
         if let Some(path) = &self.revoked_keys {
-            sources.revocations = Some(RevocationList::load(path)?);
+            sources.revocations = Some(load_revocations(path)?);
         }
         if let Some(path) = &self.certificates.trusted_user_ca_keys {
             self.load_authorities(path, &mut sources)?;

@@ -138,6 +138,11 @@ fn the_revocation_list_is_read_for_each_login_and_fails_closed() {
     pair.gets_in("");
     pair.server.write("revoked", Key::new(2).to_string());
     pair.is_refused("", "revoked:1: the key is revoked");
+
+    pair.server
+        .write("revoked", format!("\u{feff}{}", Key::new(3)));
+    pair.gets_in("");
+    pair.daemon.expect("OpenSSH cannot read this list");
 }
 
 #[test]

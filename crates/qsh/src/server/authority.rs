@@ -73,6 +73,10 @@ impl Server {
             authority_error = Some(error);
         }
 
+        if let Some(path) = &self.config.revoked_keys {
+            files.set_revocation_list(RevocationList::load(path)?, path);
+        }
+
         // Warning once for each version of the files keeps unproven peers from filling the log.
         if self.is_new_version(&files) {
             self.log_warnings(&files);
@@ -83,9 +87,6 @@ impl Server {
             }
         }
 
-        if let Some(path) = &self.config.revoked_keys {
-            files.set_revocation_list(RevocationList::load(path)?, path);
-        }
         Ok(files)
     }
 
