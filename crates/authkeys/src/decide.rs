@@ -42,7 +42,7 @@ impl AuthorizedKeys {
     ) -> Result<(), Revoked> {
         let credential = attempt.request.credential;
 
-        for listing in self.listings() {
+        for listing in self.listings_about(credential) {
             self.check_revocation(&listing, credential)?;
             if search.is_over() || listing.is_revocation() || !concerns(&listing, credential) {
                 continue;

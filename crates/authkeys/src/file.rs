@@ -5,10 +5,11 @@ use std::path::Path;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use keymat::KeyError;
+use keymat::{Certificate, Credential, KeyError};
 use safefs::{Encoding, ErrorKind, Input, Limit, Location, Owner, Text, Warning, Warnings};
 
 use crate::listing::Listing;
+use crate::sieve::Sieve;
 use crate::{Entry, LineError, Policy, Reason};
 
 /// The text of one authorized_keys file.
@@ -126,6 +127,19 @@ impl AuthorizedKeys {
         self.text
             .lines()
             .filter_map(|(line, visibility)| Listing::parse(line, visibility.is_seen()))
+    }
+
+    /// Like [`Self::listings`], without most of those that name neither the key nor its CA.
+    pub(crate) fn listings_about(
+        &self,
+        credential: &Credential,
+    ) -> impl Iterator<Item = Listing<'_>> {
+        let authority = credential.certificate().map(Certificate::authority);
+        let sieve = Sieve::new(authority.into_iter().chain([credential.key()]));
+
+        safefs::lines(self.text.as_bytes())
+            .filter(move |line| sieve.may_name(line.content))
+            .filter_map(|line| Listing::parse(line, self.text.visibility(line).is_seen()))
     }
 
     pub(crate) fn location(&self, line: usize) -> Location {

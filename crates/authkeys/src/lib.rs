@@ -20,6 +20,7 @@ mod search;
 mod selection;
 #[cfg(feature = "serde")]
 mod serde;
+mod sieve;
 mod sources;
 mod trust;
 

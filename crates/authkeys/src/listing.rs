@@ -153,7 +153,7 @@ fn decode_blob(field: &[u8]) -> Option<Vec<u8>> {
 /// Bytes that are peculiar to this key, and that every spelling of it holds.
 ///
 /// They are the end of its point or modulus, which only a security key has a field after.
-fn core_of(key: &PublicKey) -> &[u8] {
+pub(crate) fn core_of(key: &PublicKey) -> &[u8] {
     let blob = key.as_bytes();
     let after_name = 4 + key.algorithm().name().len();
 

@@ -247,7 +247,7 @@ impl TrustFiles {
                     keys.search(&attempt, Some(&Reason::UnusedFile), &mut search)?;
                 }
                 Role::RevokingOnly => {
-                    for listing in keys.listings() {
+                    for listing in keys.listings_about(credential) {
                         keys.check_revocation(&listing, credential)?;
                     }
                 }

@@ -164,7 +164,10 @@ fn explain(error: EditError) -> Failure {
 fn check_effect(path: &Path, lines: &[NewLine]) -> Result<(), Failure> {
     let name = Printable::path(path);
     if let Err(cause) = files::check_usable(path) {
-        let failure = Failure::new(format_args!("sshd would ignore {name}: {}", cause.message));
+        let failure = Failure::new(format_args!(
+            "{name} fails sshd's checks: {}",
+            cause.message
+        ));
         return Err(failure.status(Status::NO));
     }
 

@@ -1,11 +1,13 @@
 //! Who gets in, and on which terms.
 
 use authkeys::{
-    AuthorizedKeys, Decision, Grant, Options, Permissions, Policy, Request, RevocationList, Tunnel,
-    Zone,
+    AuthorizedKeys, Decision, Grant, Options, Permissions, Policy, PublicKey, Request,
+    RevocationList, Tunnel, Zone,
 };
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use proptest::prelude::*;
-use testkit::{Cert, Key, assert_has, at, data, data_text, savings};
+use testkit::{Cert, Key, assert_has, at, data, data_text, savings, string};
 
 use crate::{NOW, decide, describe, expand, generate, parse};
 
@@ -92,6 +94,53 @@ fn a_revocation_wins_wherever_and_however_it_stands() {
         )),
         "keys:2: the certificate's CA",
     );
+}
+
+#[test]
+fn a_revocation_holds_in_every_spelling_of_every_kind_of_key() {
+    let keys = [
+        data_text("keys/rsa.pub"),
+        data_text("keys/ecdsa.pub"),
+        Key::new(1).to_string(),
+        Key::new(1).on_device(1).to_string(),
+    ];
+
+    for key in keys {
+        for spelling in spellings(&key) {
+            let keys = parse(&format!("{key}\n@revoked {spelling}"));
+            let decision = decide(&keys, Policy::OpenSsh, &key);
+            assert!(matches!(decision, Decision::Revoked(_)), "{spelling}");
+        }
+    }
+}
+
+/// The key with white space at each place in its base64, and with its fields shifted in the blob.
+fn spellings(line: &str) -> Vec<String> {
+    let key: PublicKey = line.parse().unwrap();
+    let name = key.algorithm().name();
+    let encoded = STANDARD.encode(key.as_bytes());
+
+    let mut spellings = Vec::new();
+    for position in 1..encoded.len() {
+        let (head, tail) = encoded.split_at(position);
+        spellings.push(format!("{name} {head}\x0b{tail}"));
+    }
+
+    let fields = &key.as_bytes()[string(name).len()..];
+    let mut blobs = vec![[&string(format!("{name}\0")), fields].concat()];
+    if let Some(modulus) = fields.strip_prefix(string([1, 0, 1]).as_slice()) {
+        for zeros in 1..=3 {
+            let exponent = [vec![0; zeros], vec![1, 0, 1]].concat();
+            blobs.push([&string(name), &string(exponent), modulus].concat());
+        }
+    }
+
+    spellings.extend(
+        blobs
+            .iter()
+            .map(|blob| format!("{name} {}", STANDARD.encode(blob))),
+    );
+    spellings
 }
 
 #[test]

@@ -178,3 +178,18 @@ fn several_keys_are_added_all_or_none() {
     assert_eq!(keys.add_all(&lines).unwrap(), [true, false, true]);
     assert_eq!(text(&keys), expand("K1\nK2\n"));
 }
+
+#[test]
+fn several_keys_are_added_where_sshd_sees_them_in_any_encoding() {
+    let lines = ["K1", "K2"].map(|line| NewLine::new(b"", &key(line)).unwrap());
+
+    for (saving, bytes) in savings(&expand("CA\n")) {
+        let mut keys = AuthorizedKeys::parse(bytes, "keys").unwrap();
+        keys.add_all(&lines).unwrap();
+
+        let bytes = keys.to_bytes();
+        let written = String::from_utf8_lossy(&bytes);
+        let last: Vec<_> = written.lines().rev().take(2).collect();
+        assert_eq!(last, [expand("K2"), expand("K1")], "{saving}");
+    }
+}
