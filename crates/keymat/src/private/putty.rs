@@ -22,8 +22,10 @@ pub(super) struct Document {
     pub(super) public: PublicKey,
     protection: Protection,
     comment: Comment,
-    /// What the MAC covers before the private half.
-    authenticated: Vec<u8>,
+    /// The names of the algorithm and the cipher, as the MAC covers them.
+    names: Vec<u8>,
+    /// The public half as the file encodes it.
+    public_blob: Vec<u8>,
     private: Zeroizing<Vec<u8>>,
     mac: Vec<u8>,
 }
@@ -55,20 +57,19 @@ impl Document {
             None => Protection::Version3Plain,
         };
 
-        // The comment is not trimmed, because the MAC covers any spaces at its end.
         let comment = header(text, "Comment").unwrap_or_default();
         let public = base64_after(text, "Public-Lines")?;
 
-        let mut authenticated = Vec::new();
-        for field in [algorithm.trim_ascii(), encryption, comment, &public] {
-            authenticated.put_string(field);
-        }
+        let mut names = Vec::new();
+        names.put_string(algorithm.trim_ascii());
+        names.put_string(encryption);
 
         Ok(Self {
             public: PublicKey::from_bytes(&public)?,
             protection,
             comment: comment.into(),
-            authenticated,
+            names,
+            public_blob: public.to_vec(),
             private: base64_after(text, "Private-Lines")?,
             mac: hex(text, "Private-MAC")?,
         })
@@ -93,28 +94,40 @@ impl Document {
                 .decrypt(key, iv, &mut private, None)
                 .map_err(|_| Malformed)?;
         }
-        self.check_mac(&keys.mac, &private)?;
+        let comment = self.check_mac(&keys.mac, &private)?;
 
         let keypair = self.read_keypair(Reader::new(&private))?;
-        let key = PrivateKey::new(keypair, self.comment.clone())?;
+        let key = PrivateKey::new(keypair, comment.into())?;
         if key.public != self.public {
             return Err(FormatError::Inconsistent);
         }
         Ok(key)
     }
 
-    fn check_mac(&self, key: &hmac::Key, private: &[u8]) -> Result<(), FormatError> {
-        // With room to spare the buffer never grows, which would leave a copy in freed memory.
-        let capacity = self.authenticated.len() + private.len() + 4;
-        let mut message = Zeroizing::new(Vec::with_capacity(capacity));
-        message.extend_from_slice(&self.authenticated);
-        message.put_string(private);
+    /// Returns the comment that the MAC covers. Spaces at the end of its line may be part of it,
+    /// or may have been added when the file was pasted.
+    fn check_mac(&self, key: &hmac::Key, private: &[u8]) -> Result<&[u8], FormatError> {
+        let written = self.comment.as_bytes();
 
-        match hmac::verify(key, &message, &self.mac) {
-            Ok(()) => Ok(()),
-            Err(_) if self.is_encrypted() => Err(FormatError::WrongPassphrase),
-            Err(_) => Err(FormatError::Malformed),
+        for comment in [written, written.trim_ascii_end()] {
+            // With room to spare the buffer never grows, which would leave a copy in freed memory.
+            let length = self.names.len() + comment.len() + self.public_blob.len() + private.len();
+            let mut message = Zeroizing::new(Vec::with_capacity(length + 16));
+            message.extend_from_slice(&self.names);
+            for field in [comment, &self.public_blob, private] {
+                message.put_string(field);
+            }
+
+            if hmac::verify(key, &message, &self.mac).is_ok() {
+                return Ok(comment);
+            }
         }
+
+        Err(if self.is_encrypted() {
+            FormatError::WrongPassphrase
+        } else {
+            FormatError::Malformed
+        })
     }
 
     /// The private half holds only what the public one lacks, and then padding.

@@ -319,3 +319,14 @@ fn owned_and_borrowed_values_are_taken_alike() {
         assert_eq!(key.comment().as_bytes(), b"throwaway@host");
     }
 }
+
+#[test]
+fn a_putty_key_may_gain_trailing_spaces_but_no_other_comment() {
+    let text = data_text("keys/ed25519.ppk3");
+
+    let padded = load(text.replace('\n', "  \n"), "").unwrap();
+    assert_eq!(padded.comment(), load(&text, "").unwrap().comment());
+
+    let changed = text.replace("Comment: ", "Comment: not ");
+    assert_has(load(changed, "").unwrap_err(), "damaged");
+}
