@@ -17,8 +17,9 @@ use crate::convert::{ExportError, KeyFormat};
 /// A private key file that is about to be changed.
 ///
 /// The file holds the whole old key or the whole new one at every moment, and no backup is made.
-/// It keeps its owner and mode, and its links lead to the new contents. A file with several hard
-/// links is written in place, which is safe from a kill or a full disk but not from a power cut.
+/// It keeps its owner and mode, and its links lead to the new contents. A file that no copy can
+/// replace, such as one with two hard links, is written in place. That is safe from a kill or a
+/// full disk, but not from a power cut.
 ///
 /// ```no_run
 /// use keymat::private::KeyEditor;

@@ -13,20 +13,12 @@ use crate::{KeyFile, Passphrase, PublicKey};
 pub(super) fn replace(path: &Path, old: &[u8], new: &[u8]) -> Result<(), EditError> {
     use std::os::unix::fs::MetadataExt;
 
-    use safefs::{Backup, Editor, Missing, Text};
-
     let file = fs::File::open(path).map_err(safefs::Error::reading(path))?;
     let metadata = file.metadata().map_err(safefs::Error::reading(path))?;
 
-    // After a rename, a second hard link would still lead to the old contents. `Editor` writes
-    // such a file in place. It does not serve for the others, since it refuses a read-only file.
+    // After a rename, a second hard link would still lead to the old contents.
     if metadata.nlink() > 1 {
-        let editor = Editor::open(path, Limit::KEY_FILE, Missing::Fail)?;
-        check_unchanged(path, old)?;
-
-        let mut text = Text::default();
-        text.set(new.to_vec());
-        return Ok(editor.replace(&text, Backup::None)?);
+        return write_in_place(path, old, new);
     }
 
     // Whoever holds the lock is about to change the file, so there is no point in waiting.
@@ -35,7 +27,38 @@ pub(super) fn replace(path: &Path, old: &[u8], new: &[u8]) -> Result<(), EditErr
         return Err(EditError::Changed(path.to_owned()));
     }
     check_unchanged(path, old)?;
-    Ok(safefs::replace(path, new, safefs::PRIVATE)?)
+
+    match safefs::replace(path, new, safefs::PRIVATE) {
+        Err(error) if forbids_a_copy(&error) => {
+            drop(file);
+            write_in_place(path, old, new)
+        }
+        result => Ok(result?),
+    }
+}
+
+/// The file may have a group that its owner is not in, or be mounted by itself into a container.
+#[cfg(unix)]
+fn forbids_a_copy(error: &safefs::Error) -> bool {
+    use std::io::ErrorKind::{PermissionDenied, ResourceBusy};
+
+    matches!(
+        error.kind(),
+        safefs::ErrorKind::Write(cause) if matches!(cause.kind(), PermissionDenied | ResourceBusy)
+    )
+}
+
+/// This is the last resort, because `Editor` refuses a read-only file and does not wipe its text.
+#[cfg(unix)]
+fn write_in_place(path: &Path, old: &[u8], new: &[u8]) -> Result<(), EditError> {
+    use safefs::{Backup, Editor, Missing, Text};
+
+    let editor = Editor::open(path, Limit::KEY_FILE, Missing::Fail)?;
+    check_unchanged(path, old)?;
+
+    let mut text = Text::default();
+    text.set(new.to_vec());
+    Ok(editor.replace(&text, Backup::None)?)
 }
 
 #[cfg(not(unix))]
