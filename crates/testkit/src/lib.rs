@@ -10,6 +10,7 @@
 )]
 
 mod agent;
+mod askpass;
 mod capture;
 mod home;
 mod keys;
@@ -28,6 +29,7 @@ use std::str::FromStr;
 use std::time::{Duration, Instant, SystemTime};
 
 pub use agent::MockAgent;
+pub use askpass::Askpass;
 pub use home::Home;
 pub use keys::{Cert, Key, line, string};
 pub use manual::{check_manual, quick_start};

@@ -1,6 +1,7 @@
 //! The program, run as a user runs it.
 #![cfg(test)]
 
+mod askpass;
 mod crashes;
 mod daemon;
 mod original;

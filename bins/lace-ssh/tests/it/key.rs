@@ -3,7 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
-use testkit::{Home, Run, Terminal, assert_has, data};
+use testkit::{Askpass, Home, Run, Terminal, assert_has, data};
 
 use crate::{KEY, PUBLIC, command, lace, set_source};
 
@@ -204,4 +204,23 @@ fn rotation_writes_through_no_link() {
     lace(&home, "rotate --force").ok();
     assert_eq!(pair(&home, ".ssh/own"), before);
     assert_ne!(pair(&home, KEY), before);
+}
+
+#[test]
+fn a_rotation_is_confirmed_through_askpass() {
+    let home = Home::new();
+    lace(&home, "ensure").ok();
+    let old = pair(&home, KEY);
+
+    // No answer at all is the button that cancels, and an empty one is the button that agrees.
+    for (answers, status) in [(&[][..], 1), (&["no"], 1), (&[""], 0)] {
+        let askpass = Askpass::answering(answers);
+        command(&home, "rotate")
+            .envs(askpass.forced())
+            .run()
+            .exits(status);
+
+        assert_has(askpass.questions().concat(), "Replace");
+        assert_eq!(pair(&home, KEY) != old, status == 0);
+    }
 }
