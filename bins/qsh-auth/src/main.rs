@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod agent;
 mod audit;
 mod authorized_keys;
 mod cert;
@@ -48,12 +49,15 @@ enum Command {
     Try(trial::Try),
     Serve(serve::Serve),
     Connect(connect::Connect),
-    /// Generate, inspect and convert keys
+    /// Generate, inspect, change and convert keys
     #[command(subcommand)]
     Key(key::Command),
     /// Sign a file, or verify its signature. For git there is also -Y, as in ssh-keygen
     #[command(subcommand)]
     Signature(signature::Command),
+    /// List, add and remove the keys in ssh-agent
+    #[command(subcommand)]
+    Agent(agent::Command),
     /// Search, check and edit known_hosts
     #[command(subcommand)]
     KnownHosts(known_hosts::Command),
@@ -86,6 +90,7 @@ impl Command {
                 .map_err(|failure| failure.status(session::FAILED)),
             Self::Key(command) => command.run(),
             Self::Signature(command) => command.run(),
+            Self::Agent(command) => command.run(),
             Self::KnownHosts(command) => command.run(),
             Self::AuthorizedKeys(command) => command.run(),
             Self::Cert(command) => command.run(),
@@ -103,6 +108,7 @@ impl Command {
         match self {
             Self::Key(_) => Some("working on the key"),
             Self::Signature(_) => Some("reading the file"),
+            Self::Agent(_) => Some("working with ssh-agent"),
             Self::KnownHosts(_) | Self::AuthorizedKeys(_) | Self::Audit(_) => {
                 Some("going through the files")
             }

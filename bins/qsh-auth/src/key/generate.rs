@@ -1,7 +1,6 @@
 //! `qsh-auth key generate`: makes a key pair.
 
 use std::ffi::OsString;
-use std::fmt::Display;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
@@ -11,6 +10,7 @@ use keymat::{Curve, HashAlgorithm, KeySpec, Passphrase, PrivateKey};
 use safefs::Printable;
 
 use super::fingerprint::{to_json, to_text};
+use super::new_passphrase;
 use crate::common::KeyKind;
 
 /// Make a key pair, PATH and PATH.pub; neither is ever overwritten
@@ -102,7 +102,7 @@ impl Generate {
     fn passphrase(&self) -> Result<Option<Passphrase>, Failure> {
         let passphrase = match &self.passphrase_file {
             Some(path) => Passphrase::read(path)?,
-            None if self.ask_passphrase => ask_new_passphrase()?,
+            None if self.ask_passphrase => new_passphrase::ask("Enter a passphrase: ")?,
             None => return Ok(None),
         };
 
@@ -112,20 +112,6 @@ impl Generate {
         }
         Ok(Some(passphrase))
     }
-}
-
-fn ask_new_passphrase() -> Result<Passphrase, Failure> {
-    let first = console::ask_secret("Enter a passphrase: ").map_err(no_passphrase)?;
-    let second = console::ask_secret("Enter it again: ").map_err(no_passphrase)?;
-
-    if first != second {
-        return Err(Failure::new("the passphrases differ"));
-    }
-    Ok(first.into())
-}
-
-fn no_passphrase(error: impl Display) -> Failure {
-    Failure::new(format_args!("no passphrase: {error}"))
 }
 
 /// `USER@HOST`, as ssh-keygen makes it.

@@ -1,14 +1,19 @@
-//! `qsh-auth key`: generates, inspects and converts keys.
+//! `qsh-auth key`: generates, inspects, changes and converts keys.
 
+mod comment;
 mod convert;
 mod fingerprint;
 mod generate;
+mod new_passphrase;
+mod passphrase;
 mod public;
 mod unlock;
 
 use clap::Subcommand;
 use console::{Failure, Output, Status};
+use keymat::private::EditError;
 
+pub(crate) use fingerprint::to_text;
 pub(crate) use unlock::unlock;
 
 #[derive(Subcommand)]
@@ -16,6 +21,8 @@ pub(crate) enum Command {
     Generate(generate::Generate),
     Fingerprint(fingerprint::Fingerprint),
     Public(public::Public),
+    Passphrase(passphrase::Passphrase),
+    Comment(comment::Comment),
     Convert(convert::Convert),
 }
 
@@ -26,10 +33,22 @@ impl Command {
             Self::Generate(command) => command.run(&mut output),
             Self::Fingerprint(command) => Ok(command.run(&mut output)),
             Self::Public(command) => command.run(&mut output),
-            Self::Convert(command) => command.run(),
+            Self::Passphrase(command) => command.run(),
+            Self::Comment(command) => command.run(),
+            Self::Convert(command) => command.run(&mut output),
         };
 
         output.finish()?;
         result
+    }
+}
+
+fn edit_failure(error: EditError) -> Failure {
+    match error {
+        EditError::Putty(_) | EditError::OtherSecret(_) | EditError::Export { .. } => {
+            Failure::new(error)
+                .hint("`qsh-auth key convert` writes the key to a file that can be changed")
+        }
+        _ => error.into(),
     }
 }

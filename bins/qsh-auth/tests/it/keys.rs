@@ -178,3 +178,77 @@ fn a_closed_pipe_is_quiet() {
     assert_has(&ran.stdout, fingerprint(1));
     assert_eq!(ran.stderr, "");
 }
+
+#[test]
+fn convert_keeps_the_passphrase_in_every_format() {
+    let home = Home::new();
+    home.copy("in", data("keys/ecdsa.pem-locked"));
+    home.write("secret", PASSPHRASE);
+    let expected = qsh(&home, "key public in --passphrase-file secret")
+        .run()
+        .ok();
+
+    for (format, label) in [
+        ("openssh", "OPENSSH PRIVATE KEY"),
+        ("pkcs8", "ENCRYPTED PRIVATE KEY"),
+        ("pem", "EC PRIVATE KEY"),
+    ] {
+        let convert = format!("key convert in {format} --format {format} --passphrase-file secret");
+        qsh(&home, &convert).run().ok();
+
+        assert_has(home.read(format), label);
+        assert_eq!(home.mode(format), 0o600);
+        let public = format!("key public {format}");
+        qsh(&home, &public).run().fails(2, "needs a passphrase");
+        let public = format!("{public} --passphrase-file secret");
+        assert_eq!(qsh(&home, &public).run().ok(), expected);
+    }
+}
+
+#[test]
+fn convert_gives_the_public_half_only_when_asked() {
+    let home = Home::new();
+    home.copy("id", data("keys/ed25519.aes256-ctr-locked"));
+
+    qsh(&home, "key convert id").run().fails(2, "never printed");
+    qsh(&home, "key convert id out --format rfc4716")
+        .run()
+        .fails(2, "--public");
+    assert!(!home.join("out").exists());
+
+    for format in ["openssh", "pkcs8", "pem", "rfc4716"] {
+        let convert = format!("key convert id --public --format {format}");
+        let converted = qsh(&home, &convert).run().ok();
+
+        let back = qsh(&home, "key convert /dev/stdin").feed(converted).ok();
+        assert!(back.starts_with("ssh-ed25519 AAAA"), "{back}");
+        assert_has(data_text("keys/ed25519.pub"), back.trim());
+    }
+}
+
+#[test]
+fn a_weak_key_is_read_but_does_not_log_in() {
+    let weak = data_text("keys/refused.rsa1024.pub");
+    let pair = crate::Pair::with("", |server| {
+        server.write(".ssh/authorized_keys", &weak);
+    });
+    let home = &pair.client;
+    home.copy("weak", data("keys/refused.rsa1024"));
+
+    for format in ["openssh", "pkcs8", "pem"] {
+        qsh(
+            home,
+            &format!("key convert weak {format} --format {format}"),
+        )
+        .run()
+        .ok();
+
+        let printed = qsh(home, &format!("key public {format}")).run().ok();
+        assert_eq!(printed.split_whitespace().nth(1), weak.split(' ').nth(1));
+        let printed = qsh(home, &format!("key fingerprint {format}")).run().ok();
+        assert!(printed.starts_with("1024 SHA256:"), "{printed}");
+
+        pair.run(&format!("--key {format}"), "true")
+            .fails(255, "1024 bits");
+    }
+}

@@ -1,10 +1,13 @@
 //! The program, run as a user runs it.
 #![cfg(test)]
 
+mod agent;
+mod askpass;
 mod authority;
 mod authorized_keys;
 #[cfg(feature = "fleet")]
 mod fleet;
+mod key_edits;
 mod keys;
 mod known_hosts;
 mod login;
