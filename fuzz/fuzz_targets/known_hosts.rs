@@ -7,7 +7,9 @@
 use std::mem::{Discriminant, discriminant};
 use std::sync::LazyLock;
 
-use knownhosts::{Credential, Document, Host, KeyLine, KnownHosts, Marker, Subject, Verdict};
+use knownhosts::{
+    Credential, Document, EditError, Host, KeyLine, KnownHosts, Marker, Subject, Verdict,
+};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(mut document) = Document::parse(bytes) else {
@@ -29,7 +31,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let every_host = "*".parse().unwrap();
     let revocation = Subject::Marked(Marker::Revoked, &every_host);
     let key = KeyLine::new(KEY.clone(), "");
-    document.add(revocation, &key).unwrap();
+    match document.add(revocation, &key) {
+        // The file is so damaged that a new line would not be read back.
+        Err(EditError::Text(_)) => return,
+        result => result.unwrap(),
+    };
     for host in &hosts {
         assert!(matches!(
             verdict(&document, host),

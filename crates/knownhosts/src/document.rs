@@ -12,7 +12,7 @@ use crate::{EditError, HashReport, Host, Record, Removal, Selection, Subject, ed
 /// The text of one known_hosts file.
 ///
 /// An edit changes only the lines that it concerns, and keeps every other byte.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Eq, Hash, PartialEq)]
 pub struct Document(pub(crate) Text);
 
 impl Document {
@@ -34,7 +34,7 @@ impl Document {
         Text::decode(bytes.into()).map(Self)
     }
 
-    /// The file's bytes, in the encoding that it came in.
+    /// The file's bytes. Each line is in the encoding that it came in.
     pub fn to_bytes(&self) -> Cow<'_, [u8]> {
         self.0.to_file_bytes()
     }
@@ -58,13 +58,15 @@ impl Document {
         })
     }
 
-    /// Adds a line at the end. Returns `false` if the document already has such a line.
+    /// Adds a line at the end, as plain text even in a UTF-16 file, so that OpenSSH sees it.
+    ///
+    /// Returns `false` if the document already has such a line, and OpenSSH sees that.
     pub fn add(&mut self, subject: Subject<'_>, key: &KeyLine) -> Result<bool, EditError> {
         let Some(line) = edit::line_to_add(self, subject, key)? else {
             return Ok(false);
         };
 
-        self.0.set(safefs::with_line(self.text(), &line));
+        self.0.push_line(&line).map_err(EditError::Text)?;
         Ok(true)
     }
 
@@ -92,9 +94,13 @@ impl Document {
         Some(number)
     }
 
-    /// Whether the file's encoding keeps OpenSSH from reading the line with this number.
-    pub(crate) fn hides_from_openssh(&self, number: usize) -> bool {
-        hides_line(self.encoding(), number)
+    /// The records that OpenSSH reads as we do.
+    pub(crate) fn records_read_by_openssh(&self) -> impl Iterator<Item = Record<'_>> {
+        self.0
+            .lines()
+            .filter(|(_, visibility)| visibility.is_seen())
+            .filter_map(|(line, _)| Record::split(line.content))
+            .filter(|record| record.openssh_incompatibility().is_none())
     }
 
     /// The text without its byte-order mark, and converted if the file was UTF-16.
@@ -114,23 +120,5 @@ impl FromStr for Document {
 
     fn from_str(text: &str) -> Result<Self, TextError> {
         Self::parse(text)
-    }
-}
-
-/// Documents are equal if their files would have the same bytes.
-impl PartialEq for Document {
-    fn eq(&self, other: &Self) -> bool {
-        self.to_bytes() == other.to_bytes()
-    }
-}
-
-impl Eq for Document {}
-
-/// Whether OpenSSH misses the line with this number in a file of this encoding.
-pub(crate) fn hides_line(encoding: Encoding, number: usize) -> bool {
-    match encoding {
-        Encoding::Plain => false,
-        Encoding::Utf8Bom => number == 1,
-        _ => true,
     }
 }

@@ -1,15 +1,13 @@
 //! The operations on files: a streaming lookup, and edits under a lock.
 
-use std::cell::RefCell;
-use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{io, mem};
 
 use keymat::{KeyLine, PublicKey};
 use safefs::{Backup, Editor, Input, Limit, Location, Missing};
 
-use crate::document::hides_line;
 use crate::edit::line_to_add;
 use crate::matches::MatchedLine;
 use crate::query::Query;
@@ -38,7 +36,7 @@ pub(crate) fn scan_file(
 
     let query = Query::new(matches.host());
     let match_count = AtomicUsize::new(0);
-    let scan = input.scan(|line| {
+    let scan = input.scan_with_visibility(|line| {
         let form = query.matches(&Record::split(line)?)?;
         if match_count.fetch_add(1, Ordering::Relaxed) >= MAX_MATCHES {
             return None;
@@ -53,12 +51,12 @@ pub(crate) fn scan_file(
 
     matches.notes.about_encoding(path, scan.encoding);
     let path: Arc<Path> = path.into();
-    for (number, (form, line)) in &scan.picked {
+    for (number, ((form, line), visibility)) in &scan.picked {
         matches.push(MatchedLine {
             location: Location::new(path.clone(), *number),
             content: line,
             form: *form,
-            is_hidden_by_encoding: hides_line(scan.encoding, *number),
+            visibility: *visibility,
             is_deny_only: role == Role::DenyOnly,
         });
     }
@@ -104,17 +102,13 @@ pub fn edit<T>(
 /// the file stays as it was.
 pub fn try_edit<T, E>(
     path: impl AsRef<Path>,
-    change: impl FnMut(&mut Document) -> Result<T, E>,
+    mut change: impl FnMut(&mut Document) -> Result<T, E>,
 ) -> Result<Result<T, E>, safefs::Error> {
-    let change = RefCell::new(change);
-
-    safefs::edit(path.as_ref(), Limit::TRUST_FILE, Backup::Keep, |text| {
-        let mut document = Document(text.clone());
-        let outcome = change.borrow_mut()(&mut document);
-        if outcome.is_ok() {
-            *text = document.0;
-        }
-        Ok(outcome)
+    safefs::try_edit(path, Limit::TRUST_FILE, Backup::Keep, |text| {
+        let mut document = Document(mem::take(text));
+        let outcome = change(&mut document);
+        *text = document.0;
+        outcome
     })
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use safefs::{Input, Limit, Location};
+use safefs::{Input, Limit, Line, Location};
 
 use crate::hashed::HashedName;
 use crate::matches::MatchedLine;
@@ -93,26 +93,31 @@ impl LoadedFile {
 
         let Some(index) = &self.index else {
             for line in safefs::lines(text) {
-                self.try_line(line.number, line.content, query, matches);
+                self.try_line(line, query, matches);
             }
             return;
         };
 
         for id in index.candidates(query) {
-            let line = &index.lines[id];
-            self.try_line(line.number, &text[line.range.clone()], query, matches);
+            let indexed = &index.lines[id];
+            let line = Line {
+                number: indexed.number,
+                content: &text[indexed.range.clone()],
+                ending: b"",
+            };
+            self.try_line(line, query, matches);
         }
     }
 
-    fn try_line(&self, number: usize, content: &[u8], query: &Query, matches: &mut Matches) {
-        if let Some(record) = Record::split(content)
+    fn try_line(&self, line: Line<'_>, query: &Query, matches: &mut Matches) {
+        if let Some(record) = Record::split(line.content)
             && let Some(form) = query.matches(&record)
         {
             matches.push(MatchedLine {
-                location: Location::new(self.path.clone(), number),
-                content,
+                location: Location::new(self.path.clone(), line.number),
+                content: line.content,
                 form,
-                is_hidden_by_encoding: self.document.hides_from_openssh(number),
+                visibility: self.document.0.visibility(line),
                 is_deny_only: false,
             });
         }

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use keymat::cert::CertificateError;
 use keymat::{Algorithm, Credential, KeyError, PublicKey};
-use safefs::{Location, Warning};
+use safefs::{Location, Visibility, Warning};
 
 use crate::notes::Notes;
 use crate::query::NameForm;
@@ -205,7 +205,7 @@ impl Matches {
             form: matched.form,
             marker,
             key,
-            is_seen_by_openssh: problem.is_none() && !matched.is_hidden_by_encoding,
+            is_seen_by_openssh: problem.is_none() && matched.visibility.is_seen(),
             may_vouch: is_trusted_form && !matched.is_deny_only,
         });
     }
@@ -301,7 +301,7 @@ pub(crate) struct MatchedLine<'a> {
     pub(crate) location: Location,
     pub(crate) content: &'a [u8],
     pub(crate) form: NameForm,
-    pub(crate) is_hidden_by_encoding: bool,
+    pub(crate) visibility: Visibility,
     /// Whether its file is consulted only for what counts against a key.
     pub(crate) is_deny_only: bool,
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use safefs::{Encoding, Location, Warning};
+use safefs::{Encoding, Location, Warning, Warnings};
 
 /// Every warning about a whole file, followed by the first few about lines.
 #[derive(Clone, Debug, Default)]
@@ -29,7 +29,7 @@ impl Notes {
     }
 
     pub(crate) fn about_line(&mut self, location: &Location, text: impl Display) {
-        if self.kept.len() - self.about_files == MAX_ABOUT_LINES {
+        if self.kept.len() - self.about_files == Warnings::DEFAULT_LIMIT {
             self.omitted += 1;
             return;
         }
@@ -51,5 +51,3 @@ impl Notes {
         self.about_files += 1;
     }
 }
-
-const MAX_ABOUT_LINES: usize = 20;

@@ -3,7 +3,7 @@
 use keymat::pattern::glob_ignoring_case;
 
 use crate::hashed::{HashedName, PaddedName};
-use crate::{Host, Marker, Record};
+use crate::{Host, Record};
 
 /// A host that is being looked up, with the two names under which it may be recorded.
 #[derive(Clone, Debug)]
@@ -95,7 +95,7 @@ impl Query {
         if excluded.bare && self.is_default_port {
             return None;
         }
-        if excluded.bare && included.bracketed && !excluded.bracketed && !is_revocation(record) {
+        if excluded.bare && included.bracketed && !excluded.bracketed && !record.is_revocation() {
             return Some(NameForm::Negated);
         }
 
@@ -114,7 +114,7 @@ impl Query {
         // On port 22 ssh looks only for the bare name, so it would not trust `[host]:*`. There
         // a pattern must spell out the port, unless the line is a revocation.
         if glob_ignoring_case(pattern, self.bracketed.as_bytes())
-            && (!self.is_default_port || pattern.ends_with(b"]:22") || is_revocation(record))
+            && (!self.is_default_port || pattern.ends_with(b"]:22") || record.is_revocation())
         {
             names.bracketed = true;
         }
@@ -138,8 +138,4 @@ impl Query {
             None
         }
     }
-}
-
-fn is_revocation(record: &Record<'_>) -> bool {
-    record.marker() == Ok(Some(Marker::Revoked))
 }

@@ -66,6 +66,11 @@ impl<'a> Record<'a> {
         Marker::from_word(word).map(Some)
     }
 
+    /// Whether the line is marked `@revoked`.
+    pub fn is_revocation(&self) -> bool {
+        self.marker() == Ok(Some(Marker::Revoked))
+    }
+
     /// Checks the whole line, and decodes its key.
     pub fn key(&self) -> Result<KeyLine, LineError> {
         self.marker()?;

@@ -4,7 +4,7 @@ use keymat::{Credential, KeyLine};
 
 use super::hashed_field;
 use crate::query::{NameForm, Query};
-use crate::{Document, EditError, Host, Marker, Patterns, Record};
+use crate::{Document, EditError, Host, Marker, Patterns};
 
 /// Which hosts a new line is for, and how their names are written.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
@@ -50,7 +50,9 @@ pub(crate) fn line_to_add(
 
     let is_present = match subject {
         Subject::Hashed(host) | Subject::Plain(host) => {
-            has_host_line(document, host, &key.credential)?
+            let query = Query::new(host);
+            check_not_revoked(document, &query, &key.credential)?;
+            has_host_line(document, &query, &key.credential)
         }
         Subject::Marked(marker, patterns) => {
             check_patterns(marker, patterns)?;
@@ -81,33 +83,31 @@ fn check_patterns(marker: Marker, patterns: &Patterns) -> Result<(), EditError> 
     }
 }
 
-/// Whether a line that OpenSSH reads gives `key` to `host`, under the name that it looks for first.
-///
-/// Fails if any line revokes the key for the host.
-fn has_host_line(document: &Document, host: &Host, key: &Credential) -> Result<bool, EditError> {
-    let query = Query::new(host);
-    let mut is_listed = false;
-
+/// Fails if any line revokes `key` for the host, whether or not OpenSSH sees that line.
+fn check_not_revoked(
+    document: &Document,
+    query: &Query,
+    key: &Credential,
+) -> Result<(), EditError> {
     for (number, record) in document.records() {
-        let Some(form) = query.matches(&record) else {
-            continue;
-        };
-        // A bad line neither lists nor revokes anything.
-        let Ok(listed) = record.key() else {
-            continue;
-        };
-
-        match record.marker() {
-            Ok(Some(Marker::Revoked)) if key.depends_on(listed.credential.key()) => {
-                return Err(EditError::Revoked(number));
-            }
-            Ok(None) if form == NameForm::Canonical && listed.credential == *key => {
-                is_listed |= is_read_by_openssh(document, number, &record);
-            }
-            _ => {}
+        if record.is_revocation()
+            && query.matches(&record).is_some()
+            && let Ok(revoked) = record.key()
+            && key.depends_on(revoked.credential.key())
+        {
+            return Err(EditError::Revoked(number));
         }
     }
-    Ok(is_listed)
+    Ok(())
+}
+
+/// Whether a line that OpenSSH reads gives `key` to the host, under the name that ssh tries first.
+fn has_host_line(document: &Document, query: &Query, key: &Credential) -> bool {
+    document.records_read_by_openssh().any(|record| {
+        record.is_unmarked()
+            && query.matches(&record) == Some(NameForm::Canonical)
+            && record.key().is_ok_and(|listed| listed.credential == *key)
+    })
 }
 
 /// Whether a line has the same marker, patterns and key, in a form that OpenSSH reads too.
@@ -119,14 +119,9 @@ fn has_marked_line(
 ) -> bool {
     let patterns = patterns.to_string();
 
-    document.records().any(|(number, record)| {
+    document.records_read_by_openssh().any(|record| {
         record.marker() == Ok(Some(marker))
-            && is_read_by_openssh(document, number, &record)
             && record.hosts.eq_ignore_ascii_case(patterns.as_bytes())
             && record.key().is_ok_and(|listed| listed.credential == *key)
     })
-}
-
-fn is_read_by_openssh(document: &Document, number: usize, record: &Record<'_>) -> bool {
-    !document.hides_from_openssh(number) && record.openssh_incompatibility().is_none()
 }

@@ -1,9 +1,9 @@
 //! Replaces readable names with hashed ones, as `ssh-keygen -H` does.
 
 use keymat::KeyError;
-use safefs::Limit;
+use safefs::{Limit, Line, LineEdit};
 
-use super::{hashed_field, push_all};
+use super::hashed_field;
 use crate::{Document, EditError, LineError, Record};
 
 /// What [`Document::hash`] did.
@@ -17,24 +17,26 @@ pub struct HashReport {
 }
 
 pub(crate) fn hash_names(document: &mut Document) -> Result<HashReport, EditError> {
-    let mut report = HashReport::default();
-    let mut text = Vec::with_capacity(document.text().len());
+    let mut hasher = Hasher::default();
+    let mut first_error = None;
 
-    for line in safefs::lines(document.text()) {
-        match Record::split(line.content) {
-            Some(record) if can_hash(&record) => {
-                report.names += push_hashed_lines(&mut text, &record, line.ending)?;
-            }
-            Some(record) if !record.is_hashed() => {
-                report.left += 1;
-                push_all(&mut text, &[line.content, line.ending]);
-            }
-            _ => push_all(&mut text, &[line.content, line.ending]),
+    // The edit is made on a copy, so that an error leaves the document as it was.
+    let mut text = document.0.clone();
+    text.edit_lines(|line, _| {
+        if first_error.is_some() {
+            return LineEdit::Keep;
         }
+        hasher.edit(line).unwrap_or_else(|error| {
+            first_error = Some(error);
+            LineEdit::Keep
+        })
+    });
+    if let Some(error) = first_error {
+        return Err(error);
     }
 
-    document.0.set(text);
-    Ok(report)
+    document.0 = text;
+    Ok(hasher.report)
 }
 
 pub(crate) fn can_hash(record: &Record<'_>) -> bool {
@@ -57,32 +59,49 @@ pub(crate) fn can_hash(record: &Record<'_>) -> bool {
     }
 }
 
-/// Appends a hashed line for each of the record's names, and returns how many there were.
-fn push_hashed_lines(
-    text: &mut Vec<u8>,
-    record: &Record<'_>,
-    ending: &[u8],
-) -> Result<usize, EditError> {
-    // The last line of a file may have no ending, but the lines made from it must be separated.
-    let separator = if ending.is_empty() { b"\n" } else { ending };
-    let mut count = 0;
+/// Hashes one line after another, and keeps count.
+#[derive(Default)]
+struct Hasher {
+    report: HashReport,
+    /// The size of all the hashed lines so far.
+    hashed_bytes: u64,
+}
 
-    for name in record.patterns().filter(|name| !name.is_empty()) {
-        if count > 0 {
-            text.extend_from_slice(separator);
-        }
-
-        // ssh lowercases a name before it looks for its hash.
-        let hosts = hashed_field(&name.to_ascii_lowercase())?;
-        push_all(text, &[record.head, hosts.as_bytes(), record.tail]);
-        count += 1;
-
-        // Each name repeats the key, so even one line can grow past the limit.
-        if text.len() as u64 > Limit::TRUST_FILE.bytes() {
-            return Err(EditError::TooLarge);
+impl Hasher {
+    fn edit(&mut self, line: Line<'_>) -> Result<LineEdit, EditError> {
+        match Record::split(line.content) {
+            Some(record) if can_hash(&record) => {
+                Ok(LineEdit::Replace(self.hashed_lines(&record, line.ending)?))
+            }
+            Some(record) if !record.is_hashed() => {
+                self.report.left += 1;
+                Ok(LineEdit::Keep)
+            }
+            _ => Ok(LineEdit::Keep),
         }
     }
 
-    text.extend_from_slice(ending);
-    Ok(count)
+    /// A hashed line for each of the record's names. The last has no ending.
+    fn hashed_lines(&mut self, record: &Record<'_>, ending: &[u8]) -> Result<Vec<u8>, EditError> {
+        let mut lines = Vec::new();
+
+        for name in record.patterns().filter(|name| !name.is_empty()) {
+            // ssh lowercases a name before it looks for its hash.
+            let hosts = hashed_field(&name.to_ascii_lowercase())?;
+            let line = [record.head, hosts.as_bytes(), record.tail].concat();
+
+            // Each name repeats the key, so even one line can grow past the limit.
+            self.hashed_bytes += line.len() as u64;
+            if self.hashed_bytes > Limit::TRUST_FILE.bytes() {
+                return Err(EditError::TooLarge);
+            }
+
+            self.report.names += 1;
+            lines.push(line);
+        }
+
+        // The last line of a file may have no ending, but the lines made from it must be separated.
+        let separator = if ending.is_empty() { b"\n" } else { ending };
+        Ok(lines.join(separator))
+    }
 }

@@ -4,7 +4,7 @@ mod add;
 mod hash;
 mod remove;
 
-use safefs::Limit;
+use safefs::{Limit, TextError};
 
 pub use add::Subject;
 pub(crate) use add::line_to_add;
@@ -38,6 +38,9 @@ pub enum EditError {
          exclude the name on every port"
     )]
     FutileExclusion(Host),
+    /// The new line would not be read back as it was meant.
+    #[error(transparent)]
+    Text(TextError),
     /// The result would be too large to read back.
     #[error(
         "the hashed file would be larger than the limit of {}",
@@ -53,10 +56,4 @@ pub enum EditError {
 fn hashed_field(name: &[u8]) -> Result<String, EditError> {
     let hashed = HashedName::new(name).map_err(|error| EditError::Random(error.into()))?;
     Ok(hashed.to_string())
-}
-
-fn push_all(text: &mut Vec<u8>, parts: &[&[u8]]) {
-    for part in parts {
-        text.extend_from_slice(part);
-    }
 }

@@ -1,11 +1,10 @@
 //! Removes a host's name, a key or a line, and keeps everything else.
 
 use keymat::Fingerprint;
-use safefs::Line;
+use safefs::{Line, LineEdit};
 
-use super::push_all;
 use crate::query::{NameForm, Query};
-use crate::{Document, Host, Marker, Record};
+use crate::{Document, Host, Record};
 
 /// What [`Document::remove_selected`] removes.
 ///
@@ -42,12 +41,11 @@ impl<'a> Selection<'a> {
             return false;
         };
 
-        let is_revocation = record.marker() == Ok(Some(Marker::Revoked));
         match self {
             Self::Host(_) => record.is_unmarked(),
             Self::HostKeys(_, keys) => record.is_unmarked() && record.has_key(keys),
-            Self::Keys(keys) => !is_revocation && record.has_key(keys),
-            Self::Revocations(keys) => is_revocation && record.has_key(keys),
+            Self::Keys(keys) => !record.is_revocation() && record.has_key(keys),
+            Self::Revocations(keys) => record.is_revocation() && record.has_key(keys),
             Self::Lines(_) => false,
         }
     }
@@ -65,36 +63,24 @@ pub struct Removal {
     pub remaining: Vec<usize>,
 }
 
-/// What a removal does to one line.
-enum LineEdit {
-    Keep,
-    Delete,
-    /// The line stays for its other names, and then reads like this.
-    Replace(Vec<u8>),
-}
-
 pub(crate) fn remove(document: &mut Document, selection: Selection<'_>) -> Removal {
     let query = selection.host().map(Query::new);
     let mut removal = Removal::default();
-    let mut text = Vec::with_capacity(document.text().len());
 
-    for line in safefs::lines(document.text()) {
-        let edit = match &query {
-            _ if !selection.covers(&line) => LineEdit::Keep,
-            Some(query) => remove_name(line.content, query),
-            None => LineEdit::Delete,
-        };
-
-        match edit {
-            LineEdit::Keep => push_all(&mut text, &[line.content, line.ending]),
-            LineEdit::Delete => removal.removed.push(line.number),
-            LineEdit::Replace(content) => {
-                push_all(&mut text, &[&content, line.ending]);
-                removal.removed.push(line.number);
-            }
+    document.0.edit_lines(|line, _| {
+        if !selection.covers(&line) {
+            return LineEdit::Keep;
         }
-    }
-    document.0.set(text);
+
+        let edit = match &query {
+            Some(query) => remove_name(line.content, query),
+            None => LineEdit::Remove,
+        };
+        if edit != LineEdit::Keep {
+            removal.removed.push(line.number);
+        }
+        edit
+    });
 
     if let Some(query) = &query {
         removal.remaining = safefs::lines(document.text())
@@ -122,7 +108,7 @@ fn remove_name(line: &[u8], query: &Query) -> LineEdit {
     // A hashed line has only one name. If that lacks the port, it belongs to the host on port 22.
     if record.is_hashed() {
         return match query.matches(&record) {
-            Some(NameForm::Canonical | NameForm::ExplicitPort) => LineEdit::Delete,
+            Some(NameForm::Canonical | NameForm::ExplicitPort) => LineEdit::Remove,
             Some(NameForm::Negated | NameForm::Fallback) | None => LineEdit::Keep,
         };
     }
@@ -137,7 +123,7 @@ fn remove_name(line: &[u8], query: &Query) -> LineEdit {
 
     // Empty and negated patterns alone match no host.
     if others.iter().all(|name| matches!(name, [] | [b'!', ..])) {
-        return LineEdit::Delete;
+        return LineEdit::Remove;
     }
 
     // A name that moves to the front must not turn the line into a comment, a marker or a hash.
