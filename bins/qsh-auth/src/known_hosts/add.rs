@@ -6,14 +6,12 @@ use std::time::SystemTime;
 use clap::Args;
 use console::{Failure, Status};
 use keymat::{KeyLine, ListedKey, MIN_RSA_BITS};
-use knownhosts::{
-    DefaultFiles, Document, Host, Marker, Obstacle, Patterns, Sources, Subject, Verdict,
-};
+use knownhosts::{Document, Host, Marker, Obstacle, Patterns, Sources, Subject, Verdict};
 use qsh::client::Config;
 use safefs::Printable;
 
 use super::Target;
-use super::files::{FileSet, is_same_file, warn_of_encoding};
+use super::files::{FileSet, warn_of_encoding};
 use crate::common::{describe, one_file, read_keys};
 
 /// Add a host's keys under a hashed name, keeping FILE.old
@@ -236,18 +234,9 @@ fn warn_of_other_keys(files: &Sources, host: &Host, keys: &[KeyLine]) -> Result<
 
 /// Adds all the keys in one edit, so that `FILE.old` is the file as it was before any of them.
 fn add_lines(path: &Path, subject: Subject<'_>, keys: &[KeyLine]) -> Result<(), Failure> {
-    let add_all = |document: &mut Document| {
-        keys.iter()
-            .map(|key| document.add(subject, key))
-            .collect::<Result<Vec<bool>, _>>()
-    };
-
-    // Every user's ssh must be able to read a system-wide file, and `edit` makes a private one.
-    if is_system_file(path) && !safefs::exists(path) {
-        add_all(&mut Document::new())?;
-        safefs::create(path, b"", safefs::PUBLIC)?;
-    }
-    let added = knownhosts::edit(path, add_all)?;
+    let added: Vec<bool> = knownhosts::edit(path, |document| {
+        keys.iter().map(|key| document.add(subject, key)).collect()
+    })?;
 
     for (key, is_new) in keys.iter().zip(added) {
         let verb = if is_new { "added" } else { "already has" };
@@ -258,15 +247,6 @@ fn add_lines(path: &Path, subject: Subject<'_>, keys: &[KeyLine]) -> Result<(), 
         ));
     }
     Ok(())
-}
-
-fn is_system_file(path: &Path) -> bool {
-    // The system's files are the same whatever the home folder is.
-    let defaults = DefaultFiles::new("");
-    defaults
-        .system()
-        .iter()
-        .any(|system| is_same_file(path, system))
 }
 
 /// Reads the file back, and fails unless OpenSSH finds the line of each key in it.

@@ -162,7 +162,7 @@ pub(super) fn warn_of_encoding(path: &Path, document: &Document) {
 }
 
 /// Whether two paths name one file, which need not exist yet.
-pub(super) fn is_same_file(one: &Path, other: &Path) -> bool {
+fn is_same_file(one: &Path, other: &Path) -> bool {
     resolve(one) == resolve(other)
 }
 

@@ -1,11 +1,12 @@
 //! `qsh-auth known-hosts remove`: takes out a host, a key or a line, and checks that it is gone.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args};
 use console::{Failure, Status};
 use keymat::{Fingerprint, Limit};
-use knownhosts::{Document, Entry, Host, Location, Marker, Record, Selection};
+use knownhosts::{Document, Entry, Host, Location, Record, Selection};
 use safefs::Printable;
 
 use super::HOST_HELP;
@@ -135,7 +136,7 @@ impl Remove {
                 "{location}: removed \"{}\"",
                 Printable::excerpt(&line)
             ));
-            if Record::split(&line).is_some_and(|record| is_revocation(&record)) {
+            if Record::split(&line).is_some_and(|record| record.is_revocation()) {
                 console::warn(format_args!(
                     "{location} was a revocation, so its key may be trusted again"
                 ));
@@ -158,14 +159,14 @@ fn read_fingerprints(argument: &Path) -> Result<Vec<Fingerprint>, Failure> {
     )?)
 }
 
-/// The lines with these numbers. Fails if one of them does not exist.
+/// The lines with these numbers, each once and in order. Fails if one of them does not exist.
 fn copy_lines(
     document: &Document,
     path: &Path,
     numbers: &[usize],
 ) -> Result<Vec<(Location, Vec<u8>)>, Failure> {
     let mut lines = Vec::new();
-    for &number in numbers {
+    for &number in BTreeSet::from_iter(numbers) {
         let Some(line) = document.line(number) else {
             let file = Printable::path(path);
             let message = format!("{file} has no line {number}; nothing was removed");
@@ -269,8 +270,4 @@ fn unmet(location: &Location, name: &str) -> Failure {
             Printable::path(location.path()).shell_word()
         ))
         .status(Status::NO)
-}
-
-fn is_revocation(record: &Record<'_>) -> bool {
-    record.marker() == Ok(Some(Marker::Revoked))
 }

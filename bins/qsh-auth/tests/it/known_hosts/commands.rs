@@ -2,7 +2,7 @@
 
 use testkit::{Cert, Key, Run, assert_has, data_text};
 
-use super::{SYSTEM_FILES, USER_FILES, expand, home, run, with_system_files};
+use super::{SYSTEM_FILES, USER_FILES, expand, home, run, utf16, with_system_files};
 use crate::{PROGRAM, fingerprint, qsh};
 
 const FILE: &str = USER_FILES[0];
@@ -204,6 +204,38 @@ fn a_revoked_certificate_of_a_dsa_ca_revokes_its_key() {
 
     let checked = run(&home, "check h --key host.pub").exits(1);
     assert!(checked.stdout.starts_with("revoked "), "{}", checked.stdout);
+}
+
+#[test]
+fn add_writes_a_line_that_openssh_can_read() {
+    for (saved, arguments, line) in [
+        (expand("\u{feff}h K1\n").into_bytes(), "h --plain", "h K1"),
+        (utf16(&expand("h K2\r\n")), "* --revoked", "@revoked * K1"),
+    ] {
+        let home = home();
+        home.write(FILE, saved);
+        run(&home, &format!("add {arguments} --key 1.pub")).fails(0, "byte-order mark");
+
+        let bytes = std::fs::read(home.join(FILE)).unwrap();
+        assert_has(
+            String::from_utf8_lossy(&bytes),
+            format!("\n{}", expand(line)),
+        );
+    }
+}
+
+#[test]
+fn a_utf16_head_hides_no_plain_line() {
+    for padding in ["\n", "\n\n"] {
+        let home = home();
+        let tail = expand(&format!("{padding}h K1\n")).into_bytes();
+        home.write(FILE, [utf16(&expand("g K2\r\n")), tail].concat());
+
+        assert_has(run(&home, "check h --key 2.pub").exits(1).stdout, "changed");
+        run(&home, "remove h").ok();
+        assert_has(run(&home, "check h --key 1.pub").exits(1).stdout, "unknown");
+        run(&home, "check g --key 2.pub").fails(0, "UTF-16");
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use testkit::Run;
 
-use super::{SYSTEM_FILES, USER_FILES, expand, with_system_files};
+use super::{SYSTEM_FILES, USER_FILES, expand, utf16, with_system_files};
 use crate::Pair;
 
 #[test]
@@ -94,6 +94,26 @@ fn a_list_of_revoked_host_keys_fails_closed() {
     pair.client.write("marked", expand("\u{feff} K2"));
     pair.run("--revoked-host-keys marked", "true")
         .fails(0, "OpenSSH cannot read this list");
+}
+
+#[test]
+fn a_new_host_is_saved_where_openssh_can_read_it() {
+    let pair = Pair::start();
+    let other = expand("other K2\r\n");
+
+    for saved in [
+        "\u{feff}".into(),
+        utf16(""),
+        utf16(&other),
+        utf16(other.trim()),
+    ] {
+        pair.client.write(USER_FILES[0], saved);
+        pair.gets_in("--accept-unknown-host");
+
+        let bytes = std::fs::read(pair.client.join(USER_FILES[0])).unwrap();
+        let mut lines = bytes.split(|&byte| byte == b'\n');
+        assert!(lines.any(|line| line.starts_with(b"|1|")), "{bytes:?}");
+    }
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 mod commands;
 mod connect;
+mod generate;
+mod openssh;
 
 use std::process::Command;
 
@@ -43,4 +45,10 @@ fn with_system_files(home: &Home, words: &str) -> Command {
     command.args(["-rm", "sh", "-c", script, "sh", PROGRAM]);
     command.args(words.split_whitespace());
     command
+}
+
+/// `text` as PowerShell's `>` saves it.
+fn utf16(text: &str) -> Vec<u8> {
+    let text = format!("\u{feff}{text}");
+    text.encode_utf16().flat_map(u16::to_le_bytes).collect()
 }
