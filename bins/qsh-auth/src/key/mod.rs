@@ -45,10 +45,11 @@ impl Command {
 
 fn edit_failure(error: EditError) -> Failure {
     match error {
-        EditError::Putty(_) | EditError::OtherSecret(_) | EditError::Export { .. } => {
-            Failure::new(error)
-                .hint("`qsh-auth key convert` writes the key to a file that can be changed")
-        }
+        EditError::Putty(_)
+        | EditError::Certificate(_)
+        | EditError::OtherSecret(_)
+        | EditError::Export { .. } => Failure::new(error)
+            .hint("`qsh-auth key convert` writes the key to a file that can be changed"),
         _ => error.into(),
     }
 }

@@ -168,6 +168,12 @@ impl KeyFile {
         }
     }
 
+    /// Whether the file also holds a certificate for the key, which unlocking leaves out.
+    #[cfg(feature = "import")]
+    pub(super) fn has_certificate(&self) -> bool {
+        matches!(&self.contents, Contents::OpenSsh(container) if container.has_certificate)
+    }
+
     pub(super) fn error(&self, error: FormatError) -> LoadError {
         LoadError::Format {
             path: self.path.clone(),

@@ -23,6 +23,8 @@ pub(super) struct Container {
     cipher: Cipher,
     kdf: Kdf,
     pub(super) public: PublicKey,
+    /// Whether a certificate stands in place of the public key, which OpenSSH allows.
+    pub(super) has_certificate: bool,
     private_section: Zeroizing<Vec<u8>>,
     /// The authentication tag, if the cipher has one.
     tag: Option<[u8; 16]>,
@@ -43,7 +45,7 @@ impl Container {
         if key_count != 1 {
             return Err(FormatError::Malformed);
         }
-        let public = Credential::from_bytes(reader.string()?)?.key().clone();
+        let credential = Credential::from_bytes(reader.string()?)?;
 
         let private_section = Zeroizing::new(reader.string()?.to_vec());
         if private_section.is_empty() || !private_section.len().is_multiple_of(cipher.block_size())
@@ -54,7 +56,8 @@ impl Container {
         Ok(Self {
             cipher,
             kdf,
-            public,
+            public: credential.key().clone(),
+            has_certificate: credential.certificate().is_some(),
             private_section,
             tag: read_tag(cipher, reader)?,
         })
@@ -82,7 +85,11 @@ impl Container {
             });
         }
 
-        let keypair = read_keypair(&mut reader)?;
+        let keypair = if self.has_certificate {
+            read_certified_keypair(&mut reader)?
+        } else {
+            read_keypair(&mut reader)?
+        };
         let comment = reader.string()?.into();
         let mut key = PrivateKey::new(keypair, comment)?;
         check_padding(reader.rest())?;
@@ -159,6 +166,37 @@ fn read_tag(cipher: Cipher, reader: Reader<'_>) -> Result<Option<[u8; 16]>, Malf
 
     let tag = reader.rest().try_into().map_err(|_| Malformed)?;
     Ok(Some(tag))
+}
+
+/// Like [`read_keypair`], where a certificate stands in for the first fields. It is not kept.
+fn read_certified_keypair(reader: &mut Reader<'_>) -> Result<KeypairData, FormatError> {
+    let _type_name = reader.string()?;
+    let credential = Credential::from_bytes(reader.string()?)?;
+    let key = credential.key();
+
+    let mut start = Vec::new();
+    start.put_string(key.algorithm().name().as_bytes());
+    match key.fields()? {
+        // These repeat their public half even after a certificate.
+        KeyFields::Ed25519 { .. } => {}
+        KeyFields::Ecdsa { curve, point, .. } => {
+            start.put_string(curve.name().as_bytes());
+            start.put_string(point);
+        }
+        KeyFields::Rsa { exponent, modulus } => {
+            start.put_mpint(modulus);
+            start.put_mpint(exponent);
+        }
+    }
+
+    let rest = reader.rest();
+    let plain = Zeroizing::new([&start, rest].concat());
+    let mut fields = Reader::new(&plain);
+    let keypair = read_keypair(&mut fields)?;
+
+    let consumed = rest.len().checked_sub(fields.rest().len());
+    *reader = Reader::new(&rest[consumed.ok_or(Malformed)?..]);
+    Ok(keypair)
 }
 
 /// Decodes the key's fields, and moves `reader` past them.

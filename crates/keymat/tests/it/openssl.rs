@@ -3,8 +3,9 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use keymat::convert::{KeyFormat, parse_public};
-use keymat::{Curve, KeySpec, Passphrase, PrivateKey};
-use testkit::{Home, Run, assert_has};
+use keymat::private::KeyEditor;
+use keymat::{Credential, Curve, KeySpec, Passphrase, PrivateKey};
+use testkit::{Home, Run, assert_has, string};
 
 use crate::{assert_signs, load, public};
 
@@ -246,4 +247,49 @@ fn ssh_keygen_reads_rfc_4716_whatever_the_comment() {
         home.write("key", text);
         assert_eq!(public(home.sh("ssh-keygen -i -f key")), *key.public_key());
     }
+}
+
+#[test]
+#[ignore = "needs ssh-keygen"]
+fn a_key_with_a_certificate_inside_loads() {
+    // Each type, with how many of its fields the certificate replaces, and how many follow them.
+    for (kind, replaced, kept) in [("ed25519", 1, 2), ("ecdsa", 3, 1), ("rsa -b 2048", 3, 4)] {
+        let home = Home::new();
+        let expected = public(home.keygen("id", &format!("-t {kind}")));
+        home.sh("ssh-keygen -q -s id -I test -n ada id.pub");
+        let certificate: Credential = home.read("id-cert.pub").parse().unwrap();
+
+        // The header of an unencrypted key has a fixed length.
+        let body = STANDARD
+            .decode(home.sh("sed '1d;$d' id | tr -d '\\n'"))
+            .unwrap();
+        let (header, rest) = body.split_at(39);
+        let (checks, fields) = skip_strings(rest, 1)[4..].split_at(8);
+        let private = skip_strings(fields, replaced);
+        let private = &private[..private.len() - skip_strings(private, kept).len()];
+
+        let blob = string(certificate.as_bytes());
+        let name = string(certificate.key_type().name());
+        let mut section = [checks, &name, &blob, private, &string("inside")].concat();
+        section.extend((1..8).take(section.len().next_multiple_of(8) - section.len()));
+
+        let encoded = STANDARD.encode([header, &blob, &string(section)].concat());
+        let label = "OPENSSH PRIVATE KEY";
+        let text = format!("-----BEGIN {label}-----\n{encoded}\n-----END {label}-----\n");
+        let path = home.write("key", &text);
+        assert_has(home.sh("ssh-keygen -y -f key"), certificate.to_string());
+
+        let key = load(text, "").unwrap();
+        assert_signs(&key, &expected);
+        assert_eq!(key.comment().as_bytes(), b"inside");
+        assert_has(KeyEditor::open(path).unwrap_err(), "would lose");
+    }
+}
+
+fn skip_strings(mut bytes: &[u8], count: usize) -> &[u8] {
+    for _ in 0..count {
+        let (length, rest) = bytes.split_first_chunk().unwrap();
+        bytes = &rest[u32::from_be_bytes(*length) as usize..];
+    }
+    bytes
 }

@@ -53,6 +53,9 @@ impl KeyEditor {
         if file.format() == Format::Putty {
             return Err(EditError::Putty(path.to_owned()));
         }
+        if file.has_certificate() {
+            return Err(EditError::Certificate(path.to_owned()));
+        }
 
         let text = Text::decode(original.to_vec())
             .map_err(|error| file.error(error.into()))?
@@ -201,6 +204,9 @@ pub enum EditError {
     /// The file is in PuTTY's format, which is only read.
     #[error("{} is in PuTTY's format, which can be read but not written", Printable::path(.0))]
     Putty(PathBuf),
+    /// The key has a certificate inside it, which would not be written back.
+    #[error("{} has a certificate inside the key, which a change would lose", Printable::path(.0))]
+    Certificate(PathBuf),
     /// The file has more secrets in it than the one key, which a new passphrase would not cover.
     #[error("{} also holds a second key, or the key's numbers as text", Printable::path(.0))]
     OtherSecret(PathBuf),
