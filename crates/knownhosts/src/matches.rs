@@ -176,10 +176,7 @@ impl Matches {
             self.notes.about_line(&location, problem);
         }
 
-        let key = match record
-            .key()
-            .or_else(|error| record.revoked_key().ok_or(error))
-        {
+        let key = match record.effective_key() {
             Ok(key) => Some(key),
             Err(error) => {
                 self.notes

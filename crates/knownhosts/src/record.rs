@@ -92,6 +92,9 @@ impl<'a> Record<'a> {
         if let Ok(line) = KeyLine::parse(self.key_text()) {
             return Some(line.credential.key().fingerprint_with(hash));
         }
+        if let Some(key) = KeyLine::certified_key(self.key_text()) {
+            return Some(key.fingerprint_with(hash));
+        }
 
         // Every key's blob starts with the length of its type name, a small 32-bit number.
         let (_label, rest) = split_field(skip_blanks(self.key_text()));
@@ -145,12 +148,17 @@ impl<'a> Record<'a> {
         None
     }
 
-    /// The key that a `@revoked` line names by a certificate, even one that only OpenSSH reads.
-    pub(crate) fn revoked_key(&self) -> Option<KeyLine> {
-        if self.marker() != Ok(Some(Marker::Revoked)) {
-            return None;
+    /// Like [`Self::key`], but a revocation may hold a certificate that only OpenSSH reads.
+    ///
+    /// The result is then the key in that certificate, which is what ssh revokes.
+    pub(crate) fn effective_key(&self) -> Result<KeyLine, LineError> {
+        match self.key() {
+            Err(error) if self.is_revocation() => {
+                let key = KeyLine::certified_key(self.key_text()).ok_or(error)?;
+                Ok(KeyLine::new(key, ""))
+            }
+            result => result,
         }
-        KeyLine::certified_key(self.key_text()).map(|key| KeyLine::new(key, ""))
     }
 
     /// The key and its comment, undecoded.

@@ -92,7 +92,7 @@ fn check_not_revoked(
     for (number, record) in document.records() {
         if record.is_revocation()
             && query.matches(&record).is_some()
-            && let Ok(revoked) = record.key()
+            && let Ok(revoked) = record.effective_key()
             && key.depends_on(revoked.credential.key())
         {
             return Err(EditError::Revoked(number));

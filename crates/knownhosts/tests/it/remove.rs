@@ -2,7 +2,9 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use knownhosts::{Document, Fingerprint, Selection, fingerprints_in, keys_for_host};
+use knownhosts::{
+    Document, EditError, Fingerprint, Selection, Subject, fingerprints_in, keys_for_host,
+};
 use testkit::{Cert, Key, data_text};
 
 use crate::generate::hashed;
@@ -111,4 +113,20 @@ fn a_key_is_found_revoked_and_removed_in_every_spelling() {
         let revoked = format!("h {key}@revoked * {spelling}");
         assert_eq!(judge(&matches(revoked, "h"), &key), "Revoked 2");
     }
+}
+
+#[test]
+fn a_revocation_by_a_certificate_that_we_refuse_counts_in_edits() {
+    let key = Key::new(1).to_string();
+    let refused = Cert::host("h\0").sign(&Key::new(1), &Key::new(9));
+    let text = format!("@revoked * {refused}");
+
+    let mut document: Document = text.parse().unwrap();
+    let added = document.add(Subject::Plain(&"h".parse().unwrap()), &key.parse().unwrap());
+    assert!(matches!(added, Err(EditError::Revoked(1))));
+
+    assert_eq!(
+        removed(&text, Selection::Revocations(&fingerprints(&key))),
+        [1]
+    );
 }
