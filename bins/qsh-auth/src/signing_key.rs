@@ -22,7 +22,13 @@ pub(crate) fn open(path: &Path, passphrase_file: Option<&Path>) -> Result<Signin
         Some(file) => Passphrase::read(file).map_err(io::Error::other),
     };
 
-    SigningKey::open(path, agent().as_ref(), &prompt).map_err(explain)
+    SigningKey::open(path, agent().as_ref(), &prompt).map_err(|error| match error {
+        SigningKeyError::Private(LoadError::Prompt { .. }) if passphrase_file.is_none() => {
+            Failure::new(error)
+                .hint("add the key to ssh-agent, or set SSH_ASKPASS to a program that asks for it")
+        }
+        _ => explain(error),
+    })
 }
 
 /// Opens a key that the agent must hold.
@@ -39,8 +45,6 @@ fn explain(error: SigningKeyError) -> Failure {
         SigningKeyError::NoAgent(_) | SigningKeyError::NotInAgent(_) => {
             Failure::new(error).hint("add the key to a running ssh-agent, or name its private key")
         }
-        SigningKeyError::Private(LoadError::Prompt { .. }) => Failure::new(error)
-            .hint("add the key to ssh-agent, or set SSH_ASKPASS to a program that asks for it"),
         _ => error.into(),
     }
 }

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use console::{Failure, Stream};
 use keymat::sshsig::{self, Digest, MessageHash, SshSig};
@@ -44,10 +45,15 @@ impl<'a> Message<'a> {
     ) -> Result<SshSig, Failure> {
         let signature = SshSig::sign_digest(key, namespace, &self.digest(hash)?)?;
 
-        match key.credential().certificate() {
-            Some(certificate) => Ok(signature.with_certificate(certificate.clone())?),
-            None => Ok(signature),
+        let Some(certificate) = key.credential().certificate() else {
+            return Ok(signature);
+        };
+
+        // This is no error, because a verifier may judge as of another time.
+        if !certificate.validity().contains(&SystemTime::now().into()) {
+            console::warn("the certificate is not valid now, so the signature will not count");
         }
+        Ok(signature.with_certificate(certificate.clone())?)
     }
 }
 

@@ -1,6 +1,6 @@
 //! What the commands say and do, without OpenSSH.
 
-use testkit::{Home, Key, MockAgent, Ran, Run, Terminal, assert_has};
+use testkit::{Cert, Home, Key, MockAgent, Ran, Run, Terminal, assert_has};
 
 use super::{MESSAGE, signer_home};
 use crate::{fingerprint, qsh};
@@ -155,6 +155,19 @@ fn a_passphrase_comes_from_askpass_or_a_file_and_never_from_the_arguments() {
     qsh(&home, sign).run().fails(2, "holds a wrong passphrase");
     home.write("passphrase", testkit::PASSPHRASE);
     qsh(&home, sign).run().ok();
+}
+
+#[test]
+fn signing_with_an_expired_certificate_is_warned_of() {
+    let home = signer_home();
+    let expired = Cert {
+        validity: 0..1,
+        ..Cert::user("alice")
+    };
+    home.write("id-cert.pub", expired.sign(&Key::new(1), &Key::new(9)));
+
+    let signed = qsh(&home, "-Y sign -n git -f id-cert.pub").run().exits(0);
+    assert_has(signed.stderr, "warning: the certificate is not valid now");
 }
 
 #[test]
