@@ -144,38 +144,12 @@ fn read_chunk(reader: &mut dyn Read, chunk: &mut Vec<u8>) -> io::Result<()> {
     Ok(())
 }
 
-/// A hash in progress, in aws-lc's assembly, which the `private` feature brings in anyway.
-#[cfg(feature = "private")]
-struct Hasher(aws_lc_rs::digest::Context);
-
-#[cfg(feature = "private")]
-impl Hasher {
-    fn new(hash: MessageHash) -> Self {
-        use aws_lc_rs::digest::{Context, SHA256, SHA512};
-
-        match hash {
-            MessageHash::Sha256 => Self(Context::new(&SHA256)),
-            MessageHash::Sha512 => Self(Context::new(&SHA512)),
-        }
-    }
-
-    fn update(&mut self, bytes: &[u8]) {
-        self.0.update(bytes);
-    }
-
-    fn finish(self) -> Vec<u8> {
-        self.0.finish().as_ref().to_vec()
-    }
-}
-
-/// A hash in progress, in pure Rust.
-#[cfg(not(feature = "private"))]
+/// A hash in progress.
 enum Hasher {
     Sha256(Sha256),
     Sha512(Sha512),
 }
 
-#[cfg(not(feature = "private"))]
 impl Hasher {
     fn new(hash: MessageHash) -> Self {
         match hash {
