@@ -64,6 +64,9 @@ impl ByteOrder {
 
         if has_plain_ending {
             text.push(b'\n');
+        } else if !remainder.is_empty() {
+            // Half a character is still a line, which an edit must keep.
+            text.push(b'?');
         }
         is_intact
     }

@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use safefs::{Backup, Error, ErrorKind, Limit, Lock, PRIVATE, try_edit};
+use safefs::{Backup, Editor, Error, ErrorKind, Limit, Lock, Missing, PRIVATE, try_edit};
 use testkit::Home;
 
 fn add(home: &Home, name: &str) -> Result<(), Error> {
@@ -143,4 +143,35 @@ fn root_follows_a_users_link_only_to_that_users_files() {
     add(&home, "user/own").unwrap();
     assert_eq!(home.read("user/own"), "own\nnew\nnew\n");
     assert_eq!(home.sh("ls; cat victim"), "user\nvictim\nkept\n");
+}
+
+/// A limit on the size of files stands in for a full disk. It holds for a whole process, so the
+/// test runs itself again under it.
+#[test]
+fn a_write_that_fails_half_way_is_undone() {
+    const IS_LIMITED: &str = "SAFEFS_TEST_IS_LIMITED";
+    let home = Home::new();
+
+    if std::env::var_os(IS_LIMITED).is_none() {
+        let output = home.sh(&format!(
+            "trap '' XFSZ; ulimit -f 1; {IS_LIMITED}=1 '{}' a_write_that_fails_half_way | cat",
+            std::env::current_exe().unwrap().display()
+        ));
+        return testkit::assert_has(output, "1 passed");
+    }
+
+    let path = home.write("file", "kept\n");
+    let open = || Editor::open(&path, Limit::KEY_FILE, Missing::Fail).unwrap();
+    let long_line = "x".repeat(5000);
+    let long_text = long_line.parse().unwrap();
+
+    open().append(long_line.as_bytes()).unwrap_err();
+    open().replace(&long_text, Backup::None).unwrap_err();
+    home.sh("ln file link");
+    open().replace(&long_text, Backup::None).unwrap_err();
+
+    assert_eq!(
+        home.sh("LC_ALL=C ls -A; cat file"),
+        ".ssh\nfile\nlink\nkept\n"
+    );
 }
