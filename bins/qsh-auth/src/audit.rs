@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use audit::Finding;
-use authkeys::{Owner, Zone};
+use audit::{Finding, Owner, Zone};
 use clap::Args;
 use console::{Failure, Output, Status};
 use safefs::Printable;
@@ -12,11 +11,14 @@ use serde_json::{Value, json};
 
 /// Report what is unsafe, ignored or inconsistent in an SSH folder, with remedies
 #[derive(Args)]
-#[command(
-    after_help = "Example:\n  qsh-auth audit\n\nExit status: 0 with no findings, 1 with any."
-)]
+#[command(after_help = "\
+Examples:
+  qsh-auth audit
+  sudo qsh-auth audit /home/deploy/.ssh
+
+Exit status: 0 with no findings, 1 with any.")]
 pub(crate) struct Audit {
-    /// The folder [default: ~/.ssh]
+    /// The folder [default: ~/.ssh, together with the system-wide known_hosts files]
     dir: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
@@ -32,8 +34,15 @@ impl Audit {
 
         // A named folder can be audited without HOME. The checks of ownership then stop at it.
         let home = console::home().unwrap_or_else(|_| folder.clone());
-        let audit = audit::Audit::new(Owner::current(home), SystemTime::now(), Zone::system());
-        let findings = audit.folder(&folder)?;
+        let owner = audit::account_of(&folder, Owner::current(home));
+        let is_default = folder == owner.home().join(".ssh");
+
+        let audit = audit::Audit::new(owner, SystemTime::now(), Zone::system());
+        let findings = if is_default {
+            audit.defaults()?
+        } else {
+            audit.folder(&folder)?
+        };
 
         let mut output = Output::new();
         if self.json {
@@ -58,5 +67,6 @@ fn finding_to_json(finding: &Finding) -> Value {
         "kind": finding.kind.name(),
         "problem": finding.problem,
         "remedy": finding.remedy,
+        "command": finding.command,
     })
 }

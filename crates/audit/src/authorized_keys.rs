@@ -1,121 +1,138 @@
-//! Checks the lines of an authorized_keys file.
+//! Checks the lines of the authorized_keys files, which sshd reads one after the other.
 
 use std::collections::HashMap;
 use std::path::Path;
 use std::time::SystemTime;
 
-use authkeys::{
-    AuthorizedKeys, Entry, Kind as EntryKind, LineError, Options, Policy, Reason, Zone,
-};
+use authkeys::{Entry, Kind as EntryKind, LineError, Options, Policy, Reason, Zone};
 use keymat::PublicKey;
 use keymat::cert::Timestamp;
+use safefs::{Line, Printable, Text};
 
 use crate::Kind;
-use crate::report::{Place, Report, shell_word};
+use crate::lines::{LineReport, count_keys, name_line, revoking_lines};
+use crate::report::Report;
 
-pub(crate) fn check(path: &Path, now: SystemTime, zone: &Zone, report: &mut Report) {
-    let keys = match AuthorizedKeys::load(path) {
-        Ok(keys) => keys,
-        Err(error) => {
-            report.add_file_error(&error);
-            return;
-        }
-    };
-    report.check_encoding(path, keys.encoding());
-
+pub(crate) fn check(paths: &[&Path], now: SystemTime, zone: &Zone, report: &mut Report) {
+    let files = report.read_all(paths);
     let mut checker = LineChecker {
-        path,
         now,
         zone,
-        revocations: revocations(&keys),
+        revocations: revocations(&files),
         earlier_lines: EarlierLines::default(),
-        report,
     };
-    for (line, entry) in keys.entries() {
-        match entry {
-            Ok(entry) => checker.check(line, &entry),
-            Err(error) => checker.add_unusable(line, Reason::BadLine(error)),
+
+    for (path, text) in &files {
+        let mut lines = LineReport::new(path, "authorized-keys");
+        for (line, visibility) in text.lines() {
+            if lines.check_is_seen(line, visibility) {
+                checker.check(line, &mut lines);
+            }
         }
+        lines.finish(report);
     }
 }
 
-/// Checks the lines of one file, in order.
+/// Checks lines in sshd's order.
 struct LineChecker<'a> {
-    path: &'a Path,
     now: SystemTime,
     zone: &'a Zone,
-    revocations: HashMap<PublicKey, usize>,
+    revocations: HashMap<PublicKey, Place<'a>>,
     earlier_lines: EarlierLines<'a>,
-    report: &'a mut Report,
+}
+
+/// A line of one of the files.
+#[derive(Clone, Copy, Eq, PartialEq)]
+struct Place<'a> {
+    path: &'a Path,
+    number: usize,
 }
 
 impl<'a> LineChecker<'a> {
-    fn check(&mut self, line: usize, entry: &Entry<'a>) {
+    fn check(&mut self, line: Line<'a>, report: &mut LineReport<'a>) {
+        let entry = match Entry::parse(line.content) {
+            None => return,
+            Some(Ok(entry)) => entry,
+            Some(Err(_)) if count_keys(line.content) > 1 => return report.add_run_together(line),
+            Some(Err(error)) => return add_unusable(line, Reason::BadLine(error), report),
+        };
+
+        if count_keys(entry.key_line().comment.as_bytes()) > 0 {
+            report.add_run_together(line);
+        }
         if entry.kind() == EntryKind::Revoked {
             return;
         }
 
-        let place = Place::line(self.path, line);
-        self.check_not_revoked(place, entry.key());
-        self.report.check_strength(place, entry.key());
+        self.check_not_revoked(line, entry.key(), report);
+        report.check_strength(line, entry.key());
 
-        let options = match entry.usable_options(Policy::OpenSsh) {
-            Ok(options) => options,
-            Err(reason) => {
-                self.add_unusable(line, reason);
-                return;
-            }
-        };
-
-        if entry.is_marked() {
-            let problem = "sshd does not know @cert-authority here";
-            let remedy = "write it as the option cert-authority, without the @";
-            self.report.add(place, Kind::Ignored, problem, remedy);
-        }
-
-        self.check_expiry(place, &options);
-
-        if let Some(first) = self.earlier_lines.insert(line, entry, &options) {
-            let problem = format!("line {first} has this key already, and always decides");
-            let remedy = "keep the line that you mean, and delete the other";
-            self.report.add(place, Kind::Duplicate, problem, remedy);
+        match entry.usable_options(Policy::OpenSsh) {
+            Ok(options) => self.check_usable(line, &entry, &options, report),
+            Err(reason) => add_unusable(line, reason, report),
         }
     }
 
     /// sshd ignores `@revoked` lines, so it still obeys any other line for the key.
-    fn check_not_revoked(&mut self, place: Place<'_>, key: &PublicKey) {
+    fn check_not_revoked(&self, line: Line<'_>, key: &PublicKey, report: &mut LineReport<'_>) {
         let Some(revocation) = self.revocations.get(key) else {
             return;
         };
 
-        let problem = format!("line {revocation} revokes this key, but sshd admits it here");
-        let remedy = format!(
+        let revocation = name_line(report.path(), revocation.path, revocation.number);
+        let problem = format!("{revocation} revokes this key, but sshd admits it here");
+        let command = format!(
             "qsh-auth authorized-keys revoke --file {} --key {}",
-            shell_word(self.path),
+            Printable::shell_path(report.path()),
             key.fingerprint()
         );
-        self.report.add(place, Kind::Conflict, problem, remedy);
+        report.add_with_command(line, Kind::Conflict, problem, &command);
     }
 
-    fn check_expiry(&mut self, place: Place<'_>, options: &Options) {
+    fn check_usable(
+        &mut self,
+        line: Line<'_>,
+        entry: &Entry<'a>,
+        options: &Options,
+        report: &mut LineReport<'a>,
+    ) {
+        if entry.is_marked() {
+            let problem = "sshd does not know @cert-authority here";
+            let remedy = "write it as the option cert-authority, without the @";
+            return report.add(line, Kind::Ignored, problem, remedy);
+        }
+
         if let Some(expiry) = options.expiry(self.zone)
             && Timestamp::from(self.now) > expiry
         {
-            let problem = Reason::Expired(expiry);
-            let remedy = "delete the line, or give it a later expiry-time";
-            self.report.add(place, Kind::Expired, problem, remedy);
+            let remedy = "give it a later expiry-time";
+            report.add(line, Kind::Expired, Reason::Expired(expiry), remedy);
+        }
+
+        let place = Place {
+            path: report.path(),
+            number: line.number,
+        };
+        if let Some(first) = self.earlier_lines.insert(place, entry, options) {
+            let first = name_line(place.path, first.path, first.number);
+            let problem = format!("{first} has this key already, and always decides");
+            let remedy = "put it in place of that line if you mean these options";
+            report.add(line, Kind::Duplicate, problem, remedy);
         }
     }
+}
 
-    /// Reports a line that admits nobody.
-    fn add_unusable(&mut self, line: usize, reason: Reason) {
-        let place = Place::line(self.path, line);
-        match reason {
-            // `check_strength` has reported this already.
-            Reason::WeakKey(_) => {}
-            Reason::BadLine(LineError::Key(error)) => self.report.add_key_error(place, &error),
-            _ => self.report.add_invalid(place, reason),
+/// Reports a line by which we admit nobody.
+fn add_unusable(line: Line<'_>, reason: Reason, report: &mut LineReport<'_>) {
+    match reason {
+        // `check_strength` has reported this already.
+        Reason::WeakKey(_) => {}
+        Reason::BadLine(LineError::Key(error)) => report.add_key_error(line, &error),
+        Reason::BadLine(LineError::Options(error)) if error.may_be_obeyed() => {
+            let problem = format!("{error}; sshd may still obey the line");
+            report.add(line, Kind::Unreadable, problem, "correct it");
         }
+        _ => report.add_invalid(line, reason),
     }
 }
 
@@ -123,9 +140,9 @@ impl<'a> LineChecker<'a> {
 #[derive(Default)]
 struct EarlierLines<'a> {
     /// For each key, the first line that lets it log in without conditions.
-    unconditional: HashMap<PublicKey, usize>,
+    unconditional: HashMap<PublicKey, Place<'a>>,
     /// The first line that has each combination of key, role and options.
-    identical: HashMap<LineIdentity<'a>, usize>,
+    identical: HashMap<LineIdentity<'a>, Place<'a>>,
 }
 
 #[derive(Eq, Hash, PartialEq)]
@@ -137,7 +154,12 @@ struct LineIdentity<'a> {
 
 impl<'a> EarlierLines<'a> {
     /// Records a line, and returns an earlier one that always decides in its place, if any does.
-    fn insert(&mut self, line: usize, entry: &Entry<'a>, options: &Options) -> Option<usize> {
+    fn insert(
+        &mut self,
+        line: Place<'a>,
+        entry: &Entry<'a>,
+        options: &Options,
+    ) -> Option<Place<'a>> {
         // A CA line admits only some certificates, so nothing but a copy can stand in for it.
         let kind = entry.kind();
         if kind == EntryKind::Key
@@ -163,14 +185,15 @@ impl<'a> EarlierLines<'a> {
     }
 }
 
-/// Each revoked key, with the number of the last line that revokes it.
-fn revocations(keys: &AuthorizedKeys) -> HashMap<PublicKey, usize> {
+/// Each revoked key, with the last line that revokes it.
+fn revocations<'a>(files: &[(&'a Path, Text)]) -> HashMap<PublicKey, Place<'a>> {
     let mut revocations = HashMap::new();
-    for (line, entry) in keys.entries() {
-        if let Ok(entry) = entry
-            && entry.kind() == EntryKind::Revoked
-        {
-            revocations.insert(entry.key().clone(), line);
+    for (path, text) in files {
+        for line in revoking_lines(text) {
+            if let Some(Ok(entry)) = Entry::parse(line.content) {
+                let number = line.number;
+                revocations.insert(entry.key().clone(), Place { path, number });
+            }
         }
     }
     revocations

@@ -1,12 +1,12 @@
 //! What an audit reports: a problem, where it is, and how to put it right.
 
 use std::fmt::{self, Display};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use safefs::Printable;
 
 /// One thing that is wrong. Its texts are safe to print.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub struct Finding {
     /// The file or folder.
@@ -19,10 +19,39 @@ pub struct Finding {
     pub problem: String,
     /// How to put it right.
     pub remedy: String,
+    /// The shell command that `remedy` ends with, if it has one. It is safe to run as root.
+    ///
+    /// Deleting a line renumbers those below it, so all the lines of one file are deleted by a
+    /// single command. It comes with the last finding that it clears.
+    pub command: Option<String>,
+}
+
+impl Finding {
+    pub(crate) fn new(
+        path: &Path,
+        line: Option<usize>,
+        kind: Kind,
+        problem: impl Display,
+        remedy: impl Display,
+    ) -> Self {
+        Self {
+            path: path.to_owned(),
+            line,
+            kind,
+            problem: problem.to_string(),
+            remedy: remedy.to_string(),
+            command: None,
+        }
+    }
+
+    pub(crate) fn with_command(mut self, command: &str) -> Self {
+        self.command = Some(command.to_owned());
+        self
+    }
 }
 
 /// The kind of a [`Finding`].
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Kind {
     /// OpenSSH ignores the line or the file.
@@ -59,6 +88,13 @@ impl Kind {
             Self::Conflict => "conflict",
             Self::Unreadable => "unreadable",
         }
+    }
+}
+
+/// Writes the kind's [name](Kind::name).
+impl Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
     }
 }
 

@@ -8,9 +8,8 @@ use std::time::SystemTime;
 use authkeys::{Owner, Zone};
 use safefs::ErrorKind;
 
-use crate::private_key::{self, PrivateKey};
 use crate::report::Report;
-use crate::{Finding, authorized_keys, known_hosts, ownership, public_key};
+use crate::{Finding, authorized_keys, known_hosts, ownership, private_key, public_key};
 
 /// The settings of an audit: to whom the files should belong, and what time it is.
 #[derive(Clone, Debug)]
@@ -18,6 +17,7 @@ pub struct Audit {
     owner: Owner,
     now: SystemTime,
     zone: Zone,
+    system_known_hosts: Vec<PathBuf>,
 }
 
 impl Audit {
@@ -25,12 +25,40 @@ impl Audit {
     ///
     /// `zone` is the time zone of an `expiry-time` without `Z`.
     pub fn new(owner: Owner, now: SystemTime, zone: Zone) -> Self {
-        Self { owner, now, zone }
+        Self {
+            owner,
+            now,
+            zone,
+            system_known_hosts: Vec::new(),
+        }
+    }
+
+    /// Also examines the system-wide known_hosts files, which ssh reads along with the user's.
+    ///
+    /// [`knownhosts::DefaultFiles::system`] gives the usual ones. They need not exist.
+    #[must_use]
+    pub fn with_system_known_hosts(
+        mut self,
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> Self {
+        let paths = paths.into_iter().map(|path| path.as_ref().to_owned());
+        self.system_known_hosts.extend(paths);
+        self
+    }
+
+    /// Examines all that ssh and sshd read by default for the owner: `.ssh` in the home folder,
+    /// and the system-wide known_hosts files.
+    pub fn defaults(&self) -> Result<Vec<Finding>, safefs::Error> {
+        let home = self.owner.home();
+        self.clone()
+            .with_system_known_hosts(knownhosts::DefaultFiles::new(home).system())
+            .folder(&home.join(".ssh"))
     }
 
     /// Examines the files directly in `folder`, and returns the findings by path and line.
     ///
     /// This fails only if the folder cannot be listed. A file that cannot be read is a finding.
+    /// A file gets at most 50 findings of each kind, and then one that counts the rest.
     pub fn folder(&self, folder: &Path) -> Result<Vec<Finding>, safefs::Error> {
         let paths = sorted_paths(folder)
             .map_err(|error| safefs::Error::new(folder, ErrorKind::Read(error)))?;
@@ -38,37 +66,47 @@ impl Audit {
         let mut report = Report::default();
         ownership::check_folder(folder, &self.owner, &mut report);
 
+        let mut authorized_keys = Vec::new();
+        let mut known_hosts = Vec::new();
         let mut private_keys = Vec::new();
-        for path in &paths {
-            self.check_file(path, &mut private_keys, &mut report);
-        }
-        private_key::compare(&private_keys, &mut report);
+        for path in paths.iter().map(PathBuf::as_path) {
+            let role = FileRole::of(path);
+            if !check_is_regular_file(path, role, &mut report) {
+                continue;
+            }
+            if role.is_trusted() {
+                ownership::check_file(path, &self.owner, &mut report);
+            }
 
-        Ok(report.into_findings())
-    }
-
-    /// Checks one entry of the folder. If it is a private key, it is added to `private_keys`.
-    fn check_file(&self, path: &Path, private_keys: &mut Vec<PrivateKey>, report: &mut Report) {
-        let role = FileRole::of(path);
-        if !check_is_regular_file(path, role, report) {
-            return;
-        }
-
-        if role.is_trusted() {
-            ownership::check_file(path, &self.owner, report);
-        }
-
-        match role {
-            FileRole::AuthorizedKeys => authorized_keys::check(path, self.now, &self.zone, report),
-            FileRole::KnownHosts => known_hosts::check(path, self.now, report),
-            FileRole::Settings => {}
-            FileRole::PublicKey => public_key::check(path, self.now, report),
-            FileRole::Other => {
-                if let Some(key) = private_key::check(path, &self.owner, report) {
-                    private_keys.push(key);
+            match role {
+                FileRole::AuthorizedKeys => {
+                    ownership::check_way_to_target(path, &self.owner, &mut report);
+                    authorized_keys.push(path);
+                }
+                FileRole::KnownHosts => known_hosts.push(path),
+                FileRole::Settings => {}
+                FileRole::PublicKey => public_key::check(path, self.now, &mut report),
+                FileRole::Other => {
+                    private_keys.extend(private_key::check(path, &self.owner, &mut report));
                 }
             }
         }
+
+        for path in &self.system_known_hosts {
+            if safefs::exists(path)
+                && check_is_regular_file(path, FileRole::KnownHosts, &mut report)
+            {
+                ownership::check_system_file(path, &mut report);
+                known_hosts.push(path);
+            }
+        }
+
+        // OpenSSH reads the files of each kind together, in the order of their names.
+        authorized_keys::check(&authorized_keys, self.now, &self.zone, &mut report);
+        known_hosts::check(&known_hosts, self.now, &mut report);
+        private_key::compare(&private_keys, &mut report);
+
+        Ok(report.into_findings())
     }
 }
 
@@ -89,10 +127,17 @@ impl FileRole {
         let Some(name) = path.file_name() else {
             return Self::Other;
         };
+        let has_name = |default: &PathBuf| default.ends_with(name);
 
         match name.as_encoded_bytes() {
-            b"authorized_keys" | b"authorized_keys2" => Self::AuthorizedKeys,
-            b"known_hosts" | b"known_hosts2" => Self::KnownHosts,
+            _ if authkeys::DefaultFiles::new("").iter().any(has_name) => Self::AuthorizedKeys,
+            _ if knownhosts::DefaultFiles::new("")
+                .user()
+                .iter()
+                .any(has_name) =>
+            {
+                Self::KnownHosts
+            }
             b"config" | b"rc" | b"environment" => Self::Settings,
             name if name.ends_with(b".pub") => Self::PublicKey,
             _ => Self::Other,

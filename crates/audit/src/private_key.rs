@@ -4,19 +4,31 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use authkeys::Owner;
 use keymat::private::{Format, FormatError, LoadError};
-use keymat::{KeyFile, PublicFileError, PublicKey, read_public_key};
-use safefs::{Input, Limit, Printable, with_suffix};
+use keymat::{Algorithm, KeyFile, PublicFileError, PublicKey, read_public_key};
+use safefs::{Input, Limit, Owner, Printable, with_suffix};
 
-use crate::report::{Place, Report, shell_word};
-use crate::{Kind, ownership};
+use crate::report::{Report, SAVE_AS_UTF8};
+use crate::{Kind, layout, ownership, rewrite};
 
 /// A private key file whose public half could be read without a passphrase.
 pub(crate) struct PrivateKey {
     path: PathBuf,
     format: Format,
     public_key: PublicKey,
+}
+
+impl PrivateKey {
+    /// Why OpenSSH cannot load a key of this type in this format, however it is laid out.
+    fn foreign_format(&self) -> Option<&'static str> {
+        match (self.format, self.public_key.algorithm()) {
+            (Format::Putty, _) => Some("OpenSSH cannot load a PuTTY key"),
+            (Format::Pem, Algorithm::Ed25519) => {
+                Some("OpenSSH before 9.6 cannot load an Ed25519 key in the PKCS#8 format")
+            }
+            _ => None,
+        }
+    }
 }
 
 /// Checks a file that may be a private key. If it is one, returns what [`compare`] needs.
@@ -33,24 +45,30 @@ pub(crate) fn check(path: &Path, owner: &Owner, report: &mut Report) -> Option<P
     }
 }
 
-/// Reports copies of one key, and PuTTY keys of which OpenSSH has no copy that it can load.
+/// Reports copies of one key, and keys in a foreign format that OpenSSH needs.
 pub(crate) fn compare(keys: &[PrivateKey], report: &mut Report) {
     let mut first_paths: HashMap<&PublicKey, &Path> = HashMap::new();
-    for key in keys.iter().filter(|key| key.format != Format::Putty) {
+    for key in keys.iter().filter(|key| key.foreign_format().is_none()) {
         let first = *first_paths.entry(&key.public_key).or_insert(&key.path);
         if !is_same_file(first, &key.path) {
             let problem = format!("it is the same key as {}", Printable::path(first));
             let remedy = "keep one, and link to it if need be";
-            report.add(Place::file(&key.path), Kind::Duplicate, problem, remedy);
+            report.add(&key.path, Kind::Duplicate, problem, remedy);
         }
     }
 
-    for key in keys.iter().filter(|key| key.format == Format::Putty) {
-        if !first_paths.contains_key(&key.public_key) {
-            let problem = "OpenSSH cannot load a PuTTY key";
-            let remedy = convert_command(&key.path);
-            report.add(Place::file(&key.path), Kind::Ignored, problem, remedy);
-        }
+    for key in keys {
+        let Some(problem) = key.foreign_format() else {
+            continue;
+        };
+
+        // A file such as `work.ppk` is there for another program, and OpenSSH only needs a copy.
+        let remedy = match key.path.extension() {
+            None => rewrite::in_place(&key.path),
+            Some(_) if first_paths.contains_key(&key.public_key) => continue,
+            Some(_) => rewrite::beside(&key.path),
+        };
+        report.add_with(&key.path, Kind::Ignored, problem, &remedy);
     }
 }
 
@@ -70,20 +88,20 @@ fn try_check(
     let bytes = input.read_secret()?;
 
     let parsed = parse(&bytes, path);
-    if parsed.as_ref().is_err_and(is_other_kind_of_file) {
+    if parsed.as_ref().is_err_and(is_other_kind_of_file) && !has_begin_line(&bytes) {
+        if is_meant_as_key(path) {
+            add_not_a_key(path, &bytes, report);
+        }
         return Ok(None);
     }
 
     // Even a damaged key file may give away the key, so it must be private too.
-    match safefs::check_private(&input) {
-        Ok(()) => ownership::check_file(path, owner, report),
-        Err(error) => report.add_file_error(&error),
-    }
+    ownership::check_secret(&input, owner, report);
 
     match parsed {
         Ok(file) => Ok(check_contents(path, &bytes, &file, report)),
         Err(error) => {
-            add_load_error(Place::file(path), error, report);
+            add_load_error(path, error, report);
             Ok(None)
         }
     }
@@ -111,14 +129,54 @@ fn is_other_kind_of_file(error: &LoadError) -> bool {
     )
 }
 
-fn add_load_error(place: Place<'_>, error: LoadError, report: &mut Report) {
-    let remedy = "restore it from a backup";
+/// Whether a line opens a private key, in whatever format and however it is mangled.
+fn has_begin_line(bytes: &[u8]) -> bool {
+    let mut lines = bytes.split(|byte| b"\r\n".contains(byte));
+    lines.any(|line| {
+        let label = line.trim_ascii().strip_suffix(b"----").unwrap_or_default();
+        let words = label.strip_suffix(b"-").unwrap_or(label).trim_ascii();
+        line.starts_with(b"----") && words.ends_with(b"PRIVATE KEY")
+    })
+}
+
+/// Whether the file's name shows that ssh is to load a private key from it.
+fn is_meant_as_key(path: &Path) -> bool {
+    let is_named_so = has_default_name(path) && path.extension().is_none();
+    is_named_so || with_suffix(path, ".pub").is_file()
+}
+
+fn add_not_a_key(path: &Path, bytes: &[u8], report: &mut Report) {
+    let cause = match KeyFile::parse(bytes, path) {
+        _ if bytes.trim_ascii().is_empty() => "it is empty".to_owned(),
+        Err(LoadError::Format {
+            error: FormatError::PublicKey,
+            ..
+        }) => "it holds a public key".to_owned(),
+        Err(LoadError::Format {
+            error: FormatError::Text(cause),
+            ..
+        }) => cause.to_string(),
+        _ => "it holds no private key".to_owned(),
+    };
+
+    let problem = format!("OpenSSH cannot load a private key from it: {cause}");
+    let remedy = "restore the key from a backup, or move the file away";
+    report.add(path, Kind::Unreadable, problem, remedy);
+}
+
+fn add_load_error(path: &Path, error: LoadError, report: &mut Report) {
+    let LoadError::Format { error, .. } = error else {
+        return report.add(path, Kind::Unreadable, error, RESTORE);
+    };
+
     match error {
-        LoadError::Format { error, .. } => match error {
-            FormatError::Key(error) => report.add_key_error(place, &error),
-            _ => report.add(place, Kind::Unreadable, error, remedy),
-        },
-        _ => report.add(place, Kind::Unreadable, error, remedy),
+        FormatError::Key(error) => report.add_key_error(path, &error),
+        FormatError::Text(cause) => report.add(path, Kind::Ignored, cause, SAVE_AS_UTF8),
+        FormatError::Unsupported(_) | FormatError::TooCostly(_) => {
+            let remedy = "see whether `ssh-keygen -y` loads it, and if not, replace the key";
+            report.add(path, Kind::Unreadable, error, remedy);
+        }
+        _ => report.add(path, Kind::Unreadable, error, RESTORE),
     }
 }
 
@@ -128,28 +186,23 @@ fn check_contents(
     file: &KeyFile,
     report: &mut Report,
 ) -> Option<PrivateKey> {
-    let place = Place::file(path);
-    if file.format() == Format::OpenSsh && !has_strict_layout(bytes) {
-        let problem =
-            "OpenSSH cannot load it with CRLF, a byte-order mark, leading text or no final newline";
-        report.add(place, Kind::Ignored, problem, convert_command(path));
-    }
-
-    // An encrypted PEM file hides its public half too, which leaves nothing more to check.
-    let public_key = file.public_key()?;
-    report.check_strength(place, &public_key);
-    check_public_files(path, &public_key, report);
-
-    Some(PrivateKey {
+    let key = file.public_key().map(|public_key| PrivateKey {
         path: path.to_owned(),
         format: file.format(),
         public_key,
-    })
-}
+    });
 
-/// Whether the text is laid out as OpenSSH requires of a key in its own format.
-fn has_strict_layout(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"-----") && bytes.ends_with(b"\n") && !bytes.contains(&b'\r')
+    let is_foreign = key.as_ref().and_then(PrivateKey::foreign_format).is_some();
+    if !is_foreign && let Some(fault) = layout::fault(bytes, file.format()) {
+        let problem = format!("OpenSSH cannot load it, because {fault}");
+        report.add_with(path, Kind::Ignored, problem, &rewrite::in_place(path));
+    }
+
+    // An encrypted PEM file hides its public half too, which leaves nothing more to check.
+    let key = key?;
+    report.check_strength(path, &key.public_key);
+    check_public_files(path, &key.public_key, report);
+    Some(key)
 }
 
 /// Checks that `KEY.pub` and `KEY-cert.pub`, if they exist, are for the private key at `path`.
@@ -160,30 +213,32 @@ fn check_public_files(path: &Path, key: &PublicKey, report: &mut Report) {
     );
 
     let public_path = with_suffix(path, ".pub");
-    if is_mismatch(&public_path, key) {
-        let remedy = format!(
-            "qsh-auth key public {} > {}",
-            shell_word(path),
-            shell_word(&public_path)
-        );
-        report.add(Place::file(&public_path), Kind::Mismatch, &problem, remedy);
+    match count_if_mismatch(&public_path, key) {
+        Some(0 | 1) => {
+            let remedy = rewrite::public_half(path, &public_path);
+            report.add_with(&public_path, Kind::Mismatch, &problem, &remedy);
+        }
+        Some(_) => {
+            let remedy = "give this list of keys another name";
+            report.add(&public_path, Kind::Mismatch, &problem, remedy);
+        }
+        None => {}
     }
 
     let certificate_path = with_suffix(path, "-cert.pub");
-    if is_mismatch(&certificate_path, key) {
-        let place = Place::file(&certificate_path);
+    if count_if_mismatch(&certificate_path, key).is_some() {
         let remedy = "have the CA sign this key, or delete it";
-        report.add(place, Kind::Mismatch, &problem, remedy);
+        report.add(&certificate_path, Kind::Mismatch, &problem, remedy);
     }
 }
 
-/// Whether a `.pub` file holds a key other than `key`, or no key, or several.
-fn is_mismatch(public_path: &Path, key: &PublicKey) -> bool {
+/// How many keys a `.pub` file holds, unless it holds just `key`.
+fn count_if_mismatch(public_path: &Path, key: &PublicKey) -> Option<usize> {
     match read_public_key(public_path) {
-        Ok(line) => line.credential.key() != key,
-        Err(PublicFileError::Count { .. }) => true,
+        Ok(line) => (line.credential.key() != key).then_some(1),
+        Err(PublicFileError::Count { count, .. }) => Some(count),
         // The file need not exist, and the check of `.pub` files reports any other error.
-        Err(_) => false,
+        Err(_) => None,
     }
 }
 
@@ -193,6 +248,4 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
     fs::canonicalize(a).ok() == fs::canonicalize(b).ok()
 }
 
-fn convert_command(path: &Path) -> String {
-    format!("qsh-auth key convert {} NEW_FILE", shell_word(path))
-}
+const RESTORE: &str = "restore it from a backup";

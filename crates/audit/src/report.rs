@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 use keymat::{KeyError, PublicKey};
-use safefs::{Encoding, ErrorKind, Printable};
+use safefs::{ErrorKind, Input, Limit, Remedy, Text};
 
 use crate::{Finding, Kind};
 
@@ -13,121 +13,110 @@ use crate::{Finding, Kind};
 pub(crate) struct Report(Vec<Finding>);
 
 impl Report {
-    pub(crate) fn add(
+    pub(crate) fn push(&mut self, finding: Finding) {
+        self.0.push(finding);
+    }
+
+    /// Reports a whole file, with advice on it.
+    pub(crate) fn add(&mut self, path: &Path, kind: Kind, problem: impl Display, advice: &str) {
+        self.push(Finding::new(path, None, kind, problem, advice));
+    }
+
+    /// Reports a whole file, with advice or a command.
+    pub(crate) fn add_with(
         &mut self,
-        place: Place<'_>,
+        path: &Path,
         kind: Kind,
         problem: impl Display,
-        remedy: impl Display,
+        remedy: &Remedy,
     ) {
-        self.0.push(Finding {
-            path: place.path.to_owned(),
-            line: place.line,
-            kind,
-            problem: problem.to_string(),
-            remedy: remedy.to_string(),
+        let finding = Finding::new(path, None, kind, problem, remedy);
+        self.push(match remedy {
+            Remedy::Command(command) => finding.with_command(command),
+            _ => finding,
         });
     }
 
     /// Reports a file that could not be read, or whose owner or mode is unsafe.
     pub(crate) fn add_file_error(&mut self, error: &safefs::Error) {
-        let place = Place::file(error.path());
-        let file = shell_word(error.path());
+        let (kind, problem) = match error.kind() {
+            ErrorKind::Exposed(mode) => (
+                Kind::Mode,
+                format!("other users have access to this private key (mode {mode:04o})"),
+            ),
+            ErrorKind::Writable(mode) => (
+                Kind::Mode,
+                format!("other users can write to it (mode {mode:04o})"),
+            ),
+            ErrorKind::ForeignOwner { found, .. } => (
+                Kind::Owner,
+                format!("it belongs to another user (uid {found})"),
+            ),
+            ErrorKind::Text(cause) => {
+                return self.add(error.path(), Kind::Ignored, cause, SAVE_AS_UTF8);
+            }
+            _ => (Kind::Unreadable, error.to_string()),
+        };
 
-        match error.kind() {
-            ErrorKind::Exposed(mode) => {
-                let problem =
-                    format!("other users have access to this private key (mode {mode:04o})");
-                self.add(place, Kind::Mode, problem, format!("chmod 600 {file}"));
-            }
-            ErrorKind::Writable(mode) => {
-                let problem = format!("other users can write to it (mode {mode:04o})");
-                self.add(place, Kind::Mode, problem, format!("chmod go-w {file}"));
-            }
-            ErrorKind::ForeignOwner { found, expected } => {
-                let problem = format!("it belongs to another user (uid {found})");
-                let remedy = format!("chown {expected} {file}");
-                self.add(place, Kind::Owner, problem, remedy);
-            }
-            ErrorKind::Text(cause) => self.add(place, Kind::Ignored, cause, SAVE_AS_UTF8),
-            _ => {
-                let remedy = "make it a readable file, or remove it";
-                self.add(place, Kind::Unreadable, error, remedy);
-            }
+        match error.remedy() {
+            Some(remedy) => self.add_with(error.path(), kind, problem, remedy),
+            None => self.add(error.path(), kind, problem, MAKE_READABLE),
         }
     }
 
-    /// Reports a key that could not be decoded, or that is refused for its type or size.
-    pub(crate) fn add_key_error(&mut self, place: Place<'_>, error: &KeyError) {
-        match error {
-            KeyError::Dsa => {
-                let problem = "DSA (ssh-dss) keys are obsolete";
-                self.add(place, Kind::Weak, problem, REPLACE_KEY);
-            }
-            KeyError::RsaSize(..1024) => self.add(place, Kind::Weak, error, REPLACE_KEY),
-            _ => self.add_invalid(place, error),
+    /// Reports a key file that could not be decoded, or that is refused for its type or size.
+    pub(crate) fn add_key_error(&mut self, path: &Path, error: &KeyError) {
+        match describe_key_error(error) {
+            Some(problem) => self.add(path, Kind::Weak, problem, REPLACE_KEY),
+            None => self.add(path, Kind::Ignored, error, "correct it, or delete it"),
         }
-    }
-
-    /// Reports a line or a file that OpenSSH ignores because of a mistake in it.
-    pub(crate) fn add_invalid(&mut self, place: Place<'_>, problem: impl Display) {
-        self.add(place, Kind::Ignored, problem, "correct it, or delete it");
-    }
-
-    /// Reports the file's encoding, if OpenSSH cannot read it.
-    pub(crate) fn check_encoding(&mut self, path: &Path, encoding: Encoding) {
-        let Some(message) = encoding.openssh_incompatibility() else {
-            return;
-        };
-
-        // The message ends with a remedy after a semicolon, but a finding has its own.
-        let problem = match message.split_once(';') {
-            Some((problem, _remedy)) => problem,
-            None => message,
-        };
-        self.add(Place::line(path, 1), Kind::Ignored, problem, SAVE_AS_UTF8);
     }
 
     /// Reports the key, if it is too short to be safe.
-    pub(crate) fn check_strength(&mut self, place: Place<'_>, key: &PublicKey) {
-        if key.is_weak() {
-            let problem = format!("the RSA key has only {} bits", key.bits());
-            self.add(place, Kind::Weak, problem, REPLACE_KEY);
+    pub(crate) fn check_strength(&mut self, path: &Path, key: &PublicKey) {
+        if let Some(problem) = describe_weakness(key) {
+            self.add(path, Kind::Weak, problem, REPLACE_KEY);
         }
+    }
+
+    /// Reads trust files. Those that cannot be read are reported and left out.
+    pub(crate) fn read_all<'a>(&mut self, paths: &[&'a Path]) -> Vec<(&'a Path, Text)> {
+        let mut files = Vec::new();
+        for &path in paths {
+            match Input::open(path, Limit::TRUST_FILE).and_then(|input| input.read_text()) {
+                Ok(text) => files.push((path, text)),
+                Err(error) => self.add_file_error(&error),
+            }
+        }
+        files
     }
 
     /// The findings by path and line. Those about one place stay in the order they were added.
     pub(crate) fn into_findings(self) -> Vec<Finding> {
         let mut findings = self.0;
         findings.sort_by(|a, b| a.path.cmp(&b.path).then(a.line.cmp(&b.line)));
+
+        // Several links can lead to one file, or through one folder.
+        findings.dedup();
         findings
     }
 }
 
-/// What a finding is about: a whole file, or one line of it.
-#[derive(Clone, Copy)]
-pub(crate) struct Place<'a> {
-    path: &'a Path,
-    line: Option<usize>,
-}
-
-impl<'a> Place<'a> {
-    pub(crate) fn file(path: &'a Path) -> Self {
-        Self { path, line: None }
-    }
-
-    pub(crate) fn line(path: &'a Path, line: usize) -> Self {
-        Self {
-            path,
-            line: Some(line),
-        }
+/// The problem with a key that was refused for being weak, or `None` for any other error.
+pub(crate) fn describe_key_error(error: &KeyError) -> Option<String> {
+    match error {
+        KeyError::Dsa => Some("DSA (ssh-dss) keys are obsolete".to_owned()),
+        KeyError::RsaSize(..1024) => Some(error.to_string()),
+        _ => None,
     }
 }
 
-/// A path quoted as one word of a shell command, so that a remedy is safe to paste.
-pub(crate) fn shell_word(path: &Path) -> String {
-    Printable::path(path).shell_word()
+pub(crate) fn describe_weakness(key: &PublicKey) -> Option<String> {
+    key.is_weak()
+        .then(|| format!("the RSA key has only {} bits", key.bits()))
 }
 
-const SAVE_AS_UTF8: &str = "save the file as UTF-8 with LF line ends and no byte-order mark";
-const REPLACE_KEY: &str = "replace it with a new key from: qsh-auth key generate PATH";
+pub(crate) const SAVE_AS_UTF8: &str =
+    "save the file as UTF-8 with LF line ends and no byte-order mark";
+pub(crate) const REPLACE_KEY: &str = "replace it with a new key from `qsh-auth key generate`";
+const MAKE_READABLE: &str = "make it a readable file, or remove it";

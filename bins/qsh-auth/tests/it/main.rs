@@ -3,6 +3,7 @@
 
 mod agent;
 mod askpass;
+mod audit;
 mod authority;
 mod authorized_keys;
 #[cfg(feature = "fleet")]

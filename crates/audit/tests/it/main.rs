@@ -1,8 +1,9 @@
 //! One healthy folder, and each way of spoiling it.
 #![cfg(test)]
 
-use audit::{Audit, Finding};
-use authkeys::{Owner, Zone};
+mod loading;
+
+use audit::{Audit, Finding, Owner, Zone};
 use testkit::{Cert, Home, Key, data, data_text};
 
 fn healthy() -> Home {
@@ -31,14 +32,20 @@ fn healthy() -> Home {
     home
 }
 
+/// Audits `.ssh`, with `etc` as the system's folder.
+fn audit(home: &Home) -> Vec<Finding> {
+    let defaults = knownhosts::DefaultFiles::with_system_folder(home.path(), home.join("etc"));
+    let now = testkit::at(1_704_067_200);
+
+    Audit::new(Owner::current(home.path()), now, Zone::UTC)
+        .with_system_known_hosts(defaults.system())
+        .folder(&home.join(".ssh"))
+        .unwrap()
+}
+
 /// Each finding as `file:line kind`.
 fn findings(home: &Home) -> Vec<String> {
-    let audit = Audit::new(
-        Owner::current(home.path()),
-        testkit::at(1_704_067_200),
-        Zone::UTC,
-    );
-    let findings = audit.folder(&home.join(".ssh")).unwrap();
+    let findings = audit(home);
 
     assert!(findings.iter().all(|finding| !finding.remedy.is_empty()));
     findings.iter().map(summarise).collect()
@@ -95,7 +102,7 @@ fn a_foreign_owner_is_found() {
     assert!(
         findings
             .iter()
-            .any(|f| f.path.ends_with("config") && f.remedy.starts_with("chown 54322"))
+            .any(|f| f.path.ends_with("config") && f.kind == audit::Kind::Owner)
     );
 }
 
@@ -187,4 +194,103 @@ fn problems_with_key_files() {
     check("old", data_text("keys/refused.rsa1024"), &["0 weak"]);
     check("older", data_text("keys/refused.dsa"), &["0 weak"]);
     check("putty", data_text("keys/ed25519.ppk3"), &["0 ignored"]);
+}
+
+#[test]
+fn a_file_that_is_named_as_a_key_must_hold_one() {
+    let public = Key::new(2).to_string();
+
+    for text in ["", "words", &public] {
+        check("id_ecdsa", text, &["0 unreadable"]);
+        check("notes", text, &[]);
+    }
+    check("other.pub", format!("\u{feff}{public}"), &["0 ignored"]);
+    check("other.pub", data_text("keys/rsa.rfc4716"), &["0 ignored"]);
+}
+
+#[test]
+fn keys_that_have_run_together_are_found() {
+    let [a, b] = [4, 5].map(Key::new);
+
+    for (name, text) in [
+        ("authorized_keys", format!("{a} me{b} you")),
+        ("authorized_keys", format!("{a}{b}")),
+        ("authorized_keys2", format!("@revoked {a} old{b}")),
+        ("known_hosts", format!("a {a}b {b}")),
+        ("known_hosts2", format!("a {a} note@revoked * {b}")),
+        ("other.pub", format!("{a} me{b}")),
+    ] {
+        let home = healthy();
+        home.write(&format!(".ssh/{name}"), &text);
+
+        let findings = audit(&home);
+        assert_eq!(findings.len(), 1, "{text}");
+        testkit::assert_has(&findings[0], "run together");
+    }
+
+    check(
+        "authorized_keys",
+        format!("command=\"echo {b} >x\" {a}"),
+        &[],
+    );
+}
+
+#[test]
+fn the_second_and_the_system_wide_files_are_read_with_the_first() {
+    let [a, b] = [1, 2].map(Key::new);
+    check(
+        "authorized_keys2",
+        format!("{a}\n{b}"),
+        &["1 duplicate", "2 conflict"],
+    );
+    check("known_hosts2", format!("c {a}"), &["1 conflict"]);
+
+    let home = healthy();
+    home.write("etc/ssh_known_hosts", format!("a {a}\nbad\n"));
+    home.write("etc/ssh_known_hosts2", format!("@revoked b {a}\n"));
+    home.chmod("etc/ssh_known_hosts2", 0o666);
+    assert_eq!(
+        findings(&home),
+        [
+            "known_hosts:2 conflict",
+            "ssh_known_hosts:2 ignored",
+            "ssh_known_hosts2:0 mode"
+        ]
+    );
+}
+
+#[test]
+fn only_the_lines_that_an_encoding_hides_are_ignored() {
+    let key = Key::new(1);
+    let hidden = format!("\u{feff}{key}\r\n");
+    let mut file: Vec<u8> = hidden.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    file.extend(format!("\n{key}\n").bytes());
+
+    check("authorized_keys", file, &["1 ignored"]);
+}
+
+#[test]
+fn bad_lines_are_counted_and_crowd_out_no_conflict() {
+    let key = Key::new(1);
+    let home = healthy();
+    let text = format!("{}{key}\n@revoked {key}\n", "x\n".repeat(1000));
+    home.write(".ssh/authorized_keys", text);
+
+    let findings = audit(&home);
+    assert_eq!(findings.len(), 52);
+    testkit::assert_has(&findings[50], ":51: ignored: 950 more");
+    assert_eq!(summarise(&findings[51]), "authorized_keys:1001 conflict");
+}
+
+#[test]
+fn the_folder_of_a_linked_file_is_checked_but_never_locked_if_shared() {
+    let home = healthy();
+    home.sh("mkdir -m 1777 tmp; mv .ssh/authorized_keys tmp; ln -s ../tmp/authorized_keys .ssh");
+
+    let findings = audit(&home);
+    assert_eq!(
+        findings.iter().map(summarise).collect::<Vec<_>>(),
+        ["tmp:0 mode"]
+    );
+    assert_eq!(findings[0].command, None);
 }
