@@ -315,7 +315,9 @@ pub(super) fn classify(file: &[u8]) -> Result<Encoding, TextError> {
 }
 
 /// Whether the text has several lines, and only CR between them.
+///
+/// With a NUL in it, the CR is more likely a part of a CRLF in UTF-16.
 pub(super) fn has_only_bare_returns(text: &[u8]) -> bool {
     let text = text.trim_ascii_end();
-    memchr::memchr(b'\n', text).is_none() && memchr::memchr(b'\r', text).is_some()
+    memchr::memchr2(b'\n', 0, text).is_none() && memchr::memchr(b'\r', text).is_some()
 }

@@ -6,6 +6,7 @@ use std::collections::{HashMap, VecDeque};
 use std::mem;
 
 use super::decode::{Source, Utf16File, classify, has_only_bare_returns};
+use super::encoding::UTF8_BOM;
 use super::lines::bytes_to_append;
 use super::utf16::{ByteOrder, Storage, StoredLine};
 use super::{Encoding, Line, Text, TextError, Visibility, lines};
@@ -127,6 +128,11 @@ impl Text {
         // An edit can leave a text that `decode` would refuse or take for another encoding.
         // A blank first line prevents both. It takes two if the text starts with a NUL.
         while classify(&text) != Ok(Encoding::Plain) || has_only_bare_returns(&text) {
+            // The mark stays with the line that it hides.
+            if self.encoding() == Encoding::Utf8Bom {
+                text.splice(..0, UTF8_BOM.iter().copied());
+                self.source = Source::Plain;
+            }
             text.insert(0, b'\n');
         }
 

@@ -62,7 +62,7 @@ fn mixed_file() -> impl Strategy<Value = Vec<u8>> {
 }
 
 proptest! {
-    #![proptest_config(testkit::seeded(300))]
+    #![proptest_config(testkit::seeded(testkit::cases(300)))]
 
     #[test]
     fn no_line_is_hidden_and_no_edit_changes_what_else_is_seen(file in mixed_file()) {
@@ -153,6 +153,13 @@ fn a_key_is_found_after_bytes_that_are_no_text() {
         let text = Text::decode([head, line.as_bytes()].concat()).unwrap();
         assert_eq!(said_to_be_seen(&text), [0], "{head:?}");
     }
+}
+
+#[test]
+fn a_blank_line_that_an_edit_adds_does_not_uncover_the_first() {
+    let mut text: Text = "\u{feff}one\rtwo\nthree\n".parse().unwrap();
+    text.remove_line(2);
+    assert_eq!(text.to_file_bytes(), "\n\u{feff}one\rtwo\n".as_bytes());
 }
 
 #[test]
