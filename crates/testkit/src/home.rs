@@ -1,13 +1,15 @@
 //! A scratch home folder, which keeps a test away from the developer's own files.
 
-use std::ffi::OsStr;
-use std::fs::{self, DirBuilder, Permissions};
+use std::fs::{self, DirBuilder};
+#[cfg(unix)]
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+#[cfg(unix)]
+use std::{ffi::OsStr, fs::Permissions, process::Command};
 
 use tempfile::TempDir;
 
+#[cfg(unix)]
 use crate::Run;
 
 /// A private temporary folder with an empty `.ssh`, which is deleted when this is dropped.
@@ -20,6 +22,7 @@ impl Home {
     /// Creates the folder.
     pub fn new() -> Self {
         let home = Self(TempDir::with_prefix("keymat-").unwrap());
+        #[cfg(unix)]
         home.chmod("", 0o700);
         create_private_folders(&home.join(".ssh"));
         home
@@ -45,6 +48,7 @@ impl Home {
         let path = self.join(name);
         create_private_folders(path.parent().unwrap());
         fs::write(&path, bytes).unwrap();
+        #[cfg(unix)]
         self.chmod(name, 0o600);
         path
     }
@@ -59,7 +63,10 @@ impl Home {
     pub fn read(&self, name: &str) -> String {
         fs::read_to_string(self.join(name)).unwrap()
     }
+}
 
+#[cfg(unix)]
+impl Home {
     /// Sets the permission bits of a file or folder.
     pub fn chmod(&self, name: &str, mode: u32) {
         fs::set_permissions(self.join(name), Permissions::from_mode(mode)).unwrap();
@@ -105,9 +112,8 @@ impl Default for Home {
 }
 
 fn create_private_folders(path: &Path) {
-    DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(path)
-        .unwrap();
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    builder.mode(0o700);
+    builder.recursive(true).create(path).unwrap();
 }

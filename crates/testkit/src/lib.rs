@@ -1,6 +1,7 @@
 //! Scratch homes, made-up keys and real OpenSSH programs, for the tests and benchmarks.
 //!
 //! Nothing here depends on the crates under test, so a mistake in them cannot hide itself.
+//! Whatever runs another program, or needs a Unix account or file mode, is absent on Windows.
 
 #![expect(
     clippy::unwrap_used,
@@ -10,15 +11,23 @@
 )]
 
 mod agent;
+#[cfg(unix)]
 mod askpass;
+#[cfg(unix)]
 mod capture;
 mod home;
 mod keys;
+#[cfg(unix)]
 mod manual;
+#[cfg(unix)]
 mod openssh;
+#[cfg(unix)]
 mod podman;
+#[cfg(unix)]
 mod postgres;
+#[cfg(unix)]
 mod process;
+#[cfg(unix)]
 mod terminal;
 mod text;
 
@@ -29,17 +38,26 @@ use std::str::FromStr;
 use std::time::{Duration, Instant, SystemTime};
 
 pub use agent::MockAgent;
+#[cfg(unix)]
 pub use askpass::Askpass;
 pub use home::Home;
 pub use keys::{Cert, Key, line, string};
+#[cfg(unix)]
 pub use manual::{check_manual, quick_start};
+#[cfg(unix)]
 use nix::unistd::{Uid, User};
+#[cfg(unix)]
 pub use openssh::{SshAgent, Sshd, ssh_options};
+#[cfg(unix)]
 pub use podman::Podman;
+#[cfg(unix)]
 pub use postgres::Postgres;
+#[cfg(unix)]
 pub use process::{Daemon, Ran, Run};
 use proptest::test_runner::{Config, RngSeed};
+#[cfg(unix)]
 pub use rustix::process::Signal;
+#[cfg(unix)]
 pub use terminal::Terminal;
 pub use text::savings;
 
@@ -114,6 +132,7 @@ pub fn at(seconds: u64) -> SystemTime {
 }
 
 /// The name of the account that runs the tests, or its uid if it has no name.
+#[cfg(unix)]
 pub fn user() -> String {
     let uid = Uid::effective();
     match User::from_uid(uid).unwrap() {

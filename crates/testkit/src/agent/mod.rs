@@ -2,13 +2,17 @@
 //!
 //! The messages are those of the SSH agent protocol (draft-miller-ssh-agent).
 
+#[cfg_attr(unix, path = "socket.rs")]
+#[cfg_attr(windows, path = "pipe.rs")]
+mod listener;
+
 use std::io::{Read, Write};
-use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
+use self::listener::Listener;
 use crate::{Home, Key, string};
 
 /// An agent in this process that records every request. It stops when it is dropped.
@@ -52,13 +56,13 @@ impl MockAgent {
     /// Both the request and the reply are a message's body, without the length in front.
     pub fn answering(answer: impl Fn(&[u8]) -> Vec<u8> + Send + 'static) -> Self {
         let folder = Home::new();
-        let socket = folder.join("agent");
-        let listener = UnixListener::bind(&socket).unwrap();
+        let socket = listener::address(&folder);
+        let listener = Listener::bind(&socket);
 
         let shared = Arc::new(Shared::default());
         let thread = thread::spawn({
             let shared = Arc::clone(&shared);
-            move || serve(&listener, &shared, &answer)
+            move || serve(listener, &shared, &answer)
         });
 
         Self {
@@ -69,7 +73,7 @@ impl MockAgent {
         }
     }
 
-    /// The value for `SSH_AUTH_SOCK`.
+    /// The value for `SSH_AUTH_SOCK`: a socket on Unix, and a named pipe on Windows.
     pub fn socket(&self) -> &Path {
         &self.socket
     }
@@ -94,7 +98,7 @@ impl Drop for MockAgent {
 
         // A connection wakes the thread from `accept`. These steps fail only if the thread has
         // panicked, and it has then printed its own message.
-        let _ = UnixStream::connect(&self.socket);
+        let _connection = listener::connect(&self.socket);
         if let Some(thread) = self.thread.take() {
             let _ = thread.join();
         }
@@ -102,10 +106,10 @@ impl Drop for MockAgent {
 }
 
 /// Serves one client at a time, until the agent is dropped.
-fn serve(listener: &UnixListener, shared: &Shared, answer: &impl Fn(&[u8]) -> Vec<u8>) {
-    for connection in listener.incoming() {
+fn serve(mut listener: Listener, shared: &Shared, answer: &impl Fn(&[u8]) -> Vec<u8>) {
+    loop {
         // A client that gave up before it was accepted is no reason to stop.
-        let Ok(mut stream) = connection else {
+        let Ok(mut stream) = listener.accept() else {
             continue;
         };
         if shared.is_stopping.load(Ordering::SeqCst) {
@@ -121,7 +125,7 @@ fn serve(listener: &UnixListener, shared: &Shared, answer: &impl Fn(&[u8]) -> Ve
 }
 
 /// Reads the body of the next request, or returns `None` once the client has hung up.
-fn read_request(stream: &mut UnixStream) -> Option<Vec<u8>> {
+fn read_request(stream: &mut impl Read) -> Option<Vec<u8>> {
     let mut length = [0; 4];
     stream.read_exact(&mut length).ok()?;
 
