@@ -3,10 +3,12 @@
 //! The states follow each other as [`Opened`], [`ProvenHost`], [`Ready`] and [`Responded`]. Each
 //! step consumes its state, so none can be skipped or repeated.
 
-use keymat::{Credential, KeyType, SignError};
+use keymat::{Credential, KeyType, SignError, Signature};
 
-use crate::{Binding, Code, HandshakeError, Identity, Message, Nonce, Open, Response};
-use crate::{MAX_ATTEMPTS, VERSION, sign_client, verify_server};
+use crate::{
+    AsyncIdentity, Binding, Code, HandshakeError, Identity, Message, Nonce, Open, Response,
+};
+use crate::{MAX_ATTEMPTS, VERSION, client_transcript, sign_client, verify_server};
 
 /// Starts a handshake, and returns the first message to send.
 ///
@@ -45,11 +47,13 @@ pub struct Ready {
 pub struct Responded(Ready);
 
 /// An identity that could not sign. No attempt was spent.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("cannot sign with the key: {error}")]
 pub struct Unsigned {
     /// The state to try another identity from.
     pub ready: Ready,
     /// Why there is no signature.
+    #[source]
     pub error: SignError,
 }
 
@@ -112,20 +116,48 @@ impl Ready {
     ///
     /// This blocks for as long as the signer does, which may be waiting for an agent or a touch.
     pub fn respond(self, identity: &Identity) -> Result<(Responded, Message), Unsigned> {
-        match self.sign(identity) {
-            Ok(response) => Ok((Responded(self), Message::Response(response))),
-            Err(error) => Err(Unsigned { ready: self, error }),
-        }
+        let signed = self.sign(identity);
+        self.finish(identity.credential(), signed)
     }
 
-    fn sign(&self, identity: &Identity) -> Result<Response, SignError> {
-        let nonce = Nonce::generate().map_err(|error| SignError::Other(error.into()))?;
+    /// Like [`Self::respond`], but awaits the signer.
+    pub async fn respond_async(
+        self,
+        identity: &AsyncIdentity,
+    ) -> Result<(Responded, Message), Unsigned> {
+        let signed = self.sign_async(identity).await;
+        self.finish(identity.credential(), signed)
+    }
+
+    fn sign(&self, identity: &Identity) -> Result<(Nonce, Signature), SignError> {
+        let nonce = Nonce::generate().map_err(SignError::other)?;
         let signature = sign_client(identity.signer(), &self.binding, &self.server_nonce, &nonce)?;
-        Ok(Response {
-            credential: identity.credential().clone(),
-            nonce,
-            signature,
-        })
+        Ok((nonce, signature))
+    }
+
+    async fn sign_async(&self, identity: &AsyncIdentity) -> Result<(Nonce, Signature), SignError> {
+        let nonce = Nonce::generate().map_err(SignError::other)?;
+        let transcript = client_transcript(&self.binding, &self.server_nonce, &nonce);
+        let signature = identity.signer().sign_async(&transcript).await?;
+        Ok((nonce, signature))
+    }
+
+    fn finish(
+        self,
+        credential: &Credential,
+        signed: Result<(Nonce, Signature), SignError>,
+    ) -> Result<(Responded, Message), Unsigned> {
+        match signed {
+            Ok((nonce, signature)) => {
+                let response = Response {
+                    credential: credential.clone(),
+                    nonce,
+                    signature,
+                };
+                Ok((Responded(self), Message::Response(response)))
+            }
+            Err(error) => Err(Unsigned { ready: self, error }),
+        }
     }
 }
 

@@ -8,7 +8,11 @@ pub mod server;
 mod transcript;
 
 pub use error::HandshakeError;
-pub use identity::Identity;
+pub use identity::{AsyncIdentity, Identity};
+pub use keymat::{
+    self, AsyncSigner, Certificate, Credential, KeyError, KeyType, Presence, PublicKey, SignError,
+    SignFuture, Signature, Signer, VerifyError,
+};
 pub use message::{Challenge, Code, Message, MessageError, Open, Response};
 pub use transcript::{Binding, CONTEXT, Nonce, client_transcript, server_transcript};
 pub use transcript::{sign_client, sign_server, verify_client, verify_server};

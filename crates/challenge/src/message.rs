@@ -8,7 +8,7 @@ use ssh_encoding::{Decode, Decoder, Encode};
 use crate::{Binding, Nonce, VERSION};
 
 /// One message of the handshake.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Message {
     /// The client's first message.
@@ -24,7 +24,7 @@ pub enum Message {
 }
 
 /// The client's first message.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Open {
     /// The client's version. Under any but [`VERSION`], nothing after it is read.
     pub version: u32,
@@ -33,7 +33,7 @@ pub struct Open {
 }
 
 /// The server's proof.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Challenge {
     /// The host's key or certificate.
     pub credential: Credential,
@@ -46,7 +46,7 @@ pub struct Challenge {
 }
 
 /// The client's proof.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Response {
     /// The user's key or certificate.
     pub credential: Credential,
@@ -57,7 +57,7 @@ pub struct Response {
 }
 
 /// All that a client is told about a failure.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Code {
     /// The key was refused, for whatever reason. Unknown codes are read as this.

@@ -3,10 +3,10 @@
 //! [`challenge`] proves the host key, and [`Challenged::receive`] checks each key that the client
 //! tries. Each step consumes its state, so none can be skipped or repeated.
 
-use keymat::{Credential, KeyType, Presence, VerifyError};
+use keymat::{Credential, KeyType, Presence, Signature, VerifyError};
 
-use crate::{Binding, Challenge, Code, HandshakeError, Identity, Message, Nonce, Response};
-use crate::{MAX_ATTEMPTS, VERSION, client_transcript, sign_server};
+use crate::{AsyncIdentity, Binding, Challenge, Code, HandshakeError, Identity, Message, Nonce};
+use crate::{MAX_ATTEMPTS, Response, VERSION, client_transcript, server_transcript, sign_server};
 
 /// Answers the client's first message with a proof by one of `host_keys`.
 ///
@@ -17,38 +17,58 @@ pub fn challenge(
     host_keys: &[Identity],
     message: Message,
 ) -> Result<(Challenged, Message), HandshakeError> {
+    let wanted = read_open(message)?;
+    let identity = choose_host_key(host_keys, Identity::credential, &wanted)
+        .ok_or(HandshakeError::NoHostKey)?;
+
+    let nonce = Nonce::generate().map_err(HandshakeError::Random)?;
+    let signature =
+        sign_server(identity.signer(), &binding, &nonce).map_err(HandshakeError::Sign)?;
+
+    Ok(proof(binding, nonce, identity.credential(), signature))
+}
+
+/// Like [`challenge`], but awaits the host key's signer.
+pub async fn challenge_async(
+    binding: Binding,
+    host_keys: &[AsyncIdentity],
+    message: Message,
+) -> Result<(Challenged, Message), HandshakeError> {
+    let wanted = read_open(message)?;
+    let identity = choose_host_key(host_keys, AsyncIdentity::credential, &wanted)
+        .ok_or(HandshakeError::NoHostKey)?;
+
+    let nonce = Nonce::generate().map_err(HandshakeError::Random)?;
+    let transcript = server_transcript(&binding, &nonce);
+    let signature = identity
+        .signer()
+        .sign_async(&transcript)
+        .await
+        .map_err(HandshakeError::Sign)?;
+
+    Ok(proof(binding, nonce, identity.credential(), signature))
+}
+
+/// Checks the client's first message, and returns the host key types that it asks for.
+fn read_open(message: Message) -> Result<Vec<KeyType>, HandshakeError> {
     let Message::Open(open) = message else {
         return Err(HandshakeError::unexpected(&message));
     };
     if open.version != VERSION {
         return Err(HandshakeError::Version(open.version));
     }
-
-    let identity =
-        choose_host_key(host_keys, &open.host_key_types).ok_or(HandshakeError::NoHostKey)?;
-    let nonce = Nonce::generate().map_err(HandshakeError::Random)?;
-    let signature =
-        sign_server(identity.signer(), &binding, &nonce).map_err(HandshakeError::Sign)?;
-
-    let state = Challenged {
-        binding,
-        nonce,
-        attempts_left: MAX_ATTEMPTS,
-    };
-    let proof = Challenge {
-        credential: identity.credential().clone(),
-        challenge: binding,
-        nonce,
-        signature,
-    };
-    Ok((state, Message::Challenge(proof)))
+    Ok(open.host_key_types)
 }
 
-fn choose_host_key<'a>(host_keys: &'a [Identity], wanted: &[KeyType]) -> Option<&'a Identity> {
+fn choose_host_key<'a, K>(
+    host_keys: &'a [K],
+    credential_of: fn(&K) -> &Credential,
+    wanted: &[KeyType],
+) -> Option<&'a K> {
     for &key_type in wanted {
         let matching = host_keys
             .iter()
-            .find(|key| key.credential().key_type() == key_type);
+            .find(|key| credential_of(key).key_type() == key_type);
         if matching.is_some() {
             return matching;
         }
@@ -57,7 +77,28 @@ fn choose_host_key<'a>(host_keys: &'a [Identity], wanted: &[KeyType]) -> Option<
     // A client that did not ask for a certificate may have no way to check one.
     host_keys
         .iter()
-        .find(|key| key.credential().certificate().is_none())
+        .find(|key| credential_of(key).certificate().is_none())
+}
+
+/// The message that carries the server's signature, and the state that follows it.
+fn proof(
+    binding: Binding,
+    nonce: Nonce,
+    credential: &Credential,
+    signature: Signature,
+) -> (Challenged, Message) {
+    let state = Challenged {
+        binding,
+        nonce,
+        attempts_left: MAX_ATTEMPTS,
+    };
+    let proof = Challenge {
+        credential: credential.clone(),
+        challenge: binding,
+        nonce,
+        signature,
+    };
+    (state, Message::Challenge(proof))
 }
 
 /// Waiting for the client's proof.
@@ -91,7 +132,7 @@ pub enum Attempt<T, E> {
 }
 
 /// Why a key was refused.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, Eq, PartialEq, thiserror::Error)]
 pub enum Refusal<E> {
     /// The signature is not valid, or lacks the touch or verification that was required.
     #[error("{0}")]
@@ -117,39 +158,75 @@ impl Challenged {
             return Err(HandshakeError::unexpected(&message));
         };
 
-        let decision = self.decide(&response, authorise);
-        let credential = response.credential;
-        Ok(match decision {
+        if let Err(refusal) = self.verify(&response, Presence::NONE) {
+            return Ok(self.conclude(response.credential, Err(refusal)));
+        }
+
+        let answer = authorise(&response.credential);
+        let decision = self.apply(&response, answer);
+        Ok(self.conclude(response.credential, decision))
+    }
+
+    /// Like [`Self::receive`], but awaits `authorise`, which may ask a database.
+    ///
+    /// The signature is checked when the future is first polled. Dropping the future, say at a
+    /// deadline, ends the handshake.
+    pub async fn receive_async<T, E>(
+        self,
+        message: Message,
+        authorise: impl AsyncFnOnce(&Credential) -> Result<(T, Presence), E>,
+    ) -> Result<Attempt<T, E>, HandshakeError> {
+        let Message::Response(response) = message else {
+            return Err(HandshakeError::unexpected(&message));
+        };
+
+        if let Err(refusal) = self.verify(&response, Presence::NONE) {
+            return Ok(self.conclude(response.credential, Err(refusal)));
+        }
+
+        let answer = authorise(&response.credential).await;
+        let decision = self.apply(&response, answer);
+        Ok(self.conclude(response.credential, decision))
+    }
+
+    fn verify<E>(&self, response: &Response, presence: Presence) -> Result<(), Refusal<E>> {
+        let transcript = client_transcript(&self.binding, &self.nonce, &response.nonce);
+        let key = response.credential.key();
+
+        key.verify_with(&transcript, &response.signature, presence)
+            .map_err(Refusal::Signature)
+    }
+
+    /// Applies the authoriser's answer to a response whose signature is valid.
+    fn apply<T, E>(
+        &self,
+        response: &Response,
+        answer: Result<(T, Presence), E>,
+    ) -> Result<T, Refusal<E>> {
+        let (grant, presence) = answer.map_err(Refusal::Denied)?;
+
+        // Only the authoriser knows whether this key needs a touch or a PIN, so a security key's
+        // signature is checked a second time.
+        let key = response.credential.key();
+        if key.algorithm().is_security_key() {
+            self.verify(response, presence)?;
+        }
+        Ok(grant)
+    }
+
+    fn conclude<T, E>(
+        self,
+        credential: Credential,
+        decision: Result<T, Refusal<E>>,
+    ) -> Attempt<T, E> {
+        match decision {
             Ok(grant) => Attempt::Accepted { credential, grant },
             Err(refusal) => Attempt::Refused {
                 credential,
                 refusal,
                 next: self.next_attempt(),
             },
-        })
-    }
-
-    fn decide<T, E>(
-        &self,
-        response: &Response,
-        authorise: impl FnOnce(&Credential) -> Result<(T, Presence), E>,
-    ) -> Result<T, Refusal<E>> {
-        let transcript = client_transcript(&self.binding, &self.nonce, &response.nonce);
-        let key = response.credential.key();
-        let signature = &response.signature;
-
-        key.verify_with(&transcript, signature, Presence::NONE)
-            .map_err(Refusal::Signature)?;
-
-        let (grant, presence) = authorise(&response.credential).map_err(Refusal::Denied)?;
-
-        // Only the authoriser knows whether this key needs a touch or a PIN, so a security key's
-        // signature is checked a second time.
-        if key.algorithm().is_security_key() {
-            key.verify_with(&transcript, signature, presence)
-                .map_err(Refusal::Signature)?;
         }
-        Ok(grant)
     }
 
     /// Spends one attempt, and returns `None` if it was the last.
@@ -167,6 +244,13 @@ impl Challenged {
 }
 
 impl<T, E> Attempt<T, E> {
+    /// What the client presented, whether or not it was accepted.
+    pub fn credential(&self) -> &Credential {
+        match self {
+            Self::Accepted { credential, .. } | Self::Refused { credential, .. } => credential,
+        }
+    }
+
     /// What to send to the client. Every refusal looks the same.
     pub fn reply(&self) -> Message {
         match self {

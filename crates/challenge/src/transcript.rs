@@ -14,11 +14,23 @@ pub const CONTEXT: &[u8; 22] = b"qsh-standalone-auth-v1";
 ///
 /// It is the transcript's `challenge`; a TLS exporter value is the usual source.
 /// A value that one side merely sends to the other would let an attacker relay the handshake.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub struct Binding(pub [u8; 32]);
 
+impl From<[u8; 32]> for Binding {
+    fn from(bytes: [u8; 32]) -> Self {
+        Self(bytes)
+    }
+}
+
+impl AsRef<[u8]> for Binding {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
 /// One side's fresh randomness.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub struct Nonce(pub [u8; 32]);
 
 impl Nonce {
@@ -27,6 +39,12 @@ impl Nonce {
         let mut bytes = [0; 32];
         getrandom::fill(&mut bytes)?;
         Ok(Self(bytes))
+    }
+}
+
+impl AsRef<[u8]> for Nonce {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
     }
 }
 

@@ -1,6 +1,8 @@
 //! The transcripts, the messages and both state machines.
 #![cfg(test)]
 
+mod awaiting;
+mod dependents;
 mod handshake;
 mod wire;
 

@@ -7,10 +7,11 @@
 use std::net::{IpAddr, SocketAddr};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use challenge::server::{self, Attempt};
-use challenge::{Code, Identity, Message};
+use challenge::{AsyncIdentity, Code, Message};
 use keymat::Credential;
 use quinn::{Connection, Incoming};
 use tokio::sync::Semaphore;
@@ -18,21 +19,21 @@ use tokio::time::{Instant, Sleep, sleep_until, timeout};
 
 use super::admission::{Admission, Slot};
 use super::channel::{canonical, close};
-use super::{Channel, Close, Error, Event, Limits, Login, Service, endpoint};
+use super::{AsyncService, Channel, Close, Error, Event, Limits, Login, endpoint};
 use crate::blocking;
 
 /// What all the logins of one listener share.
 #[derive(Debug)]
 pub(super) struct Gate {
     address: SocketAddr,
-    host_keys: Vec<Identity>,
+    host_keys: Vec<AsyncIdentity>,
     limits: Limits,
     admission: Admission,
     blocking_permits: Arc<Semaphore>,
 }
 
 impl Gate {
-    pub(super) fn new(address: SocketAddr, host_keys: Vec<Identity>, limits: Limits) -> Self {
+    pub(super) fn new(address: SocketAddr, host_keys: Vec<AsyncIdentity>, limits: Limits) -> Self {
         Self {
             address,
             host_keys,
@@ -63,7 +64,7 @@ impl Gate {
     }
 
     /// Runs one connection from its first packet to its end.
-    pub(super) async fn handle<S: Service>(
+    pub(super) async fn handle<S: AsyncService>(
         self: Arc<Self>,
         service: Arc<S>,
         incoming: Incoming,
@@ -84,7 +85,7 @@ impl Gate {
     ///
     /// The slot is given up only on return, so a rejected peer counts against the limits for as
     /// long as its connection lingers.
-    async fn log_in<S: Service>(
+    async fn log_in<S: AsyncService>(
         self: &Arc<Self>,
         service: &Arc<S>,
         incoming: Incoming,
@@ -144,7 +145,7 @@ impl Gate {
     }
 
     /// Proves the host key, then checks the client's keys until one is accepted or none may follow.
-    async fn authenticate<S: Service>(
+    async fn authenticate<S: AsyncService>(
         self: &Arc<Self>,
         service: &Arc<S>,
         channel: &mut Channel,
@@ -155,7 +156,9 @@ impl Gate {
         let open = channel.receive().await?;
         let gate = self.clone();
         let (mut challenged, proof) = self
-            .run_blocking(move || server::challenge(binding, &gate.host_keys, open))
+            .start_blocking(
+                async move { server::challenge_async(binding, &gate.host_keys, open).await },
+            )
             .await?;
         channel.send(&proof).await?;
 
@@ -163,8 +166,12 @@ impl Gate {
             let response = channel.receive().await?;
             let authoriser = service.clone();
             let attempt = self
-                .run_blocking(move || {
-                    challenged.receive(response, |key| authoriser.authorise(key, peer))
+                .start_blocking(async move {
+                    challenged
+                        .receive_async(response, async move |key| {
+                            authoriser.authorise(key, peer).await
+                        })
+                        .await
                 })
                 .await?;
 
@@ -189,6 +196,29 @@ impl Gate {
                     }
                 }
             }
+        }
+    }
+
+    /// Runs `work` on another thread until it first has to wait, and then on this task.
+    ///
+    /// Verifying a signature comes before any wait, and so does all that a blocking signer or
+    /// authoriser does. Waiting takes no permit, so a slow database holds up no other login.
+    async fn start_blocking<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = T> + Send + 'static,
+    ) -> T {
+        let mut work = Box::pin(work);
+        let (first_poll, work) = self
+            .run_blocking(move || {
+                // No wake-up is lost, because pending work is polled again with the task's waker.
+                let poll = work.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+                (poll, work)
+            })
+            .await;
+
+        match first_poll {
+            Poll::Ready(output) => output,
+            Poll::Pending => work.await,
         }
     }
 

@@ -6,13 +6,14 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use challenge::Identity;
+use challenge::{AsyncIdentity, Identity};
 use quinn::Endpoint;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use super::gate::Gate;
-use super::{Close, Limits, Protocol, Service, endpoint};
+use super::service::Blocking;
+use super::{AsyncService, Close, Limits, Protocol, Service, endpoint};
 
 /// A bound socket with its host keys.
 #[derive(Debug)]
@@ -29,6 +30,20 @@ impl Listener {
         host_keys: Vec<Identity>,
         limits: Limits,
     ) -> io::Result<Self> {
+        let host_keys = host_keys.into_iter().map(AsyncIdentity::from).collect();
+        Self::bind_with_async_keys(address, protocol, host_keys, limits)
+    }
+
+    /// Like [`Self::bind`], with host keys whose signers can await something, such as a key service.
+    ///
+    /// Anyone who can reach the socket can make a host key sign. A signer's future is dropped if
+    /// the login passes its deadline or is evicted.
+    pub fn bind_with_async_keys(
+        address: SocketAddr,
+        protocol: Protocol,
+        host_keys: Vec<AsyncIdentity>,
+        limits: Limits,
+    ) -> io::Result<Self> {
         let endpoint = endpoint::server(address, protocol)?;
         let gate = Arc::new(Gate::new(endpoint.local_addr()?, host_keys, limits));
         Ok(Self { endpoint, gate })
@@ -41,6 +56,11 @@ impl Listener {
 
     /// Serves until `stop` completes, then closes every connection and waits for its task to end.
     pub async fn run<S: Service>(self, service: Arc<S>, stop: impl Future<Output = ()>) {
+        self.run_async(Arc::new(Blocking(service)), stop).await;
+    }
+
+    /// Like [`Self::run`], for a service that awaits its decisions.
+    pub async fn run_async<S: AsyncService>(self, service: Arc<S>, stop: impl Future<Output = ()>) {
         let mut stop = pin!(stop);
         let mut tasks = JoinSet::new();
 

@@ -1,7 +1,8 @@
 //! The handshake over QUIC, for any protocol that wants both ends proven first.
 //!
-//! A server implements [`Service`] and runs a [`Listener`]. A client calls [`dial`], then
-//! [`Channel::prove_host`], and then [`Channel::offer`] for each key that it tries.
+//! A server implements [`Service`], or [`AsyncService`] if it must await a database, and runs a
+//! [`Listener`]. A client calls [`dial`], then [`Channel::prove_host`], and then
+//! [`Channel::offer`] for each key that it tries.
 
 mod admission;
 mod any_server;
@@ -22,10 +23,10 @@ pub(crate) use channel::{close_and_flush, read_frame, write_frame};
 pub use dial::{DialError, Family, dial, resolve};
 pub use error::{Close, Error};
 pub use listener::Listener;
-pub use service::{Event, Login, Service};
+pub use service::{AsyncService, Event, Login, Service};
 
 /// The name of the protocol that follows the handshake.
 ///
 /// The two ends agree on it in TLS, through ALPN (RFC 7301).
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub struct Protocol(pub &'static str);

@@ -34,6 +34,58 @@ pub trait Service: Send + Sync + 'static {
     fn log(&self, event: Event<'_>);
 }
 
+/// A [`Service`] whose decision can await something, such as a database.
+///
+/// [`Listener::run_async`](super::Listener::run_async) runs it.
+pub trait AsyncService: Send + Sync + 'static {
+    /// What [`Self::authorise`] hands to [`Self::serve`].
+    type Grant: Send + 'static;
+    /// Why a key is refused. It goes to the log, never to the client.
+    type Denial: Display + Send + 'static;
+
+    /// Decides whether to admit a key that `peer` has proved to hold, as [`Service::authorise`] does.
+    ///
+    /// The future is dropped if the login passes its deadline or is evicted. So the
+    /// [`Limits`](super::Limits) also say how many can be waiting, and for how long.
+    fn authorise(
+        &self,
+        credential: &Credential,
+        peer: SocketAddr,
+    ) -> impl Future<Output = Result<(Self::Grant, Presence), Self::Denial>> + Send;
+
+    /// Serves a peer that has logged in. It should return soon after the channel closes.
+    fn serve(self: Arc<Self>, login: Login<Self::Grant>) -> impl Future<Output = ()> + Send;
+
+    /// Records an event.
+    fn log(&self, event: Event<'_>);
+}
+
+/// Runs a [`Service`] as an [`AsyncService`].
+///
+/// Its decision blocks the first poll, which the gate makes on a thread that may block.
+pub(super) struct Blocking<S>(pub(super) Arc<S>);
+
+impl<S: Service> AsyncService for Blocking<S> {
+    type Grant = S::Grant;
+    type Denial = S::Denial;
+
+    async fn authorise(
+        &self,
+        credential: &Credential,
+        peer: SocketAddr,
+    ) -> Result<(S::Grant, Presence), S::Denial> {
+        self.0.authorise(credential, peer)
+    }
+
+    fn serve(self: Arc<Self>, login: Login<S::Grant>) -> impl Future<Output = ()> + Send {
+        self.0.clone().serve(login)
+    }
+
+    fn log(&self, event: Event<'_>) {
+        self.0.log(event);
+    }
+}
+
 /// A connection on which both ends are proven.
 #[derive(Debug)]
 #[non_exhaustive]

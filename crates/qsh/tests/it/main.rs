@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod attacks;
+mod awaiting;
 mod first_use;
 mod host_keys;
 mod load;
