@@ -1,9 +1,9 @@
-//! The error type, which says where in a manifest the mistake is.
+//! The errors: a mistake at some place in a manifest, and one in a single value.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use safefs::Printable;
+use safefs::{Printable, TextError};
 
 /// A mistake in a manifest, displayed as `file:line: field: message`.
 ///
@@ -14,6 +14,7 @@ pub struct Error {
     line: usize,
     field: String,
     message: String,
+    source: Option<TextError>,
 }
 
 impl Error {
@@ -23,12 +24,20 @@ impl Error {
             line,
             field: field.into(),
             message: message.to_string(),
+            source: None,
         }
     }
 
     /// An error that concerns no one field, such as a syntax error.
     pub(crate) fn at_line(path: &Path, line: usize, message: impl fmt::Display) -> Self {
         Self::new(path, line, "", message)
+    }
+
+    pub(crate) fn undecodable(path: &Path, source: TextError) -> Self {
+        Self {
+            source: Some(source),
+            ..Self::at_line(path, 1, source)
+        }
     }
 
     /// The manifest's path.
@@ -45,6 +54,13 @@ impl Error {
     pub fn field(&self) -> &str {
         &self.field
     }
+
+    /// What is wrong, without the place.
+    ///
+    /// It may quote the manifest. Unlike `Display`, this does not escape control characters.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
 }
 
 impl fmt::Display for Error {
@@ -54,5 +70,16 @@ impl fmt::Display for Error {
             write!(f, "{}: ", Printable(self.field.as_bytes()))?;
         }
         Printable(self.message.as_bytes()).fmt(f)
+    }
+}
+
+/// Why some text is not a valid label, URL or other single value. It says what was expected.
+#[derive(Clone, Debug, Eq, Hash, PartialEq, thiserror::Error)]
+#[error("{0}")]
+pub struct ParseError(String);
+
+impl ParseError {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self(message.into())
     }
 }

@@ -5,6 +5,7 @@
 //! a rule is written for each combination of host, user, URL syntax and `.git` suffix.
 
 use std::collections::{HashMap, HashSet};
+use std::fmt;
 use std::str::FromStr;
 
 use super::values::is_word;
@@ -13,8 +14,21 @@ use super::{DEFAULT_SSH_PORT, Remote, Stanza, Upstream};
 /// The base URL of the gate, a git proxy that stands between the sandbox and its remotes.
 ///
 /// The gate serves each remote as `NAME.git` under this URL.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Gate(String);
+
+impl Gate {
+    /// The URL, without a slash at its end.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for Gate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
 
 impl FromStr for Gate {
     type Err = &'static str;

@@ -9,6 +9,7 @@ mod inherit;
 mod migrate;
 mod remote;
 mod schema;
+mod serialize;
 mod stanza;
 mod values;
 

@@ -3,12 +3,14 @@
 use std::fmt;
 use std::str::FromStr;
 
+use serde::Serialize;
+
 use super::values::{RemoteName, is_word};
 use crate::Error;
 use crate::tree::Field;
 
 /// A repository that the sandbox may use.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Remote {
     /// The name under which the [`Gate`](super::Gate) serves it.
@@ -33,7 +35,7 @@ impl Remote {
 /// A repository's SSH URL: either `ssh://user@host[:port]/path` or `user@host:path`.
 ///
 /// `Display` writes it exactly as it was given.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub struct Upstream {
     text: String,
     pub(super) user: String,
@@ -42,6 +44,33 @@ pub struct Upstream {
     pub(super) port: Option<u16>,
     /// It has no slash at either end.
     pub(super) path: String,
+}
+
+impl Upstream {
+    /// The URL, exactly as it was given.
+    pub fn as_str(&self) -> &str {
+        &self.text
+    }
+
+    /// The account to log in to.
+    pub fn user(&self) -> &str {
+        &self.user
+    }
+
+    /// The host's name or address. An IPv6 address has no brackets.
+    pub fn host(&self) -> &str {
+        &self.host
+    }
+
+    /// The port, if the URL names one.
+    pub fn port(&self) -> Option<u16> {
+        self.port
+    }
+
+    /// The repository's path, without a slash at either end.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
 }
 
 impl FromStr for Upstream {

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::path::PathBuf;
 
 use schemars::JsonSchema;
+use serde::Serialize;
 use serde_json::Value;
 
 use super::values::{Aliases, HostName, KeyPath, UserName};
@@ -13,8 +14,9 @@ use crate::{Error, suggestion};
 
 // These doc comments are also the descriptions in the published JSON Schema.
 /// One `Host` block. No value can add a directive, or be read by ssh as a token or an option.
-#[derive(Clone, Debug, Eq, JsonSchema, PartialEq)]
-#[schemars(rename_all = "PascalCase", deny_unknown_fields)]
+#[derive(Clone, Debug, Eq, Hash, JsonSchema, PartialEq, Serialize)]
+#[schemars(deny_unknown_fields)]
+#[serde(rename_all = "PascalCase")]
 #[non_exhaustive]
 pub struct Stanza {
     /// The aliases, separated by spaces.
@@ -33,10 +35,10 @@ pub struct Stanza {
     #[schemars(length(min = 1))]
     pub identity_file: String,
     /// The manifest that it stands in.
-    #[schemars(skip)]
+    #[serde(skip)]
     pub file: PathBuf,
     /// The line of its `IdentityFile`.
-    #[schemars(skip)]
+    #[serde(skip)]
     pub line: usize,
 }
 
@@ -94,7 +96,7 @@ impl Stanza {
     }
 
     /// The words of the `Host` line, patterns included.
-    pub(super) fn aliases(&self) -> impl Iterator<Item = &str> {
+    pub fn aliases(&self) -> impl Iterator<Item = &str> {
         self.host.split(' ')
     }
 

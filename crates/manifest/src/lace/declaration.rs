@@ -3,15 +3,16 @@
 use std::str::FromStr;
 
 use schemars::JsonSchema;
+use serde::{Serialize, Serializer};
 
 use super::{Consistency, Label, MountType};
 use crate::Error;
 use crate::keyword::Keyword;
-use crate::tree::Field;
+use crate::tree::{Field, Node};
 
 // These doc comments are also the descriptions in the published JSON Schema.
 /// A mount that a project or a feature needs. It says what, never how.
-#[derive(Clone, Debug, Default, Eq, JsonSchema, PartialEq)]
+#[derive(Clone, Debug, Default, Eq, Hash, JsonSchema, PartialEq)]
 #[schemars(rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct Declaration {
@@ -104,6 +105,29 @@ impl Declaration {
     }
 }
 
+/// Writes it as it would stand under `mounts`, without the fields that are not set.
+impl Serialize for Declaration {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = vec![("target", Node::scalar(self.target.as_str()))];
+        for (key, text) in [
+            ("sourceMustBe", self.source_must_be.map(Keyword::as_str)),
+            ("recommendedSource", self.recommended_source.as_deref()),
+            ("type", self.kind.map(Keyword::as_str)),
+            ("consistency", self.consistency.map(Keyword::as_str)),
+            ("description", self.description.as_deref()),
+            ("hint", self.hint.as_deref()),
+        ] {
+            if let Some(text) = text {
+                fields.push((key, Node::scalar(text)));
+            }
+        }
+
+        // This is always written, because its default differs from one file to another.
+        fields.push(("readonly", Node::scalar(self.readonly)));
+        Node::map(fields).serialize(serializer)
+    }
+}
+
 /// Warns of the fields with which lace lets a declaration generate its own source.
 ///
 /// They are never obeyed, because untrusted metadata must not make the host create files.
@@ -174,7 +198,7 @@ impl FromStr for Target {
 
 // These doc comments are also the descriptions in the published JSON Schema.
 /// What a mount's source must be.
-#[derive(Clone, Copy, Debug, Eq, JsonSchema, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, JsonSchema, PartialEq)]
 #[schemars(rename_all = "lowercase")]
 pub enum SourceKind {
     /// A file that exists.

@@ -10,7 +10,7 @@ use crate::Error;
 use crate::tree::{Field, Node};
 
 /// What a feature's metadata declares. Anyone can publish a feature, so none of this is trusted.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Feature {
     /// The mounts that it declares under `customizations.lace`.
@@ -39,6 +39,15 @@ impl Feature {
         feature.mounts = Declaration::read_all(&fields, origin, &mut feature.warnings)?;
         feature.ports = read_ports(&root, namespace)?;
         Ok(feature)
+    }
+
+    /// Like [`Self::parse`], for any kind of bytes and path.
+    pub fn from_bytes(
+        bytes: impl AsRef<[u8]>,
+        file: impl AsRef<Path>,
+        namespace: &str,
+    ) -> Result<Self, Error> {
+        Self::parse(bytes.as_ref(), file.as_ref(), namespace)
     }
 
     /// Parses only the fields that the devcontainer CLI acts on.

@@ -1,11 +1,13 @@
 //! The entries of `validate.fileExists`, which name files that a project needs on the host.
 
+use serde::Serialize;
+
 use crate::Error;
 use crate::keyword::Keyword;
 use crate::tree::Field;
 
 /// A file that must exist on the host.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct FileCheck {
     /// The file's path. A leading `~` stands for the home folder, and nothing else is expanded.
@@ -13,6 +15,7 @@ pub struct FileCheck {
     /// What happens if the file is missing.
     pub severity: Severity,
     /// Advice to show if the file is missing. Even if it is a command, it is never run.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub hint: Option<String>,
 }
 
@@ -41,7 +44,7 @@ impl FileCheck {
 }
 
 /// What happens when a [`FileCheck`] fails.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub enum Severity {
     /// The command stops with an error.
     Error,

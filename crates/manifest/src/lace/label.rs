@@ -8,6 +8,11 @@ use std::str::FromStr;
 pub struct Label(String);
 
 impl Label {
+    /// The whole label.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
     /// The part before the slash: `project`, `user`, or a feature's short id.
     pub fn namespace(&self) -> &str {
         self.0.split_once('/').map_or("", |(before, _)| before)

@@ -6,12 +6,13 @@
 use std::collections::HashSet;
 
 use schemars::JsonSchema;
+use serde::{Serialize, Serializer, ser};
 use serde_json::Value;
 
 use crate::keyword::Keyword;
 
 /// A mount as the container runtime takes it.
-#[derive(Clone, Debug, Default, Eq, PartialEq)]
+#[derive(Clone, Debug, Default, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub struct Mount {
     /// The path on the host, or the volume's name. Empty for tmpfs.
@@ -39,7 +40,12 @@ impl Mount {
                 }
             }
             Value::Object(map) => {
-                for (key, value) in map {
+                // Where an object spells one option twice, the devcontainer CLI reads only its
+                // own spelling. So that comes last and wins, whatever the order of the map.
+                let mut fields: Vec<_> = map.iter().collect();
+                fields.sort_by_key(|&(key, _)| (OBJECT_FIELDS.contains(&key.as_str()), key));
+
+                for (key, value) in fields {
                     if let Value::String(value) = value {
                         mount.set_option(&format!("{key}={value}"));
                     }
@@ -122,6 +128,17 @@ impl Mount {
     }
 }
 
+/// Writes the mount string of [`Mount::to_spec`].
+impl Serialize for Mount {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let spec = self.to_spec().map_err(ser::Error::custom)?;
+        serializer.serialize_str(&spec)
+    }
+}
+
+/// The fields that the devcontainer CLI reads in a mount that is written as an object.
+const OBJECT_FIELDS: [&str; 3] = ["source", "target", "type"];
+
 /// The options of a mount string that this module understands.
 #[derive(Clone, Copy, Eq, Hash, PartialEq)]
 enum OptionKey {
@@ -187,7 +204,7 @@ fn split_csv_record(record: &str) -> Vec<String> {
 }
 
 /// Why a mount cannot be written as a mount string.
-#[derive(Clone, Copy, Debug, Eq, PartialEq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum MountError {
     /// A path has a line break or another control character.
@@ -205,7 +222,7 @@ pub enum MountError {
 
 // These doc comments are also the descriptions in the published JSON Schema.
 /// The kind of a mount.
-#[derive(Clone, Copy, Debug, Default, Eq, JsonSchema, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, Eq, Hash, JsonSchema, PartialEq)]
 #[schemars(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum MountType {
@@ -232,7 +249,7 @@ impl Keyword for MountType {
 
 // These doc comments are also the descriptions in the published JSON Schema.
 /// How closely a bind mount follows the host.
-#[derive(Clone, Copy, Debug, Eq, JsonSchema, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, JsonSchema, PartialEq)]
 #[schemars(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Consistency {

@@ -53,6 +53,11 @@ impl Project {
         })
     }
 
+    /// The path that it was parsed under.
+    pub fn path(&self) -> &Path {
+        &self.file
+    }
+
     /// The value at the end of a path of keys, with its templates unexpanded.
     ///
     /// Returns `None` if the value is missing or null, or if the path leads through a value that

@@ -11,7 +11,7 @@ use crate::Error;
 use crate::tree::Field;
 
 /// One entry of a `features` map: a feature, and the options that it is used with.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct Use {
     /// The feature.
@@ -38,7 +38,7 @@ impl Use {
 }
 
 /// Where a feature comes from: an OCI registry reference, a URL or a local folder.
-#[derive(Clone, Debug, Eq, Hash, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Reference(String);
 
 impl Reference {
@@ -86,6 +86,12 @@ impl FromStr for Reference {
             return Err("not a feature's reference");
         }
         Ok(Self(text.into()))
+    }
+}
+
+impl AsRef<str> for Reference {
+    fn as_ref(&self) -> &str {
+        &self.0
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::declaration::Origin;
 use super::{Declaration, Label, Use};
@@ -12,7 +13,7 @@ use crate::tree::{Field, Node};
 
 // These doc comments are also the descriptions in the published JSON Schema.
 /// The user's own choices, for every project. Only here can a secret be mounted.
-#[derive(Clone, Debug, Default, JsonSchema)]
+#[derive(Clone, Debug, Default, Eq, JsonSchema, PartialEq)]
 #[schemars(title = "settings.json", rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct Settings {
@@ -58,7 +59,7 @@ impl Settings {
 
 // These doc comments are also the descriptions in the published JSON Schema.
 /// Where a mount comes from.
-#[derive(Clone, Debug, Eq, JsonSchema, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, JsonSchema, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Override {
     /// A path on the host. Only `~` expands.
@@ -77,7 +78,7 @@ impl Override {
 }
 
 /// A `user.json`, which holds the features and mounts that the user adds to every project.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Eq, PartialEq)]
 #[non_exhaustive]
 pub struct UserConfig {
     /// The features to add.

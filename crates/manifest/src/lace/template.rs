@@ -1,13 +1,16 @@
 //! Expands the `${lace.…}` templates in the strings of a `devcontainer.json`.
 
+use std::fmt;
+use std::str::FromStr;
+
 use serde_json::{Map, Value};
 
 use super::Label;
 use crate::tree::{Field, Shape};
-use crate::{Error, suggestion};
+use crate::{Error, ParseError, suggestion};
 
 /// A placeholder that stands for a mount, a part of a mount, or a port.
-#[derive(Clone, Debug, Eq, PartialEq)]
+#[derive(Clone, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Template {
     /// `${lace.mount(LABEL)}`: the whole mount string.
@@ -21,6 +24,15 @@ pub enum Template {
 }
 
 impl Template {
+    /// The mount or port that it refers to.
+    pub fn label(&self) -> &Label {
+        match self {
+            Self::Mount(label) | Self::Source(label) | Self::Target(label) | Self::Port(label) => {
+                label
+            }
+        }
+    }
+
     /// Parses the text between `${lace.` and `}`, which is `function(label)` and maybe an accessor.
     fn parse(text: &str) -> Result<Self, String> {
         let (function, rest) = text.split_once('(').unwrap_or((text, ""));
@@ -34,6 +46,33 @@ impl Template {
             ("mount", ".target") => Ok(Self::Target(label.parse()?)),
             ("port", "") => Ok(Self::Port(label.parse()?)),
             _ => Err(unknown_template(text, function, accessor)),
+        }
+    }
+}
+
+impl FromStr for Template {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let inside = text
+            .strip_prefix("${lace.")
+            .and_then(|rest| rest.strip_suffix('}'));
+        match inside {
+            Some(inside) => Self::parse(inside).map_err(ParseError::new),
+            None => Err(ParseError::new(
+                "expected a template such as ${lace.mount(project/keys)}",
+            )),
+        }
+    }
+}
+
+impl fmt::Display for Template {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Mount(label) => write!(f, "${{lace.mount({label})}}"),
+            Self::Source(label) => write!(f, "${{lace.mount({label}).source}}"),
+            Self::Target(label) => write!(f, "${{lace.mount({label}).target}}"),
+            Self::Port(label) => write!(f, "${{lace.port({label})}}"),
         }
     }
 }

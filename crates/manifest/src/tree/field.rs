@@ -62,6 +62,10 @@ impl<'a> Field<'a> {
         std::ptr::eq(self.node, other.node)
     }
 
+    pub(crate) fn to_node(&self) -> Node {
+        self.node.clone()
+    }
+
     pub(crate) fn to_json(&self) -> Value {
         self.node.to_json()
     }
@@ -248,14 +252,7 @@ impl<'a> Field<'a> {
 
     /// The variant of `T` that this field names.
     pub(crate) fn keyword<T: Keyword>(&self) -> Result<T, Error> {
-        let word = self.string()?;
-        if let Some(variant) = T::from_word(word) {
-            return Ok(variant);
-        }
-
-        let words: Vec<_> = T::ALL.iter().map(|variant| variant.as_str()).collect();
-        let hint = suggestion(word, &words);
-        Err(self.error(format_args!("expected one of {}{hint}", words.join(", "))))
+        T::parse_word(self.string()?).map_err(|reason| self.error(reason))
     }
 }
 

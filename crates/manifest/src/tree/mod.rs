@@ -11,6 +11,7 @@ use std::path::Path;
 
 pub(crate) use field::Field;
 pub(crate) use json::parse as parse_json;
+use serde::{Serialize, Serializer};
 use serde_json::Value;
 pub(crate) use yaml::parse as parse_yaml;
 
@@ -42,13 +43,33 @@ impl Node {
 
     /// The tree of a file that has no content.
     fn empty_map() -> Self {
-        Self {
-            line: 1,
-            shape: Shape::Map(Vec::new()),
-        }
+        Self::made_up(Shape::Map(Vec::new()))
+    }
+
+    /// A map that is in no file. Unlike a [`Value`], it keeps the order of its entries.
+    pub(crate) fn map<K: Into<String>>(entries: impl IntoIterator<Item = (K, Self)>) -> Self {
+        let entries = entries.into_iter().map(|(key, node)| (key.into(), node));
+        Self::made_up(Shape::Map(entries.collect()))
+    }
+
+    /// A list that is in no file.
+    pub(crate) fn list(items: Vec<Self>) -> Self {
+        Self::made_up(Shape::List(items))
+    }
+
+    /// A string or a number that is in no file.
+    pub(crate) fn scalar(value: impl Into<Value>) -> Self {
+        Self::made_up(Shape::Scalar(value.into()))
+    }
+
+    fn made_up(shape: Shape) -> Self {
+        Self { line: 1, shape }
     }
 
     /// The same value without its lines.
+    ///
+    /// Its maps keep the file's order only in a program that turns on serde_json's
+    /// `preserve_order`, so nothing in this crate may depend on their order.
     pub(crate) fn to_json(&self) -> Value {
         match &self.shape {
             Shape::Scalar(value) => value.clone(),
@@ -57,6 +78,18 @@ impl Node {
                 .iter()
                 .map(|(key, node)| (key.clone(), node.to_json()))
                 .collect(),
+        }
+    }
+}
+
+impl Serialize for Node {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.shape {
+            Shape::Scalar(value) => value.serialize(serializer),
+            Shape::List(items) => serializer.collect_seq(items),
+            Shape::Map(entries) => {
+                serializer.collect_map(entries.iter().map(|(key, node)| (key, node)))
+            }
         }
     }
 }
@@ -72,7 +105,7 @@ pub(crate) fn decode(bytes: &[u8], file: &Path) -> Result<String, Error> {
     }
 
     let text =
-        safefs::Text::decode(bytes.into()).map_err(|error| Error::at_line(file, 1, error))?;
+        safefs::Text::decode(bytes.into()).map_err(|error| Error::undecodable(file, error))?;
     Ok(String::from_utf8_lossy(text.as_bytes()).into_owned())
 }
 

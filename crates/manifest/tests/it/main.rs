@@ -3,4 +3,6 @@
 #![cfg(test)]
 
 mod bottle;
+mod dependents;
 mod lace;
+mod migration;

@@ -5,21 +5,23 @@
 
 use std::collections::HashSet;
 
-use serde_json::{Map, Value, json};
-
 use super::GIT_BLOCKS;
 use crate::Error;
 use crate::bottle::{DEFAULT_SSH_PORT, Upstream};
-use crate::tree::Field;
+use crate::tree::{Field, Node};
+
+/// Top-level keys and their values, in order.
+pub(super) type Blocks = Vec<(&'static str, Node)>;
 
 /// Collects the contents of the new blocks from one bottle.
 #[derive(Default)]
 pub(super) struct Converter {
-    user: Option<Value>,
+    user: Option<Node>,
     /// `None` inherits the parent's remotes, whereas an empty map would clear them.
-    remotes: Option<Map<String, Value>>,
-    known_hosts: Vec<Value>,
-    stanzas: Vec<Value>,
+    remotes: Option<Vec<(String, Node)>>,
+    remote_names: HashSet<String>,
+    known_hosts: Vec<Node>,
+    stanzas: Vec<Node>,
     notes: Vec<Error>,
     saw_older_form: bool,
 }
@@ -41,6 +43,13 @@ impl Converter {
                 converter.read_map(&block)?;
             }
         }
+
+        // An `ssh` that is not a map is reported when the block is read.
+        if let Some(ssh) = bottle.get("ssh")?
+            && ssh.is_map()
+        {
+            ssh.warn_unknown(&["known_hosts", "config"], &mut converter.notes)?;
+        }
         Ok(converter)
     }
 
@@ -51,30 +60,28 @@ impl Converter {
     /// The new `git` block, and the new `ssh` block if it has anything in it.
     ///
     /// Entries that `bottle` already has under `ssh` come before the converted ones.
-    pub(super) fn to_blocks(&self, bottle: &Field<'_>) -> Result<Map<String, Value>, Error> {
-        let mut git = Map::new();
+    pub(super) fn to_blocks(&self, bottle: &Field<'_>) -> Result<Blocks, Error> {
+        let mut git = Vec::new();
         if let Some(user) = &self.user {
-            git.insert("user".into(), user.clone());
+            git.push(("user", user.clone()));
         }
         if let Some(remotes) = &self.remotes {
-            git.insert("remotes".into(), remotes.clone().into());
+            git.push(("remotes", Node::map(remotes.clone())));
         }
 
-        let mut ssh = Map::new();
+        let mut ssh = Vec::new();
         for (key, converted) in [
             ("known_hosts", &self.known_hosts),
             ("config", &self.stanzas),
         ] {
-            let items = concat_unique(&bottle.items_at(&["ssh", key])?, converted);
-            if !items.is_empty() {
-                ssh.insert(key.into(), items.into());
+            if let Some(list) = merge_ssh_list(bottle, key, converted)? {
+                ssh.push((key, list));
             }
         }
 
-        let mut blocks = Map::new();
-        blocks.insert("git".into(), git.into());
+        let mut blocks = vec![("git", Node::map(git))];
         if !ssh.is_empty() {
-            blocks.insert("ssh".into(), ssh.into());
+            blocks.push(("ssh", Node::map(ssh)));
         }
         Ok(blocks)
     }
@@ -101,15 +108,22 @@ impl Converter {
             self.remotes.get_or_insert_default();
         }
         if let Some(user) = block.get("user")? {
-            self.user = Some(user.to_json());
+            if self
+                .user
+                .as_ref()
+                .is_some_and(|earlier| earlier.to_json() != user.to_json())
+            {
+                self.notes
+                    .push(user.error("this replaces the user in an earlier block"));
+            }
+            self.user = Some(user.to_node());
         }
         block.warn_unknown(&["user", "remotes", "repos"], &mut self.notes)?;
 
         for (key, entry) in block.fields_at(&["remotes"])? {
-            if let Some(url) = entry.scalar() {
+            if entry.scalar().is_some() {
                 // This remote is already in the current form.
-                let remotes = self.remotes.get_or_insert_default();
-                remotes.insert(key.into(), url.clone());
+                self.add_url(&entry, key, entry.to_node())?;
             } else {
                 self.saw_older_form = true;
                 self.add(&OldRemote::read_legacy(&entry, Some(key))?)?;
@@ -118,26 +132,28 @@ impl Converter {
 
         for (name, entry) in block.fields_at(&["repos"])? {
             self.add(&OldRemote::read_git_gate(&entry, name)?)?;
+            entry.warn_unknown(GIT_GATE_FIELDS, &mut self.notes)?;
         }
         Ok(())
     }
 
     fn add(&mut self, remote: &OldRemote<'_>) -> Result<(), Error> {
-        self.add_url(remote)?;
+        let url = Node::scalar(remote.upstream.to_string());
+        self.add_url(&remote.entry, remote.name, url)?;
 
         let hostname = self.resolve_hostname(remote)?;
         self.add_host_key(remote, hostname)?;
         self.add_stanzas(remote, hostname)
     }
 
-    fn add_url(&mut self, remote: &OldRemote<'_>) -> Result<(), Error> {
-        let remotes = self.remotes.get_or_insert_default();
-        if remotes.contains_key(remote.name) {
-            let message = format!("another remote is named {} too", remote.name);
-            return Err(remote.entry.error(message));
+    fn add_url(&mut self, entry: &Field<'_>, name: &str, url: Node) -> Result<(), Error> {
+        if !self.remote_names.insert(name.into()) {
+            return Err(entry.error(format_args!("another remote is named {name} too")));
         }
 
-        remotes.insert(remote.name.into(), remote.upstream.to_string().into());
+        self.remotes
+            .get_or_insert_default()
+            .push((name.into(), url));
         Ok(())
     }
 
@@ -171,7 +187,7 @@ impl Converter {
             DEFAULT_SSH_PORT => format!("{hostname} {host_key}"),
             port => format!("[{hostname}]:{port} {host_key}"),
         };
-        self.known_hosts.push(line.into());
+        self.known_hosts.push(Node::scalar(line));
         Ok(())
     }
 
@@ -193,13 +209,13 @@ impl Converter {
         hosts.push(&remote.upstream.host);
 
         for host in hosts {
-            self.stanzas.push(json!({
-                "Host": host,
-                "Hostname": hostname,
-                "Port": remote.port(),
-                "User": remote.upstream.user,
-                "IdentityFile": identity_file,
-            }));
+            self.stanzas.push(Node::map([
+                ("Host", Node::scalar(host)),
+                ("Hostname", Node::scalar(hostname)),
+                ("Port", Node::scalar(remote.port())),
+                ("User", Node::scalar(remote.upstream.user.as_str())),
+                ("IdentityFile", Node::scalar(identity_file)),
+            ]));
         }
         Ok(())
     }
@@ -249,15 +265,52 @@ impl<'a> OldRemote<'a> {
     }
 }
 
-/// The `existing` items and then the `converted` ones, without repeats.
-fn concat_unique(existing: &[Field<'_>], converted: &[Value]) -> Vec<Value> {
-    let mut items: Vec<_> = existing.iter().map(Field::to_json).collect();
+/// The items that `bottle` has under `ssh.KEY` and then the `converted` ones, without repeats.
+///
+/// Returns `None` if there is no such list and nothing to put in one. An empty list is kept,
+/// because it is what stops a bottle from inheriting its parent's keys.
+fn merge_ssh_list(
+    bottle: &Field<'_>,
+    key: &str,
+    converted: &[Node],
+) -> Result<Option<Node>, Error> {
+    let mut items = Vec::new();
+    match bottle.get_path(&["ssh", key])? {
+        Some(list) => {
+            items.extend(list.items()?.iter().map(Field::to_node));
+            if items.is_empty() && !converted.is_empty() && has_parent(bottle)? {
+                return Err(list.error(CANNOT_CLEAR_AND_ADD));
+            }
+        }
+        None if converted.is_empty() => return Ok(None),
+        None => {}
+    }
     items.extend_from_slice(converted);
 
     let mut seen = HashSet::new();
-    items.retain(|item| seen.insert(item.to_string()));
-    items
+    let mut unique = Vec::new();
+    for item in items {
+        let text = serde_json::to_string(&item).map_err(|error| bottle.error(error))?;
+        if seen.insert(text) {
+            unique.push(item);
+        }
+    }
+    Ok(Some(Node::list(unique)))
 }
+
+fn has_parent(bottle: &Field<'_>) -> Result<bool, Error> {
+    Ok(match bottle.get("extends")? {
+        Some(parents) if parents.is_list() => !parents.children().is_empty(),
+        Some(_) => true,
+        None => false,
+    })
+}
+
+const CANNOT_CLEAR_AND_ADD: &str = "this empty list keeps out the parent's entries, and would stop \
+    doing so once the remotes' entries are added to it; remove the list to inherit them, or remove \
+    extends";
+
+const GIT_GATE_FIELDS: &[&str] = &["url", "identity", "key", "host_key", "ExtraHosts"];
 
 const LEGACY_FIELDS: &[&str] = &[
     "Name",

@@ -28,6 +28,17 @@ pub struct Migration {
     pub notes: Vec<Error>,
 }
 
+impl Migration {
+    /// Like [`migrate`], for any kind of bytes and path.
+    pub fn from_bytes(
+        bytes: impl AsRef<[u8]>,
+        file: impl AsRef<Path>,
+        name: Option<&str>,
+    ) -> Result<Self, Error> {
+        migrate(bytes.as_ref(), file.as_ref(), name)
+    }
+}
+
 /// Rewrites a manifest that has the legacy `git` block, or the later `git-gate` block.
 ///
 /// A manifest that is already in the current form is returned as it is.
@@ -51,7 +62,7 @@ pub fn migrate(bytes: &[u8], file: &Path, name: Option<&str>) -> Result<Migratio
     let blocks = converter.to_blocks(&bottle)?;
     let text = match &document.syntax {
         Syntax::Yaml(range) if is_whole_file => {
-            render::edit_yaml(&document.text, range.end, &bottle, &blocks)?
+            render::edit_yaml(&document.text, range.end, &bottle, blocks)?
         }
         _ => render::json(&bottle, blocks)?,
     };

@@ -3,24 +3,27 @@
 use std::ops::Range;
 
 use serde::{Serialize, Serializer};
-use serde_json::{Map, Value};
+use serde_json::Value;
 use serde_saphyr::DoubleQuoted;
 
 use super::GIT_BLOCKS;
+use super::convert::Blocks;
 use crate::Error;
-use crate::tree::Field;
+use crate::tree::{Field, Node, Shape};
 
 /// Renders `bottle` as JSON, with `new_blocks` after the blocks that it keeps.
-pub(super) fn json(bottle: &Field<'_>, new_blocks: Map<String, Value>) -> Result<String, Error> {
-    let mut blocks = Map::new();
+pub(super) fn json(bottle: &Field<'_>, new_blocks: Blocks) -> Result<String, Error> {
+    let mut blocks = Vec::new();
     for (key, field) in bottle.fields()? {
         if !is_replaced(key) {
-            blocks.insert(key.into(), field.to_json());
+            blocks.push((key, field.to_node()));
         }
     }
     blocks.extend(new_blocks);
 
-    Ok(format!("{:#}\n", Value::Object(blocks)))
+    let text =
+        serde_json::to_string_pretty(&Node::map(blocks)).map_err(|error| bottle.error(error))?;
+    Ok(text + "\n")
 }
 
 /// Puts `new_blocks` where the first old block stands in `text`, and removes the other old blocks.
@@ -31,10 +34,10 @@ pub(super) fn edit_yaml(
     text: &str,
     yaml_end: usize,
     bottle: &Field<'_>,
-    new_blocks: &Map<String, Value>,
+    new_blocks: Blocks,
 ) -> Result<String, Error> {
     let old_blocks = lines_of_replaced_blocks(bottle, yaml_end)?;
-    let new_yaml = to_yaml(new_blocks).map_err(|error| bottle.error(error))?;
+    let new_yaml = to_yaml(&Node::map(new_blocks)).map_err(|error| bottle.error(error))?;
 
     let mut edited = String::new();
     let mut is_inserted = false;
@@ -88,7 +91,7 @@ fn is_replaced(key: &str) -> bool {
 }
 
 /// Serializes `blocks` in the subset of YAML that bot-bottle reads.
-fn to_yaml(blocks: &Map<String, Value>) -> Result<String, serde_saphyr::ser::Error> {
+fn to_yaml(blocks: &Node) -> Result<String, serde_saphyr::ser::Error> {
     let options = serde_saphyr::ser_options! {
         // Indent a list under its key.
         compact_list_indent: false,
@@ -96,47 +99,41 @@ fn to_yaml(blocks: &Map<String, Value>) -> Result<String, serde_saphyr::ser::Err
         yaml_12: true,
         no_lang_directive: true,
     };
-    serde_saphyr::to_string_with_options(&QuotedMap(blocks), options)
+    serde_saphyr::to_string_with_options(&Quoted(blocks), options)
 }
 
 /// Serializes a value with each string in double quotes, and so on one line.
-struct Quoted<'a>(&'a Value);
+///
+/// A key is quoted only if YAML needs it to be.
+struct Quoted<'a>(&'a Node);
 
 impl Serialize for Quoted<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.0 {
-            Value::String(text) => DoubleQuoted(text).serialize(serializer),
-            Value::Array(items) => serializer.collect_seq(items.iter().map(Quoted)),
-            Value::Object(map) => QuotedMap(map).serialize(serializer),
-            scalar => scalar.serialize(serializer),
+        match &self.0.shape {
+            Shape::Scalar(Value::String(text)) => DoubleQuoted(text).serialize(serializer),
+            Shape::Scalar(other) => other.serialize(serializer),
+            Shape::List(items) => serializer.collect_seq(items.iter().map(Quoted)),
+            Shape::Map(entries) => {
+                serializer.collect_map(entries.iter().map(|(key, node)| (key, Quoted(node))))
+            }
         }
-    }
-}
-
-/// Serializes a map with [`Quoted`] values. A key is quoted only if YAML needs it to be.
-struct QuotedMap<'a>(&'a Map<String, Value>);
-
-impl Serialize for QuotedMap<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|(key, value)| (key, Quoted(value))))
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
-
     use super::*;
 
     #[test]
     fn yaml_has_indented_lists_and_double_quoted_strings() {
-        let blocks = json!({
+        let blocks = br#"{
             "git": { "user": { "name": "Ann \"A\" O'Neil", "no": true }, "remotes": {} },
             "ssh": {
                 "known_hosts": ["[host]:2222 ssh-ed25519 AAAA"],
                 "config": [{ "Host": "a", "Port": 22 }, { "Host": "b", "Port": 2222 }],
             },
-        });
+        }"#;
+        let blocks = Node::from_json_bytes(blocks, "b.json".as_ref()).unwrap();
 
         let expected = r#"git:
   user:
@@ -152,6 +149,6 @@ ssh:
     - Host: "b"
       Port: 2222
 "#;
-        assert_eq!(to_yaml(blocks.as_object().unwrap()).unwrap(), expected);
+        assert_eq!(to_yaml(&blocks).unwrap(), expected);
     }
 }
