@@ -8,7 +8,7 @@ use base64::engine::general_purpose::STANDARD_NO_PAD;
 use hkdf::Hkdf;
 use keymat::{Algorithm, PublicKey, SignError, Signer};
 use sha2::Sha256;
-use zeroize::Zeroizing;
+use zeroize::{Zeroize, Zeroizing};
 
 use crate::{Identity, Recipient};
 
@@ -25,7 +25,7 @@ use crate::{Identity, Recipient};
 ///
 /// `Display` and `FromStr` write and read the stored form, which is one line:
 /// `v1 ssh-ed25519 KEY SALT RECIPIENT`.
-#[derive(Clone, Eq, PartialEq)]
+#[derive(Clone, Eq, Hash, PartialEq)]
 pub struct Enrolment {
     key: PublicKey,
     salt: Salt,
@@ -156,11 +156,13 @@ fn derive_identity(signer: &dyn Signer, salt: &Salt) -> Result<Identity, EnrolEr
     key.verify(&message, &signature)
         .map_err(|_| EnrolError::Unrepeatable)?;
 
-    // HKDF (RFC 5869), with an `info` that ties the result to this purpose and this key.
+    // HKDF (RFC 5869), with an `info` that ties the result to this purpose and this key. The
+    // signature and the hash's state are as secret as the identity, and wipe themselves on drop.
     let fingerprint = key.fingerprint().to_string();
     let mut scalar = Zeroizing::new([0; 32]);
-    Hkdf::<Sha256>::new(Some(salt), signature.as_bytes())
-        .expand_multi_info(&[LABEL, fingerprint.as_bytes()], scalar.as_mut_slice())
+    let (mut extracted, hkdf) = Hkdf::<Sha256>::extract(Some(salt), signature.as_bytes());
+    extracted.as_mut_slice().zeroize();
+    hkdf.expand_multi_info(&[LABEL, fingerprint.as_bytes()], scalar.as_mut_slice())
         .map_err(|_| EnrolError::Malformed)?;
 
     Identity::from_x25519_scalar(scalar.as_slice()).map_err(|_| EnrolError::Malformed)

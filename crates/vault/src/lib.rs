@@ -12,17 +12,24 @@ mod plugin;
 mod recipient;
 mod seal;
 mod search;
+#[cfg(feature = "serde")]
+mod serialize;
 mod ui;
 
 pub use enrolment::{EnrolError, Enrolment};
 pub use error::{OpenError, SealError};
 pub use header::Header;
 pub use identity::{Identity, IdentityError};
-pub use keyring::Keyring;
+pub use keymat::agent::Agent;
+pub use keymat::private::LoadError;
+pub use keymat::{self, Algorithm, KeyError, KeyFile, PrivateKey, PublicKey, SignError, Signer};
+pub use keyring::{KeyFileError, Keyring};
 pub use recipient::{Form, Kind, Recipient, RecipientError};
+pub use safefs::Error as FileError;
 pub use seal::Sealer;
 pub use search::Search;
 pub use ui::{Silent, Ui};
+pub use zeroize::Zeroizing;
 
 /// Secret bytes, such as the contents of an opened file. They are wiped on drop.
-pub type Plaintext = zeroize::Zeroizing<Vec<u8>>;
+pub type Plaintext = Zeroizing<Vec<u8>>;

@@ -1,6 +1,8 @@
 //! Recipients: the public keys that a secret can be sealed to, in age's format or in SSH's.
 
+use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 
 use bech32::primitives::decode::CheckedHrpstring;
@@ -34,6 +36,11 @@ impl Recipient {
             Algorithm::Rsa => Self::in_ssh_form(key),
             other => Err(RecipientError::Algorithm(other)),
         }
+    }
+
+    /// The text that `Display` writes.
+    pub fn as_str(&self) -> &str {
+        &self.text
     }
 
     /// What kind of recipient this is.
@@ -152,6 +159,39 @@ impl PartialEq for Recipient {
 
 impl Eq for Recipient {}
 
+impl Hash for Recipient {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.text.hash(state);
+    }
+}
+
+impl Ord for Recipient {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.text.cmp(&other.text)
+    }
+}
+
+impl PartialOrd for Recipient {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl AsRef<str> for Recipient {
+    fn as_ref(&self) -> &str {
+        &self.text
+    }
+}
+
+/// Gives the recipient in [`Form::Ssh`], as parsing the key's text does.
+impl TryFrom<&PublicKey> for Recipient {
+    type Error = RecipientError;
+
+    fn try_from(key: &PublicKey) -> Result<Self, RecipientError> {
+        Self::from_ssh(key, Form::Ssh)
+    }
+}
+
 impl fmt::Display for Recipient {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.text)
@@ -165,7 +205,7 @@ impl fmt::Debug for Recipient {
 }
 
 /// The kind of a [`Recipient`].
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 #[non_exhaustive]
 pub enum Kind<'a> {
     /// An age key that is not post-quantum: `age1…`, or `age1tag1…` for a hardware key.
@@ -179,7 +219,7 @@ pub enum Kind<'a> {
 }
 
 /// The two ways in which a secret can be sealed to an Ed25519 SSH key.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+#[derive(Clone, Copy, Debug, Eq, Hash, PartialEq)]
 pub enum Form {
     /// To the key converted to an `age1…` recipient. The file does not say which key that is.
     Age,

@@ -50,6 +50,11 @@ impl Search {
         }
     }
 
+    /// Like [`Self::new`], for any kind of path.
+    pub fn in_home(home: impl AsRef<Path>) -> Self {
+        Self::new(home.as_ref())
+    }
+
     /// Whether the user named the file at `path`.
     pub(crate) fn is_explicit(&self, path: &Path) -> bool {
         self.explicit.iter().any(|explicit| explicit == path)

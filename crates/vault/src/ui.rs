@@ -19,7 +19,7 @@ pub trait Ui: Send + Sync {
 }
 
 /// A [`Ui`] for programs that run unattended. It fails every question and drops every message.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Silent;
 
 impl Ui for Silent {

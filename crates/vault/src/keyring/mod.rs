@@ -9,6 +9,7 @@ mod locked;
 mod parallel;
 mod skipped;
 
+use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, slice};
 
@@ -17,7 +18,8 @@ use keymat::{KeyFile, PrivateKey};
 
 use self::candidates::{Candidate, Candidates};
 use self::loaded::LoadedKeys;
-use self::skipped::{KeyFileError, Skipped};
+pub use self::skipped::KeyFileError;
+use self::skipped::Skipped;
 use crate::{Header, OpenError, Plaintext, Recipient, Sealer, Search, Ui};
 
 /// Opens sealed files with the keys that this machine has. Make one for each command.
@@ -57,6 +59,16 @@ impl Keyring {
             has_prompted: false,
             skipped: Vec::new(),
         })
+    }
+
+    /// Reads one more SSH key or age identity file, as if it were in [`Search::explicit`].
+    ///
+    /// Unlike that of [`Self::new`], this error keeps its cause, such as an [`std::io::Error`].
+    pub fn add_file(&mut self, path: impl AsRef<Path>) -> Result<(), KeyFileError> {
+        let path = path.as_ref();
+        self.keys.add_file(path, &self.ui)?;
+        self.search.explicit.push(path.to_owned());
+        Ok(())
     }
 
     /// Opens a sealed file. This may run plugins and ask for a passphrase.

@@ -37,7 +37,8 @@ pub(super) enum Skipped {
 
 /// Why a file gave no identity.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum KeyFileError {
+#[non_exhaustive]
+pub enum KeyFileError {
     /// The file cannot be read, or other users can read it too.
     #[error(transparent)]
     Read(#[from] safefs::Error),
@@ -47,7 +48,9 @@ pub(super) enum KeyFileError {
     /// age cannot use what is in the file.
     #[error("{}: {source}", Printable::path(path))]
     Identity {
+        /// The file.
         path: PathBuf,
+        /// What is wrong with it.
         source: IdentityError,
     },
 }

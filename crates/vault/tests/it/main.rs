@@ -1,6 +1,8 @@
 //! Recipients, finding the key that opens a file, and the real age.
 #![cfg(test)]
 
+mod dependents;
+
 use std::slice;
 use std::sync::{Arc, Mutex};
 
