@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use jsonc_parser::common::Ranged;
-use jsonc_parser::{CollectOptions, ParseOptions, ast, parse_to_ast};
+use jsonc_parser::{CollectOptions, CommentCollectionStrategy, ParseOptions, ast, parse_to_ast};
 use serde_json::Value;
 
 use super::{NOT_UTF8, Node, Shape};
@@ -22,6 +22,19 @@ pub(crate) fn parse(text: &str, file: &Path) -> Result<Node, Error> {
     let converter = Converter::new(text, file);
     let line = converter.line_at(root.start());
     converter.node(root, line, 0)
+}
+
+/// The index of the line on which the first comment starts, in a text that [`parse`] accepts.
+pub(crate) fn first_comment(text: &str) -> Option<usize> {
+    let collect = CollectOptions {
+        comments: CommentCollectionStrategy::Separate,
+        tokens: false,
+    };
+    let comments = parse_to_ast(text, &collect, &OPTIONS).ok()?.comments?;
+
+    let runs = comments.values().filter_map(|run| run.first());
+    let offset = runs.map(|comment| comment.start()).min()?;
+    Some(text.get(..offset)?.matches('\n').count())
 }
 
 /// Turns the parser's tree, which has byte offsets, into ours, which has lines.

@@ -10,7 +10,7 @@ mod yaml;
 use std::path::Path;
 
 pub(crate) use field::Field;
-pub(crate) use json::parse as parse_json;
+pub(crate) use json::{first_comment as first_json_comment, parse as parse_json};
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 pub(crate) use yaml::parse as parse_yaml;

@@ -2,7 +2,7 @@
 
 use manifest::Error;
 use manifest::bottle::{Bottle, Migration};
-use testkit::assert_has;
+use testkit::{Key, assert_has};
 
 const PARENT: &str = "ssh:
   known_hosts: [host ssh-ed25519 AAAA]
@@ -66,6 +66,58 @@ fn whatever_is_dropped_is_noted() {
 
     let two_users = "git:\n  user: { name: a }\ngit-gate:\n  user: { name: b }\n";
     assert_eq!(noted_fields(two_users), ["git-gate.user"]);
+}
+
+#[test]
+fn a_key_that_is_more_than_a_path_is_noted() {
+    for (fields, noted) in [
+        ("key: { provider: static, path: /key }", &[][..]),
+        ("identity: /key, key: { path: /other }", &["key"]),
+        ("key: { provider: forge, path: /key }", &["key.provider"]),
+        ("key: { path: /key, token_env: T }", &["key.token_env"]),
+    ] {
+        let old = GATE
+            .replace("identity: /key", fields)
+            .replace("ssh-ed25519 AAAA", &Key::new(1).to_string());
+        let expected: Vec<_> = noted
+            .iter()
+            .map(|field| format!("git-gate.repos.r.{field}"))
+            .collect();
+        assert_eq!(noted_fields(&old), expected);
+    }
+}
+
+#[test]
+fn the_rest_of_a_file_of_many_bottles_is_noted() {
+    let old = r#"{ "bottles": { "a": { "git": [] }, "b": {} }, "agents": {} }"#;
+    assert_eq!(noted_fields(old), ["bottles.b", "agents"]);
+}
+
+#[test]
+fn lost_comments_and_characters_are_noted() {
+    for (old, lines) in [
+        (
+            &b"# Kept.\nenv: {} # Kept.\ngit: []\n# Kept.\n"[..],
+            &[][..],
+        ),
+        (b"git-gate:\n  # Lost.\n  repos: {}\n", &[2]),
+        (b"git-gate:\n  repos: {} # Lost.\n", &[2]),
+        (br#"{ "git": [], "env": { "A": "ssh://h/*" } }"#, &[]),
+        (b"{\n\"git\": []\n// Lost.\n}", &[3]),
+        (b"git: []\n# Caf\xe9\n", &[2]),
+    ] {
+        let notes = Migration::from_bytes(old, "b.yml", None).unwrap().notes;
+        let noted: Vec<_> = notes.iter().map(Error::line).collect();
+        assert_eq!(noted, lines, "{}", old.escape_ascii());
+    }
+}
+
+#[test]
+fn a_child_that_cleared_its_remotes_is_told_that_it_now_inherits_keys() {
+    let notes = migrate("extends: base\ngit: []\n").unwrap().notes;
+    assert_has(&notes[0], "no longer keeps out the parent's keys");
+
+    assert!(noted_fields("extends: base\ngit: []\nssh:\n  config: []\n").is_empty());
 }
 
 #[test]

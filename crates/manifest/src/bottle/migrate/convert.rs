@@ -6,9 +6,9 @@
 use std::collections::HashSet;
 
 use super::GIT_BLOCKS;
-use crate::Error;
 use crate::bottle::{DEFAULT_SSH_PORT, Upstream};
 use crate::tree::{Field, Node};
+use crate::{Error, suggestion};
 
 /// Top-level keys and their values, in order.
 pub(super) type Blocks = Vec<(&'static str, Node)>;
@@ -48,7 +48,15 @@ impl Converter {
         if let Some(ssh) = bottle.get("ssh")?
             && ssh.is_map()
         {
-            ssh.warn_unknown(&["known_hosts", "config"], &mut converter.notes)?;
+            converter.note_dropped_fields(&ssh, &["known_hosts", "config"])?;
+        }
+
+        // In the older forms, clearing the parent's remotes also kept out the keys beside them.
+        if converter.remotes.as_ref().is_some_and(Vec::is_empty)
+            && bottle.get_path(&["ssh", "config"])?.is_none()
+            && has_parent(bottle)?
+        {
+            converter.notes.push(bottle.error(KEYS_ARE_NOW_INHERITED));
         }
         Ok(converter)
     }
@@ -118,7 +126,7 @@ impl Converter {
             }
             self.user = Some(user.to_node());
         }
-        block.warn_unknown(&["user", "remotes", "repos"], &mut self.notes)?;
+        self.note_dropped_fields(block, &["user", "remotes", "repos"])?;
 
         for (key, entry) in block.fields_at(&["remotes"])? {
             if entry.scalar().is_some() {
@@ -132,9 +140,41 @@ impl Converter {
 
         for (name, entry) in block.fields_at(&["repos"])? {
             self.add(&OldRemote::read_git_gate(&entry, name)?)?;
-            entry.warn_unknown(GIT_GATE_FIELDS, &mut self.notes)?;
+            self.note_dropped_fields(&entry, GIT_GATE_FIELDS)?;
+            self.note_dropped_key(&entry)?;
         }
         Ok(())
+    }
+
+    fn note_dropped_fields(&mut self, map: &Field<'_>, kept: &[&str]) -> Result<(), Error> {
+        for (key, field) in map.fields()? {
+            if !kept.contains(&key) {
+                let hint = suggestion(key, kept);
+                let note = format!("dropped: unknown field{hint}");
+                self.notes.push(field.error(note));
+            }
+        }
+        Ok(())
+    }
+
+    /// Of a `git-gate` remote's `key`, only the path of a static key can be carried over.
+    fn note_dropped_key(&mut self, entry: &Field<'_>) -> Result<(), Error> {
+        let Some(key) = entry.get("key")? else {
+            return Ok(());
+        };
+        if entry.get("identity")?.is_some() {
+            let note = "dropped: identity names the key file too";
+            self.notes.push(key.error(note));
+            return Ok(());
+        }
+
+        if let Some(provider) = key.get("provider")?
+            && provider.string()? != "static"
+        {
+            let note = "dropped: a key can only be read from a file";
+            self.notes.push(provider.error(note));
+        }
+        self.note_dropped_fields(&key, &["provider", "path"])
     }
 
     fn add(&mut self, remote: &OldRemote<'_>) -> Result<(), Error> {
@@ -309,6 +349,9 @@ fn has_parent(bottle: &Field<'_>) -> Result<bool, Error> {
 const CANNOT_CLEAR_AND_ADD: &str = "this empty list keeps out the parent's entries, and would stop \
     doing so once the remotes' entries are added to it; remove the list to inherit them, or remove \
     extends";
+
+const KEYS_ARE_NOW_INHERITED: &str = "an empty list of remotes no longer keeps out the parent's \
+    keys; to keep them out, add an empty list as ssh.config";
 
 const GIT_GATE_FIELDS: &[&str] = &["url", "identity", "key", "host_key", "ExtraHosts"];
 

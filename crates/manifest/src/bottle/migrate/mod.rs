@@ -7,6 +7,7 @@
 //! - The retired JSON file, which holds many bottles under `bottles`.
 
 mod convert;
+mod losses;
 mod render;
 
 use std::path::Path;
@@ -51,11 +52,14 @@ pub fn migrate(bytes: &[u8], file: &Path, name: Option<&str>) -> Result<Migratio
     let bottle = select_bottle(&root, name)?;
     let is_whole_file = bottle.is_same_node(&root);
 
+    let mut notes = Vec::from_iter(losses::undecodable(bytes, &document, &root));
+
     let converter = Converter::read(&bottle)?;
     if is_whole_file && !converter.saw_older_form() {
+        notes.extend(Bottle::parse(bytes, file)?.warnings);
         return Ok(Migration {
             text: document.text,
-            notes: Bottle::parse(bytes, file)?.warnings,
+            notes,
         });
     }
 
@@ -69,7 +73,12 @@ pub fn migrate(bytes: &[u8], file: &Path, name: Option<&str>) -> Result<Migratio
 
     // The old values were copied unchecked, so this is where the rules are applied to them.
     let migrated = Bottle::parse(text.as_bytes(), Path::new("(the new form)"))?;
-    let mut notes = converter.into_notes();
+
+    notes.extend(converter.into_notes());
+    notes.extend(losses::comments(&document, &bottle, is_whole_file)?);
+    if !is_whole_file {
+        notes.extend(losses::other_entries(&root, &bottle)?);
+    }
     notes.extend(migrated.warnings);
     Ok(Migration { text, notes })
 }

@@ -42,11 +42,7 @@ pub(super) fn edit_yaml(
     let mut edited = String::new();
     let mut is_inserted = false;
     for (index, line) in text.lines().enumerate() {
-        let is_in_old_block = old_blocks.iter().any(|block| block.contains(&index));
-        // Blank lines and unindented comments are kept, since they introduce the next block.
-        let is_separator = line.is_empty() || line.starts_with('#');
-
-        if !is_in_old_block || is_separator {
+        if keeps_line(&old_blocks, index, line) {
             edited.extend([line, "\n"]);
         } else if !is_inserted {
             edited.push_str(&new_yaml);
@@ -56,8 +52,16 @@ pub(super) fn edit_yaml(
     Ok(edited)
 }
 
+/// Whether [`edit_yaml`] copies the line at `index` to the new text.
+pub(super) fn keeps_line(old_blocks: &[Range<usize>], index: usize, line: &str) -> bool {
+    // Blank lines and unindented comments are kept, since they introduce the next block.
+    let is_separator = line.is_empty() || line.starts_with('#');
+
+    is_separator || !old_blocks.iter().any(|block| block.contains(&index))
+}
+
 /// The indices of the lines of each old block. A block runs up to the next top-level key.
-fn lines_of_replaced_blocks(
+pub(super) fn lines_of_replaced_blocks(
     bottle: &Field<'_>,
     yaml_end: usize,
 ) -> Result<Vec<Range<usize>>, Error> {
