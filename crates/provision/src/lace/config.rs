@@ -1,14 +1,16 @@
 //! The generated `devcontainer.json`: the project's own, with our mounts and ports put in.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use manifest::lace::{Label, Template};
-use safefs::{PUBLIC, Printable};
+use safefs::{Input, Limit, PUBLIC, Printable};
 use serde_json::{Map, Value, json};
 
 use super::features::{LACE_FUNDAMENTALS, UsedFeature, is_ssh_port};
 use super::mounts::MountPlan;
+use super::ordered::Ordered;
 use super::ports::PortPlan;
 use super::publish::{self, AppPorts, Exposure, Mapping, Mappings};
 use super::workspace::Workspace;
@@ -128,7 +130,12 @@ fn add_features(
 
 fn take_prebuild_features(json: &mut Object) -> Option<Value> {
     let lace = json.get_mut("customizations")?.get_mut("lace")?;
-    lace.as_object_mut()?.shift_remove("prebuildFeatures")
+    let lace = lace.as_object_mut()?;
+    let features = lace.get_mut("prebuildFeatures")?.take();
+
+    // With serde_json's `preserve_order`, `remove` would reorder the other keys.
+    lace.retain(|key, _| key != "prebuildFeatures");
+    Some(features)
 }
 
 /// The port that the options of lace-fundamentals tell sshd to listen on, if they set one.
@@ -207,10 +214,26 @@ impl GeneratedConfig {
         statefile::short_hash(json!(settings).to_string(), HASH_DIGITS)
     }
 
+    /// Whether the config that is now under `root` has the hash `stored`, and differs from this one
+    /// in no fixed setting but for the order of keys.
+    ///
+    /// The hash depends on that order, which differs between a program that has serde_json's
+    /// `preserve_order` and one that does not. That is no reason to replace a container.
+    pub(super) fn only_reorders(&self, root: &Path, stored: &str) -> bool {
+        let Some(written) = read_written(root) else {
+            return false;
+        };
+        let settings = FIXED_SETTINGS.map(|name| written.get(name));
+
+        let has_stored_hash = serde_json::to_string(&settings)
+            .is_ok_and(|text| statefile::short_hash(text, HASH_DIGITS) == stored);
+        has_stored_hash && json!(settings) == json!(FIXED_SETTINGS.map(|name| self.json.get(name)))
+    }
+
     /// Writes the config under the project's folder, and returns its path.
     pub(super) fn write(&self, root: &Path) -> Result<PathBuf, Error> {
-        let folder = root.join(".lace/ssh");
-        let path = folder.join("devcontainer.json");
+        let folder = root.join(FOLDER);
+        let path = folder.join(FILE);
         refuse_links(&path, root)?;
 
         let text = format!("{:#}\n", json!(self.json));
@@ -227,6 +250,17 @@ impl GeneratedConfig {
         safefs::replace(&path, text.as_bytes(), PUBLIC)?;
         Ok(path)
     }
+}
+
+/// The config that was generated last. One that cannot be read proves nothing, whatever the cause.
+fn read_written(root: &Path) -> Option<BTreeMap<String, Ordered>> {
+    let path = root.join(FOLDER).join(FILE);
+    if refuse_links(&path, root).is_err() || !path.is_file() {
+        return None;
+    }
+
+    let bytes = Input::open(&path, Limit::mebibytes(16)).ok()?.read().ok()?;
+    serde_json::from_slice(&bytes).ok()
 }
 
 /// A cloned repository or a container can plant a link under `root`, to lead our write elsewhere.
@@ -248,6 +282,9 @@ fn has_content(path: &Path, bytes: &[u8]) -> bool {
 
     has_same_length && fs::read(path).is_ok_and(|content| content == bytes)
 }
+
+const FOLDER: &str = ".lace/ssh";
+const FILE: &str = "devcontainer.json";
 
 /// The port of sshd in the feature `ghcr.io/devcontainers/features/sshd`.
 const DEFAULT_SSHD_PORT: u16 = 2222;

@@ -18,6 +18,7 @@ mod features;
 mod key;
 mod key_commands;
 mod mounts;
+mod ordered;
 mod plan;
 mod ports;
 mod probe;

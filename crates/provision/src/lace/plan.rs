@@ -90,6 +90,12 @@ impl Planner<'_> {
         // The key comes before the check of the sources, since it is one of them.
         let generated = self.ensure_key(&mounts)?;
         mounts.prepare_sources(self.options)?;
+
+        let stored_hash = if config.only_reorders(root, &earlier.settings_hash) {
+            config.settings_hash()
+        } else {
+            earlier.settings_hash.clone()
+        };
         let config_path = config.write(root)?;
 
         let key_mount = mounts.key();
@@ -101,6 +107,7 @@ impl Planner<'_> {
             container_port: config.sshd_port,
             key_source: key_mount.source.clone().into(),
             key_target: key_mount.target.clone(),
+            settings_hash: stored_hash,
             ..earlier.clone()
         };
         for folder in ports.evicted_projects() {
@@ -156,7 +163,53 @@ fn login_name<'a>(target: &'a str, remote_user: &'a RemoteUser) -> &'a str {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
+    use crate::files::HASH_DIGITS;
+
+    /// Plans a project that sets `A` and `Z`, after another program has made its container from
+    /// the variables `made_with`, and has last written `written`. Says if the container is kept.
+    fn keeps_container(made_with: &str, written: &str) -> bool {
+        let home = tempfile::tempdir().unwrap();
+        let root = home.path().canonicalize().unwrap().join("app");
+        fs::create_dir_all(root.join(".devcontainer")).unwrap();
+        let project = r#"{"remoteUser": "node", "containerEnv": {"A": "1", "Z": "2"}}"#;
+        fs::write(root.join(".devcontainer/devcontainer.json"), project).unwrap();
+        let context = Context::new(home.path(), &root);
+
+        let first = plan(&context, &root, Options::default()).unwrap();
+        let json: serde_json::Value =
+            serde_json::from_slice(&fs::read(&first.config).unwrap()).unwrap();
+        let text = json.to_string().replace(r#"{"A":"1","Z":"2"}"#, written);
+        fs::write(&first.config, text).unwrap();
+
+        let settings = format!(
+            "[{},{},null,{made_with},null,null]",
+            json["mounts"], json["appPort"]
+        );
+        registry::update(&context, |projects| {
+            let record = projects.get_mut(&root).unwrap();
+            record.settings_hash = statefile::short_hash(&settings, HASH_DIGITS);
+            Ok(())
+        })
+        .unwrap();
+
+        // The answer must survive the rewriting of the config.
+        plan(&context, &root, Options::default()).unwrap();
+        let last = plan(&context, &root, Options::default()).unwrap();
+        last.endpoint.record.settings_hash == last.settings_hash
+    }
+
+    #[test]
+    fn the_order_of_keys_is_no_reason_to_replace_a_container() {
+        let reordered = r#"{"Z":"2","A":"1"}"#;
+        let changed = r#"{"Z":"3","A":"1"}"#;
+
+        assert!(keeps_container(reordered, reordered));
+        assert!(!keeps_container(changed, changed));
+        assert!(!keeps_container(changed, reordered));
+    }
 
     #[test]
     fn the_login_is_for_the_home_that_has_the_key() {

@@ -99,7 +99,8 @@ mod tests {
 
     #[test]
     fn a_report_is_read_line_by_line() {
-        let host_key = testkit::line(&testkit::Key::new(1).blob());
+        let key = keymat::PrivateKey::generate(keymat::KeySpec::Ed25519).unwrap();
+        let host_key = key.public_key();
         let probe = Probe::parse(&format!(
             "user 1000 /home/a b\nstat drwxrwxr-x 2 7 0 4096\nstat \nkey one\nkey two\n\
              host {host_key}\nhost {host_key}\nhost damaged\nnoise\n"

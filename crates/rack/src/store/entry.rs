@@ -100,7 +100,7 @@ impl Entry {
         let new_recipient = options.vault_recipient.as_ref().map(Recipient::to_string);
         let old_recipient = entry.vault_recipient().map(str::to_owned);
         if let Some(recipient) = new_recipient.or(old_recipient) {
-            entry.0.shift_remove(VAULT_RECIPIENT);
+            entry.0.retain(|field, _| field != VAULT_RECIPIENT);
             entry.set_meta(VAULT_RECIPIENT, json!(recipient));
         }
         entry

@@ -106,7 +106,12 @@ impl Manifest {
 
     /// Removes an entry, and returns whether there was one.
     pub(crate) fn remove(&mut self, slug: &Slug) -> bool {
-        self.entries.shift_remove(&slug.to_string()).is_some()
+        let slug = slug.to_string();
+        let was_there = self.entries.contains_key(&slug);
+
+        // With serde_json's `preserve_order`, `remove` would reorder the other entries.
+        self.entries.retain(|other, _| *other != slug);
+        was_there
     }
 
     pub(crate) fn recipient_labelled(&self, label: &str) -> Option<&NamedRecipient> {

@@ -266,18 +266,20 @@ const MAX_LINKS: usize = 40;
 
 #[cfg(test)]
 mod tests {
-    use testkit::{Home, Key};
+    use keymat::{KeySpec, PrivateKey};
 
     use super::*;
 
     #[test]
     fn a_search_says_how_it_ended() {
-        let home = Home::new();
-        home.write("data/deeper/notes", "text");
-        let data = home.join("data");
+        let home = tempfile::tempdir().unwrap();
+        let data = home.path().join("data");
+        fs::create_dir_all(data.join("deeper")).unwrap();
+        fs::write(data.join("deeper/notes"), "text").unwrap();
         assert_eq!(search_for_private_key(&data), KeySearch::NotFound);
 
-        home.write("data/deeper/key", Key::new(1).private_file());
+        let key = PrivateKey::generate(KeySpec::Ed25519).unwrap();
+        fs::write(data.join("deeper/key"), key.to_openssh(None).unwrap()).unwrap();
         assert_eq!(search_for_private_key(&data), KeySearch::Found);
 
         for number in 0..MAX_ENTRIES {
@@ -293,11 +295,12 @@ mod tests {
 
         use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 
-        let home = Home::new();
+        let home = tempfile::tempdir().unwrap();
         for (content, is_opened) in [("", false), ("text", true)] {
-            home.write("file", content);
+            let file = home.path().join("file");
+            fs::write(&file, content).unwrap();
             let watcher = inotify::init(CreateFlags::NONBLOCK).unwrap();
-            inotify::add_watch(&watcher, home.join("file"), WatchFlags::OPEN).unwrap();
+            inotify::add_watch(&watcher, &file, WatchFlags::OPEN).unwrap();
 
             assert_ne!(search_for_private_key(home.path()), KeySearch::Found);
 
