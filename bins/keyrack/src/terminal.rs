@@ -19,7 +19,7 @@ impl Ui for Terminal {
         }
     }
 
-    /// Each message is a `tracing` event too, and `main` has those printed.
+    /// Does nothing. Each message is a `tracing` event too, and `main` sends those to stderr.
     fn tell(&self, _message: &str) {}
 }
 

@@ -1,4 +1,7 @@
 //! `bottle`, which gives a coding agent's sandbox its SSH and git settings.
+//!
+//! The sandbox is called a *bottle*, and so is the manifest that lists those settings. Doc comments
+//! on variants and fields here are the text of `--help`.
 
 use std::path::{Path, PathBuf};
 
@@ -54,7 +57,7 @@ pub(crate) struct PlanArguments {
     #[command(flatten)]
     name: BottleName,
     /// The agent's account
-    #[arg(long, default_value = "node")]
+    #[arg(long, default_value = DEFAULT_USER)]
     user: String,
     /// Its home folder in the bottle [default: /home/USER]
     #[arg(long, value_name = "DIR")]
@@ -88,6 +91,7 @@ impl Command {
                 target,
                 docker_path,
             } => {
+                // `provision` takes the container runtime from the context.
                 app.context.runtime = docker_path;
                 apply(&arguments, target, app)
             }
@@ -99,19 +103,23 @@ impl Command {
 fn check(file: &Path, app: &mut App) -> Outcome {
     let bottle = match bottle::load(&app.context, file) {
         Ok(bottle) => bottle,
-        // An invalid manifest is this command's answer, and not a failure to give one.
+        // An invalid manifest is the answer "no", with status 1. Any other error has status 2.
         Err(error) if error.is_invalid_manifest() => {
-            let CommandError(failure) = error.into();
+            // This conversion keeps the error's remedy, as the failure's hint.
+            let CommandError(failure) = CommandError::from(error);
             return Err(failure.status(Status::NO).into());
         }
         Err(error) => return Err(error.into()),
     };
+
+    // A stanza is one `Host` block of the ssh config.
     let remotes = bottle.remotes().len();
     let hosts = bottle.stanzas().len();
     let known_hosts = bottle.known_hosts().len();
 
-    // The manifest may be meant for another machine, so a key that is not here is only a warning.
-    let account = Account::new("node", None)?;
+    // Making a plan reads every key that the manifest names, whichever account it is for. The
+    // manifest may be meant for another machine, so a key that is not here is only a warning.
+    let account = Account::new(DEFAULT_USER, None)?;
     if let Err(error) = Plan::new(&app.context, bottle, account, None) {
         console::warn(error);
     }
@@ -202,3 +210,6 @@ impl Target {
         }
     }
 }
+
+/// The account that the agent runs as, unless `--user` names another.
+const DEFAULT_USER: &str = "node";

@@ -43,7 +43,8 @@ impl Connect {
     fn ssh_command(&self, app: &App) -> Result<Command, CommandError> {
         let endpoint = Endpoint::find(&app.context, &self.workspace.folder)?;
 
-        // An interrupted rotation could lock the user out, so it is finished first.
+        // An interrupted rotation could lock the user out, so `ensure` finishes it first. It is not
+        // called for a missing key, which it would generate.
         let managed = ManagedKey::new(&app.context);
         if endpoint.record.identity_file == Some(managed.path()) && managed.read()?.is_some() {
             managed.ensure()?;

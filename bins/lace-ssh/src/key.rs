@@ -1,4 +1,5 @@
-//! `ensure` and `rotate`: the commands for the managed key.
+//! `ensure` and `rotate`: the commands for the managed key, which lace-ssh generates and logs in
+//! to every container with.
 
 use std::path::Path;
 

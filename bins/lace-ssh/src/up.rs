@@ -37,6 +37,7 @@ pub(crate) struct Up {
 
 impl Up {
     pub(crate) fn run(self, app: &mut App) -> Outcome {
+        // `provision` takes the container runtime from the context.
         app.context.runtime = self.docker_path.clone();
         let planned = lace::plan(&app.context, &self.workspace.folder, self.options())?;
 
@@ -74,6 +75,7 @@ fn offer_wezterm_snippet(plan: &Plan) {
     }
 }
 
+/// Runs the checks of `doctor`, and warns of the first that fails.
 fn warn_of_broken_link(app: &App, endpoint: &Endpoint) {
     for step in lace::examine(&app.context, &endpoint.workspace) {
         if let Some(error) = &step.broken {

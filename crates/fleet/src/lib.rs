@@ -20,6 +20,6 @@ pub use names::{Address, HostId, NameError};
 pub use record::{Cursor, Keys, Page, Purpose, Record, Seal, Trust};
 pub use token::{Token, TokenError};
 
-/// Another name for [`LogFn`].
+/// The former name of [`LogFn`], kept so that existing programs still compile.
 #[deprecated(note = "renamed to `LogFn`")]
 pub type Tell = LogFn;

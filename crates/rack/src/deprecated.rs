@@ -1,4 +1,4 @@
-//! The first release's names for types that have been renamed.
+//! The former names of types that have been renamed, kept so that existing programs still compile.
 
 use crate::{GetOptions, InitReport, NamedRecipient, SetOptions, UnlockReport};
 

@@ -99,6 +99,7 @@ fn parse_bare(name: &Name, text: &[u8]) -> Result<Secret, SyntaxError> {
 
 /// Whether `NAME=` is more likely to be padded base64 than a variable with no value.
 fn looks_like_base64(name: &str) -> bool {
+    // Padded base64 has a multiple of four characters, of which the `=` is the last.
     name.len() > 8
         && name.len() % 4 == 3
         && !name.contains('_')

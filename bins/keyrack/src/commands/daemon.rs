@@ -58,6 +58,7 @@ pub(crate) fn daemon_command(context: &Context) -> io::Result<process::Command> 
 }
 
 fn prune(owner: &OwnerFlag, app: &mut App) -> Outcome {
+    // `app.owner()` covers the flag after `prune` only once it has been merged.
     app.merge_owner(owner)?;
     let every_owner = app.owner() == Some("@all");
 

@@ -45,6 +45,8 @@ impl Relock {
     }
 }
 
+/// Says how many keys the daemon still holds, if any.
+///
 /// Unlocking an env also unlocks the keys of env `all`, but relocking it leaves them. A user who
 /// thinks that everything is locked again needs to be told.
 fn note_keys_still_unlocked(rack: &mut Rack) -> Result<(), rack::Error> {

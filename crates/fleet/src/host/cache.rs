@@ -87,7 +87,7 @@ impl Cache {
         })
     }
 
-    /// Records that this host is shut out, and forgets everything but the revocations.
+    /// Records that this host is revoked or replaced, and forgets every peer that is not revoked.
     pub(super) fn invalidate(&mut self) -> Result<(), Error> {
         self.write(|db| {
             db.execute("DELETE FROM peers WHERE revoked = 0", [])?;
@@ -194,7 +194,8 @@ fn store_record(db: &Transaction<'_>, record: &Record) -> Result<(), Error> {
         return Ok(());
     }
 
-    // Only a revocation deletes a revoked row. If that row stays, nothing is inserted.
+    // `revoked <= ?2` compares two booleans: it spares a revoked row, unless the new record is a
+    // revocation too. If the row stays, the insertion is ignored.
     db.prepare_cached("DELETE FROM peers WHERE id = ?1 AND revoked <= ?2")?
         .execute(params![id, is_revocation])?;
     let inserted = db
@@ -231,7 +232,7 @@ fn drop_doubted_peers(db: &Transaction<'_>) -> Result<Vec<HostId>, Error> {
     Ok(dropped)
 }
 
-/// How long a write waits for readers before it goes around them.
+/// How long a write waits for readers before it falls back to [`Cache::write_through_copy`].
 const READER_TIMEOUT: Duration = Duration::from_millis(500);
 
 const SCHEMA: &str = "

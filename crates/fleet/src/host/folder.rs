@@ -81,6 +81,8 @@ impl Folder {
     }
 
     /// Whether the folder's mode lets its group or other users enter it.
+    ///
+    /// The answer only decides on a warning, so a mode that cannot be read counts as closed.
     pub(super) fn can_others_enter(&self) -> bool {
         fs::metadata(&self.0).is_ok_and(|metadata| metadata.permissions().mode() & 0o011 != 0)
     }

@@ -15,13 +15,14 @@ pub(super) struct HubClient {
     membership: Membership,
     identity: Identity,
     link: Option<Link>,
-    /// Counts the attempts to connect, and so selects the hub.
+    /// Goes up by one with each attempt to connect. Modulo the number of hubs, it selects the hub.
     turn: usize,
 }
 
 impl HubClient {
     pub(super) fn new(state: &HostState) -> Result<Self, Error> {
-        // A random start spreads a fleet over its hubs. Halving it leaves room to count upwards.
+        // A random start spreads a fleet over its hubs. It is halved so that counting up from it
+        // cannot overflow a 32-bit `usize`.
         let turn = getrandom::u32().map_err(Error::internal)? / 2;
 
         Ok(Self {

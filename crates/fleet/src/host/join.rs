@@ -43,12 +43,14 @@ pub async fn join(
         hubs: hubs.to_vec(),
         address,
     })?;
-    // This copies the new id into the table of keys.
+    // The keys exist by now. This second call copies the new id into their row of the database.
     state.ensure_keys()?;
     Ok(id)
 }
 
-/// Tries each hub in turn, until one gives an answer that another would give too.
+/// Tries each hub in turn, and passes over one that is unavailable or has the wrong key.
+///
+/// Any other error is final, because all hubs share one database.
 async fn join_at_any(
     hubs: &[Host],
     token: &Token,

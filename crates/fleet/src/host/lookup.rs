@@ -155,6 +155,7 @@ impl FromStr for Name {
         let host: Host = text.parse()?;
         let peer = match host.name().parse() {
             Ok(id) => PeerName::Id(id),
+            // Whatever is not an id must be an address.
             Err(_) => PeerName::Address(text.parse()?),
         };
         Ok(Self { host, peer })
@@ -194,8 +195,8 @@ impl View {
     }
 
     fn is_older_than(&self, limit: Duration) -> bool {
-        // A confirmation in the future ages in the same way. Otherwise, setting the clock back a
-        // year would keep the cache fresh for a year.
+        // A confirmation that is far in the future counts as old too. Otherwise, setting the clock
+        // back a year would keep the cache fresh for a year.
         let age = Duration::from_millis(clock::now().abs_diff(self.confirmed));
         age > limit
     }

@@ -37,7 +37,7 @@ pub use run::{Config, run};
 pub use settings::{Membership, Settings};
 pub use status::{Status, status};
 
-/// Another name for [`RotationTimeouts`].
+/// The former name of [`RotationTimeouts`], kept so that existing programs still compile.
 #[deprecated(note = "renamed to `RotationTimeouts`")]
 pub type Pace = RotationTimeouts;
 

@@ -33,6 +33,7 @@ pub(super) async fn publish(
             log.warn(format_args!(
                 "{address} belongs to another host, and is not published"
             ));
+            // `take` leaves `None`, so a second refusal leads to a last try with no address.
             membership.address = fallback.take();
             state.set_membership(&membership)?;
         } else {

@@ -90,6 +90,8 @@ impl<'a> Reconciler<'a> {
         Ok(())
     }
 
+    /// How long to wait before the next check. The delay grows while repairs keep being needed.
+    ///
     /// Two machines with copies of one state folder each keep undoing the other's record. Backing
     /// off keeps them from flooding the feed.
     fn delay_after_repair(&self) -> Duration {

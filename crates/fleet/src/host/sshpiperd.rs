@@ -28,6 +28,7 @@ impl SshpiperdFiles {
     /// Creates whatever is missing, and leaves a file for exactly those `peers` that are admitted.
     pub(super) fn create(settings: &Settings, peers: &[Record]) -> Result<Self, Error> {
         let this = Self {
+            // The folder that holds the ingress key.
             folder: settings.ingress_key().with_file_name(""),
             pipes_with_route: render_pipes(settings)?,
         };
@@ -70,6 +71,8 @@ impl SshpiperdFiles {
         Ok(())
     }
 
+    /// Replaces a file atomically, but does not wait for it to reach the disk.
+    ///
     /// Syncing would make catching up with a large fleet slow. It is not needed, because
     /// [`Self::create`] repairs whatever a crash leaves, before the ingress starts.
     fn replace_without_sync(&self, path: &Path, text: &str) -> io::Result<()> {

@@ -45,6 +45,7 @@ pub fn status(folder: &Folder) -> Result<Status, Error> {
     Ok(Status {
         membership,
         settings: state.settings()?,
+        // A running host holds this lock.
         running: folder.try_lock(Job::Run)?.is_none(),
         revoked: view.is_shut_out,
         keys: keys.public_keys(),

@@ -157,6 +157,8 @@ fn find_unrevoked(db: &mut dyn Connection, id: HostId) -> Result<Option<HostRow>
     }
 }
 
+/// The time to record for a join: now, but always later than that of the `replaced` host.
+///
 /// Peers order the machines of one id by this time, so it must rise even if the clock goes back.
 fn join_time(replaced: Option<&HostRow>) -> i64 {
     let earliest = replaced.map_or(0, |host| host.record.joined + 1);

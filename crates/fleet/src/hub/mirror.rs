@@ -17,11 +17,11 @@ use crate::{Cursor, Error, HostId, Page};
 pub(super) struct Mirror {
     /// The changes, by revision.
     changes: BTreeMap<i64, Change>,
-    /// Each host's key in `changes`.
+    /// The revision under which each host is found in `changes`.
     revisions: HashMap<HostId, i64>,
     /// How many restores of the database this process has seen.
     restores: u64,
-    /// `None` while the database fails.
+    /// `None` from a failed read of the database until the next one that succeeds.
     health: Option<Health>,
 }
 

@@ -1,7 +1,8 @@
 -- Format version 1, the same in SQLite and PostgreSQL. Times are milliseconds since 1970.
 CREATE TABLE fleet_meta (version BIGINT NOT NULL, hub_key TEXT NOT NULL);
 
--- Every change, in the order of its commit.
+-- Every change, in the order of its commit. The tag is random, so that a revision that is used
+-- again after a restore can be told from the first.
 CREATE TABLE fleet_log (
     revision BIGINT PRIMARY KEY,
     tag BIGINT NOT NULL,
@@ -23,6 +24,8 @@ CREATE TABLE fleet_hosts (
 -- One that is or was a host's identity is here a second time, after the word "identity".
 CREATE TABLE fleet_claims (claim TEXT PRIMARY KEY, host TEXT NOT NULL);
 
+-- The hash is the fingerprint of the token's key. spent_by is empty until the token is used, and
+-- then holds the identity of the machine that joined, or the word "voided".
 CREATE TABLE fleet_tokens (
     hash TEXT PRIMARY KEY,
     host TEXT NOT NULL,

@@ -50,6 +50,7 @@ impl Service for HubService {
             // in, only to hear that the hub is unavailable. The mirror logs the database's failure.
             Err(_) => None,
         };
+        // This `Presence` is a security key's touch, which a host's login does not require.
         Ok((caller, keymat::Presence::NONE))
     }
 
@@ -313,6 +314,8 @@ impl Session<'_> {
         }
     }
 
+    /// Whether the mirror is current, and the database has not been restored since the login.
+    ///
     /// After a restore the session must end, because `last_cursor` can no longer be trusted.
     fn can_serve_from(&self, mirror: &Mirror) -> bool {
         mirror.restores() == self.restores_at_login && mirror.is_current()

@@ -125,7 +125,8 @@ impl Store {
         self.with_connection(|db| {
             let changes = tables::changes_after(db, cursor.revision)?;
 
-            // Checked last. A restore between a check and the read would go unnoticed.
+            // This check comes after the read. In the other order, a restore between the two
+            // would go unnoticed.
             if !history::contains(db, cursor)? {
                 return Ok(None);
             }
@@ -138,6 +139,8 @@ impl Store {
         &mut self,
         work: impl FnOnce(&mut dyn Connection) -> Result<T, Error>,
     ) -> Result<T, Error> {
+        // The outer `Result` is for failures, which drop the connection. The inner one is for
+        // refusals, which do not.
         let outcome = self.with_connection(|db| {
             db.begin()?;
             match work(db) {

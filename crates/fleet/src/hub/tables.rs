@@ -1,6 +1,7 @@
 //! The SQL for the tables of hosts, tokens and claims. `schema.sql` describes the tables.
 //!
-//! Nothing here decides who may do what: those rules are in [`changes`](super::changes).
+//! A *claim* reserves an address or a key for one host. Nothing here decides who may do what:
+//! those rules are in [`changes`](super::changes).
 
 use std::fmt;
 
@@ -14,13 +15,16 @@ use crate::{Address, Cursor, Error, HostId, Record, Trust};
 pub(super) struct HostRow {
     /// The revision of the host's latest change.
     pub(super) revision: i64,
-    /// The key with which it logs in to the hub. An id that was revoked before it joined has none.
+    /// The key with which the host logs in to the hub. It is `None` if the host's id was revoked
+    /// before any machine had joined with it.
     pub(super) identity: Option<Fingerprint>,
     pub(super) record: Record,
 }
 
 /// A host's latest change, with its place in the feed.
 pub(super) struct Change {
+    /// The change's revision, and the random tag that tells it from another change that gets the
+    /// same revision after the database is restored from a backup.
     pub(super) cursor: Cursor,
     pub(super) identity: Option<Fingerprint>,
     pub(super) record: Record,
@@ -103,10 +107,14 @@ pub(super) fn put_host(db: &mut dyn Connection, host: &HostRow) -> Result<(), Er
     )
 }
 
-/// A row of `fleet_tokens`. A token is known by the fingerprint of its key.
+/// A row of `fleet_tokens`.
+///
+/// A token is the seed of a key, and the column `hash` holds that key's fingerprint.
 pub(super) struct TokenRow {
+    /// The id that the joining machine gets.
     pub(super) host: HostId,
     pub(super) trust: Trust,
+    /// In milliseconds since 1970.
     pub(super) expires: i64,
     pub(super) state: TokenState,
 }
@@ -136,8 +144,11 @@ pub(super) fn find_token(
     };
     let state = if spent_by.text()?.is_empty() {
         TokenState::Unspent
+    } else if let Some(identity) = fingerprint_in(&spent_by) {
+        TokenState::SpentBy(identity)
     } else {
-        fingerprint_in(&spent_by).map_or(TokenState::Voided, TokenState::SpentBy)
+        // `void_tokens_for` writes "voided". Damaged text also leaves the token unusable.
+        TokenState::Voided
     };
 
     Ok(Some(TokenRow {
@@ -159,6 +170,7 @@ pub(super) fn has_token_for(db: &mut dyn Connection, id: HostId) -> Result<bool,
     Ok(db.number(sql, &[Value::display(id)])? > 0)
 }
 
+/// Adds an unspent token, which is one whose `spent_by` is empty.
 pub(super) fn insert_token(
     db: &mut dyn Connection,
     token: Fingerprint,
@@ -249,7 +261,10 @@ pub(super) fn release_address(db: &mut dyn Connection, address: &Address) -> Res
     )
 }
 
-/// The schema has no nulls, so any other text in a column of fingerprints means "no key".
+/// The fingerprint in a column, if it holds one.
+///
+/// The schema has no nulls, so "no key" is stored as text that is not a fingerprint, such as the
+/// empty string. A failure to parse is therefore not an error.
 fn fingerprint_in(column: &Value) -> Option<Fingerprint> {
     column.parse().ok()
 }

@@ -1,7 +1,8 @@
 //! Proves that a host holds the private half of each key that it publishes.
 //!
 //! Without this a host could claim another's key, and so be taken for that host. Each signature
-//! covers the connection's binding, so it is of no use on any other connection.
+//! covers the connection's *binding*, a value that both ends know and that no other connection
+//! has, so it cannot be replayed.
 
 use std::fmt;
 

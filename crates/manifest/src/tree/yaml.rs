@@ -1,7 +1,8 @@
 //! Parses YAML into the tree.
 //!
-//! bot-bottle has a YAML reader of its own, which takes some unquoted values for text although
-//! real YAML does not. Manifests that were written for it must load here too.
+//! bot-bottle, the tool whose manifests we read, has a YAML reader of its own. It accepts some
+//! unquoted values that standard YAML takes for syntax, such as `*.example.com`. Manifests that
+//! were written for it must load here too.
 
 use std::fmt;
 use std::path::Path;
@@ -31,6 +32,7 @@ pub(crate) fn parse(text: &str, file: &Path) -> Result<Node, Error> {
 }
 
 fn parse_standard(text: &str) -> Result<Node, serde_saphyr::Error> {
+    // Only `true` and `false` are booleans, so `no` stays text. An error does not quote the file.
     let options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
     match serde_saphyr::from_str_with_options(text, options)? {
         Some(shape) => Ok(Node { line: 1, shape }),
@@ -42,11 +44,12 @@ fn parse_standard(text: &str) -> Result<Node, serde_saphyr::Error> {
 fn quote_loose_values(text: &str) -> String {
     let mut quoted = String::new();
     for line in text.lines() {
-        let rest = value_and_comment(line);
-        let value = strip_comment(rest);
+        let tail = value_and_comment(line);
+        let key_or_dash = &line[..line.len() - tail.len()];
+        let value = strip_comment(tail);
 
         if needs_quotes(value) {
-            quoted.push_str(&line[..line.len() - rest.len()]);
+            quoted.push_str(key_or_dash);
             // A JSON string is also a double-quoted YAML string.
             quoted.push_str(&Value::from(value).to_string());
         } else {
@@ -82,11 +85,13 @@ fn strip_comment(text: &str) -> &str {
 
 /// Whether `value` is text that starts with a character which is syntax in YAML.
 fn needs_quotes(value: &str) -> bool {
-    // `? ` starts a prompt of bot-bottle's. `*`, `@` and `|1|` start known_hosts lines.
+    // bot-bottle writes a value that the user is asked for as `? PROMPT`. A known_hosts line can
+    // start with `*`, `@` or `|1|`. YAML lets no unquoted value start with a backtick or `%`.
     const INDICATORS: [&str; 6] = ["? ", "*", "@", "`", "%", "|1|"];
     let starts_with_indicator = INDICATORS.iter().any(|start| value.starts_with(start));
 
-    // This tells the known_hosts line `[host]:22 ...` from the list `[a, b]`.
+    // The known_hosts line `[host]:22 ...` starts like the list `[a, b]`. But a list ends in `]`,
+    // or in `,` if it goes on in the next line.
     let starts_with_host_and_port =
         value.starts_with('[') && value.contains("]:") && !value.ends_with([']', ',']);
 
@@ -160,6 +165,10 @@ impl<'de> Visitor<'de> for ShapeVisitor {
     }
 }
 
+/// The line of a location, counted from 1.
+///
+/// Callers pass a value's `referenced` location. For an alias, that is where the alias is used,
+/// and not where its anchor is defined.
 fn line_number(location: Location) -> usize {
     // The size limit on manifests keeps every line number within a `usize`.
     location.line().try_into().unwrap_or(1)

@@ -34,7 +34,10 @@ pub fn read(context: &Context, text: &Path) -> Result<(PathBuf, Vec<u8>), Error>
     Ok((path, bytes))
 }
 
-/// A manifest names keys on the host, so one in a cloned repository is never found by name alone.
+/// Finds the bottle called `name` in the user's home.
+///
+/// The working folder is not searched. A manifest chooses which of the host's keys are copied, so
+/// one in a cloned repository must not be picked up by its name alone.
 fn find_in_home(context: &Context, name: &str) -> Result<PathBuf, Error> {
     let is_in_working_folder = find(&context.folder.join(BOTTLES), name).is_some();
     if is_in_working_folder && context.folder != context.home {

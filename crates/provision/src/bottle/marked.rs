@@ -45,7 +45,8 @@ impl MarkedFile {
             return;
         }
 
-        // Without this, their first lines would fall under our last `Host`.
+        // A `Host` block lasts until the next one. Without this, the lines that follow our block
+        // would apply only to our last host.
         let end_of_scope = if syntax == Syntax::SshConfig && !self.theirs.is_empty() {
             "Host *\n"
         } else {

@@ -150,7 +150,9 @@ impl Account {
     }
 }
 
-/// The keys of a bottle's stanzas. Stanzas whose key files are identical share one copy.
+/// The keys of a bottle's stanzas, which are the `Host` blocks of its ssh config.
+///
+/// Stanzas whose key files are identical share one copy.
 #[derive(Default)]
 struct StagedKeys {
     keys: Vec<Key>,
@@ -213,6 +215,7 @@ pub struct Key {
 impl Key {
     fn read(context: &Context, source: &Path) -> Result<Self, safefs::Error> {
         let input = Input::open(source, Limit::KEY_FILE)?;
+        // Only a regular file has a size.
         if input.size().is_none() {
             return Err(safefs::Error::new(source, safefs::ErrorKind::NotRegular));
         }
@@ -251,7 +254,9 @@ impl fmt::Debug for Key {
     }
 }
 
-/// The result only goes into a name, so a path that cannot be resolved serves as it is.
+/// The canonical form of `path`, or `path` itself if it cannot be resolved.
+///
+/// That is no error, because the result is only hashed to make a file name.
 fn canonical_or_given(path: &Path) -> PathBuf {
     fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
 }

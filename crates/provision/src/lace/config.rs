@@ -263,7 +263,9 @@ fn read_written(root: &Path) -> Option<BTreeMap<String, Ordered>> {
     serde_json::from_slice(&bytes).ok()
 }
 
-/// A cloned repository or a container can plant a link under `root`, to lead our write elsewhere.
+/// Refuses a `path` that passes through a symbolic link below `root`.
+///
+/// A cloned repository or a container can plant such a link, to lead our write elsewhere.
 fn refuse_links(path: &Path, root: &Path) -> Result<(), Error> {
     for ancestor in path.ancestors().take_while(|ancestor| *ancestor != root) {
         if ancestor.is_symlink() {
@@ -289,6 +291,7 @@ const FILE: &str = "devcontainer.json";
 /// The port of sshd in the feature `ghcr.io/devcontainers/features/sshd`.
 const DEFAULT_SSHD_PORT: u16 = 2222;
 
+/// The settings of `devcontainer.json` that take effect only when a container is made.
 const FIXED_SETTINGS: [&str; 6] = [
     "mounts",
     "appPort",

@@ -65,8 +65,10 @@ impl<'a> Container<'a> {
         self.run_probe(user, "mend")
     }
 
+    /// Runs `probe.sh` as root. It changes the container only if `mode` is `mend`.
     fn run_probe(&self, user: &str, mode: &str) -> Result<Probe, Error> {
         let mut command = self.command(&["exec", "-u", "0"]);
+        // The second `sh` becomes `$0`, so that the script's arguments start at `$1`.
         command.args(["sh", "-c", probe::SCRIPT, "sh"]);
         command.args([user, &self.record.key_target, mode]);
 

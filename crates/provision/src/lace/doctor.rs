@@ -68,7 +68,8 @@ pub fn examine(context: &Context, folder: &Path) -> Vec<Step> {
 
 /// Returns `None` as soon as a link is broken. The results are in `steps` either way.
 fn check_chain(context: &Context, folder: &Path, steps: &mut Steps) -> Option<()> {
-    // The managed key can be checked without a project, so a missing one is reported later.
+    // The managed key can be checked without a project. If there is no project, that is reported
+    // at `Link::Mount`.
     let endpoint = Endpoint::find(context, folder);
     let key_files = match &endpoint {
         Ok(endpoint) => KeyFiles::of_project(context, &endpoint.record),

@@ -149,8 +149,8 @@ impl ManagedKey {
         let path = self.public_path();
         let text = public_file_text(line);
 
-        // `docker run -v` makes an empty folder where a mounted file is missing. This fails on
-        // anything else, which is dealt with below.
+        // `docker run -v` makes an empty folder where a mounted file is missing. `remove_dir` fails
+        // if the path is anything else, and those cases are dealt with below.
         let _ = fs::remove_dir(&path);
 
         // A write through a link would change a file of the user's own.
@@ -200,7 +200,7 @@ impl ManagedKey {
         }
     }
 
-    /// Only warns, because the user may have chosen the mode on purpose.
+    /// Warns if other users have access to `path`. The mode is left, since it may be deliberate.
     fn warn_if_open_to_others(&self, path: &Path, proper_mode: u32) {
         let Some(mode) = permission_bits(path) else {
             return;

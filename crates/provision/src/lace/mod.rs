@@ -8,6 +8,9 @@
 //! The key is the [`ManagedKey`], unless the user's settings name another. Its place, the settings
 //! and the way that mounts are declared are those of lace, a devcontainer tool that can be used
 //! side by side with this one.
+//!
+//! A *feature* is a package that is installed into the container's image. A *label*, written
+//! `NAMESPACE/NAME`, names a mount or a port that a feature or the project declares.
 
 mod config;
 mod container;

@@ -90,6 +90,7 @@ pub(super) struct EarlierPorts {
 /// The ports in a project's record. A project that is new to us keeps lace's SSH port for it.
 pub(super) fn earlier_ports(folder: &Path, record: &Record) -> EarlierPorts {
     let ssh = match record.port {
+        // A project that is new to us has the default record, whose port is 0.
         0 => ssh_port_from_lace(folder),
         port => Some(port),
     };
@@ -100,6 +101,8 @@ pub(super) fn earlier_ports(folder: &Path, record: &Record) -> EarlierPorts {
     }
 }
 
+/// The SSH port that lace has assigned to the project, if it has.
+///
 /// The file is lace's and only states a preference, so one that cannot be read counts as absent.
 fn ssh_port_from_lace(folder: &Path) -> Option<u16> {
     let path = folder.join(".lace/port-assignments.json");
@@ -127,6 +130,7 @@ pub(super) struct ThisMachine<'a> {
 
 impl Machine for ThisMachine<'_> {
     fn is_port_free(&self, port: u16) -> bool {
+        // A port that we cannot bind is of no use, whatever the reason.
         TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok()
     }
 
@@ -208,7 +212,9 @@ impl<'a> Allocator<'a> {
             .find(|&port| !self.taken.contains(&port) && self.machine.is_port_free(port))
     }
 
-    /// This is the last resort, because a missing folder may only be on a disk that is unplugged.
+    /// Takes over the SSH port of a project whose folder is gone.
+    ///
+    /// This is the last resort, because the folder may just be on a disk that is unplugged.
     fn reclaim_abandoned(&mut self) -> Option<u16> {
         while let Some((port, folder)) = self.abandoned.pop_first() {
             if self.machine.is_port_free(port) {

@@ -114,6 +114,7 @@ fn judge_entry(entry: &Value, sshd: Mapping, our_ports: &BTreeSet<u16>) -> Verdi
     let container = fields.next().and_then(|field| field.parse::<u16>().ok());
     let host = fields.next().and_then(|field| field.parse::<u16>().ok());
 
+    // An entry with only one port uses it on the host too.
     if let Some(host) = host.or(container)
         && our_ports.contains(&host)
     {

@@ -25,6 +25,7 @@ pub(super) fn key_to_enrol(rack: &Rack, preferred: &[Recipient]) -> Result<SshKe
         .min_by_key(|key| {
             let is_preferred = preferred.iter().any(|other| other.is_key(&key.public));
             let is_from_agent = key.file.is_none();
+            // `false` sorts first, so the least key is one for which both hold.
             (!is_preferred, !is_from_agent)
         })
         .ok_or_else(|| no_key_error(rack, "Ed25519"))

@@ -53,6 +53,8 @@ fn slug_to_fill(SelectedKey { mut slug, declared }: SelectedKey) -> Slug {
     slug
 }
 
+/// Whether `refill` covers a key that is already stored.
+///
 /// A key of an unsupported vault or mech is another tool's, and is always left alone.
 fn needs_new_value(rack: &mut Rack, entry: &Entry, refill: Refill) -> Result<bool, Error> {
     let replaces_dangerous = match refill {

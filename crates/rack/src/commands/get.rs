@@ -113,10 +113,10 @@ fn look_up(
     let mut inventory = Inventory::default();
     let mut lookups = Vec::with_capacity(keys.len());
     for key in keys {
-        let is_required = insists_on_stored && inventory.contains(&rack.store.layout, &key.slug);
+        let must_be_exact = insists_on_stored && inventory.contains(&rack.store.layout, &key.slug);
         lookups.push(Lookup {
             key,
-            may_fall_back: !is_required,
+            may_fall_back: !must_be_exact,
             grant: None,
         });
     }

@@ -24,8 +24,8 @@ pub(crate) fn init(rack: &mut Rack, choice: &KeyChoice, label: &str) -> Result<I
     check_label(label)?;
     let path = rack.store.layout.manifest.clone();
 
-    // The first test finishes an interrupted `init`. The second keeps a manifest that cannot be
-    // read from being taken for a missing one, and its error is reported below.
+    // `check_exists` also finishes an interrupted `init`. It fails for a manifest that cannot be
+    // read too, which must not be taken for a missing one. That error is reported below.
     let exists = rack.store.check_exists().is_ok() || safefs::exists(&path);
     if !exists && let Some(recipients) = create_store(rack, choice, label)? {
         return Ok(InitReport {
@@ -80,7 +80,7 @@ fn create_store(
     Ok(Some(recipients))
 }
 
-/// The user did not ask for this enrolment, so a failure is only a warning.
+/// Enrols `key` if it can. The user did not ask for that, so a failure is only a warning.
 fn try_to_enrol(rack: &mut Rack, key: &ChosenKey) -> Option<Enrolment> {
     let error = match key.enrol(rack) {
         Ok(enrolment) => return Some(enrolment),

@@ -15,6 +15,8 @@ pub(crate) fn add(
     force: bool,
 ) -> Result<NamedRecipient, Error> {
     check_label(label)?;
+
+    // The journal stores this text, by which a second run recognises an interrupted first one.
     let purpose = format!("add {label} {}", short_hash(format!("{choice:?}"), 16));
 
     let mut locked = rack.store.open()?;

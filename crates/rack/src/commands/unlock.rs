@@ -94,7 +94,7 @@ fn selected_keys(selector: &Selector, env: Env, repo: Option<&Repo>) -> Result<V
         selector.org = Some(OrgChoice::Named(Org::all()));
     }
 
-    // No repository declares any of those.
+    // No repository declares keys of `@all`. The caller finds those in the manifest.
     if selector.key.is_none() && selector.org(repo)?.is_all() {
         return Ok(Vec::new());
     }
@@ -112,6 +112,8 @@ fn keys_of_no_org(manifest: &Manifest, selector: &Selector, env: Env) -> Vec<Slu
         .collect()
 }
 
+/// Reads the `wanted` keys from their vaults, and hands them to the daemon.
+///
 /// The store stays locked until the daemon has the values. Otherwise a `set` could come in
 /// between, and leave the daemon with the value that it replaced.
 fn unlock_keys(

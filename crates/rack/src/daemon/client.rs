@@ -216,7 +216,8 @@ fn batch_length(grants: &[Grant]) -> usize {
 /// How long the daemon may take to start, to answer or to stop.
 pub(super) const TIMEOUT: Duration = Duration::from_secs(10);
 
-/// Even when its values are escaped and repeated in base64, such a batch fits in one message.
+/// The most bytes of grants in one request. Even when the values are escaped and repeated in
+/// base64, such a batch fits in one message.
 const MAX_BATCH_SIZE: usize = 2 * 1024 * 1024;
 /// An allowance for the fields of a grant other than its value.
 const GRANT_OVERHEAD: usize = 512;

@@ -50,7 +50,8 @@ impl Service {
     }
 
     fn answer(&self, peer: Peer, request: &Secret) -> Secret {
-        // A peer whose session cannot be read is let in.
+        // A peer whose session cannot be read is let in, since not every system tracks sessions.
+        // It is already known to run as our user.
         if let Some(session) = peer::login_session(peer.pid)
             && Some(session) != self.session
         {

@@ -34,6 +34,8 @@ pub(super) fn protect_memory() -> io::Result<()> {
     Ok(())
 }
 
+/// Closes every descriptor above stderr.
+///
 /// An inherited pipe would keep its reader waiting for as long as the daemon runs.
 fn close_inherited_descriptors() {
     const STDERR: i32 = 2;

@@ -75,6 +75,8 @@ fn stop(client: &Client) -> Result<Option<i32>, Error> {
 
     // Ask the socket who listens. The number in a pid file may have passed to another process.
     let pid = socket.connect()?.map(|(_, peer)| peer.pid);
+
+    // The id is 0 if the daemon is in a PID namespace that we cannot see into.
     if let Some(pid @ 1..) = pid
         && let Some(process) = Pid::from_raw(pid)
     {

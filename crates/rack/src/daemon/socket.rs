@@ -148,6 +148,8 @@ fn is_safe_folder(folder: &Path, uid: u32, name_length: usize) -> bool {
     })
 }
 
+/// A folder in the store, or one in `/tmp` if the socket's path would be too long there.
+///
 /// Another user can take a name in `/tmp` first, so that is the last resort.
 fn fallback_folder(home: &Path, uid: u32, name_length: usize) -> PathBuf {
     let mut in_home = home.join(Layout::ROOT);

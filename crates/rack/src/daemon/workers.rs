@@ -85,6 +85,7 @@ impl Workers {
     }
 }
 
-/// With two, clients that come one after another never cause a thread to be started.
+/// The most threads that wait for a client. With two, one is still waiting when the other gets a
+/// client, so clients that come one after another never cause a thread to be started.
 const MAX_WAITING: usize = 2;
 const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(20);

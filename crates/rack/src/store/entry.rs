@@ -42,7 +42,7 @@ impl Entry {
         let text = match &self.0[MAX_DURATION] {
             Value::Null => return Ok(None),
             Value::String(text) => text,
-            // The parser refuses this, and says what a duration looks like.
+            // Any other JSON is invalid. Parsing "" gives the error that describes a duration.
             _ => "",
         };
         text.parse().map(Some)
@@ -121,7 +121,9 @@ impl Entry {
         Value::Object(self.0)
     }
 
-    /// Every entry starts from these fields, so indexing by their names cannot panic.
+    /// An entry with the default for each field.
+    ///
+    /// Every entry starts from this one, so indexing by these names cannot panic.
     fn with_defaults(slug: &str) -> Self {
         let mut entry = Self(Map::new());
         entry.set("slug", json!(slug));
@@ -143,7 +145,8 @@ impl Entry {
         self.0.insert(field.into(), value);
     }
 
-    /// The original tool drops the fields that it does not know, except for those in `meta`.
+    /// Sets a field of the `meta` object, the only place where the original tool keeps fields that
+    /// it does not know.
     fn set_meta(&mut self, field: &str, value: Value) {
         let meta = &mut self.0[META];
         if !meta.is_object() {

@@ -11,7 +11,7 @@ pub(super) fn load(store: &Store) -> Result<Keyring, Error> {
     let context = &store.context;
     let sidecar = store.read_sidecar()?;
 
-    // Such a "path" would be repeated in an error message.
+    // A private key that was given in place of a path would be quoted in an error message.
     if context.keys.iter().any(|path| is_key_text(path)) {
         return Err(Error::new(
             ErrorKind::InvalidKey,

@@ -2,6 +2,9 @@
 //!
 //! They are also the files of rhachet's keyrack, which this crate calls "the original tool".
 //! Either program must be able to open what the other wrote.
+//!
+//! To *seal* is to encrypt with age. The *sidecar* is an unencrypted file that goes with the
+//! manifest.
 
 mod entry;
 mod files;
@@ -224,7 +227,9 @@ impl Store {
         let mut remedy = String::from("name a key with --prikey");
 
         let sidecar = self.read_sidecar()?;
-        if let Some(recipients @ [_, ..]) = sidecar.recipients_of(sealed) {
+        if let Some(recipients) = sidecar.recipients_of(sealed)
+            && !recipients.is_empty()
+        {
             remedy.push_str("; the store is encrypted to:");
             for recipient in recipients {
                 remedy.push_str(&format!("\n  {recipient}"));

@@ -103,7 +103,9 @@ impl Store {
         Ok(values)
     }
 
-    /// An orphaned file is never more than a warning, since no command can set or delete it.
+    /// Fails or warns, as `if_unreadable` says, about a value that did not open.
+    ///
+    /// A file with no entry is never more than a warning, since no command can set or delete it.
     fn report_unreadable(
         &self,
         value: &SealedValue,

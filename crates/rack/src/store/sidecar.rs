@@ -33,7 +33,9 @@ struct SidecarFile {
 }
 
 impl Sidecar {
-    /// The ordinary recipients work without this file, so damage to it is only a warning.
+    /// Reads the sidecar. One that is missing or damaged counts as empty.
+    ///
+    /// Only enrolments depend on this file, so damage to it is just a warning.
     pub(super) fn read(path: &Path, context: &Context) -> Result<Self, Error> {
         let Some(bytes) = read_if_present(path, Limit::KEY_FILE)? else {
             return Ok(Self::default());

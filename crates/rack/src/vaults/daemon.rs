@@ -32,7 +32,7 @@ impl Backend for Daemon {
     }
 }
 
-/// The value comes with its expiry, so that unlocking it again cannot prolong its life.
+/// Asks the daemon for one value, and for its expiry, so that unlocking it again cannot prolong it.
 fn read_one(rack: &Rack, entry: &Entry) -> ReadResult {
     let Some(grant) = rack.daemon.get(vec![entry.slug().into()])?.pop() else {
         return Ok(None);

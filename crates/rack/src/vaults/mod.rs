@@ -187,7 +187,7 @@ pub(crate) enum Retention {
     Durable,
     /// Until the key expires or is relocked.
     UntilLocked,
-    /// It is never given one, and looks elsewhere each time.
+    /// Not at all. The vault reads the value from elsewhere each time.
     NotKept,
 }
 

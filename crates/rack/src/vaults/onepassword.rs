@@ -1,7 +1,7 @@
 //! The `1password` vault, which is reached through 1Password's `op` program.
 //!
-//! The entry's `exid` refers to the item. A value goes to `op` on its stdin, and never in its
-//! arguments, which other users can see.
+//! The entry's `exid`, or external id, refers to the item. A value goes to `op` on its stdin, and
+//! never in its arguments, which other users can see.
 
 use std::io::{self, Write};
 use std::process::{Command, Output, Stdio};
@@ -128,9 +128,10 @@ struct CreatedItem {
     id: String,
 }
 
-/// Unlocking `op` opens its whole account to every process, so it must be one kept for keyrack.
+/// Refuses an account that has "keyrack" in neither its URL nor its email.
 ///
-/// An account that `op` does not name passes.
+/// Unlocking `op` opens its whole account to every process, so it must be one kept for keyrack.
+/// If `op` reports no URL and no email, the account passes.
 fn check_account() -> Result<(), Error> {
     let names = account_names();
     let is_for_keyrack = names

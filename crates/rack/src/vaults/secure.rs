@@ -102,7 +102,9 @@ fn read_ciphertext(layout: &Layout, entry: &Entry) -> Result<Option<Vec<u8>>, Er
     }
 }
 
-/// A key that is set again keeps its vault recipient, which the user may have forgotten about.
+/// Warns if a key that is set again keeps its vault recipient, which the user may have forgotten.
+///
+/// It is an error if that recipient has been removed from the store.
 fn check_inherited_recipient(rack: &Rack, old: &Entry) -> Result<(), Error> {
     let slug = old.slug();
 

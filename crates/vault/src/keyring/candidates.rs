@@ -1,4 +1,7 @@
 //! The queue of places where a keyring has yet to look for keys.
+//!
+//! The places are key files, ssh-agent and enrolments. An [`Enrolment`] derives an age identity
+//! from a signature, so that a key in the agent can open files.
 
 use std::collections::VecDeque;
 use std::ffi::OsStr;
@@ -14,6 +17,7 @@ use crate::{EnrolError, Enrolment, Identity, Search};
 pub(super) struct Candidates(VecDeque<Candidate>);
 
 impl Candidates {
+    /// Queues the agent, and then the key files in [`Search::paths`].
     pub(super) fn new(search: &Search) -> Self {
         let mut queue = VecDeque::with_capacity(1 + search.paths.len());
         queue.push_back(Candidate::Agent);
@@ -27,7 +31,8 @@ impl Candidates {
 
     /// Lists the agent's keys, and queues the enrolments and key files that they lead to.
     ///
-    /// Returns the reasons for what could not be queued.
+    /// Returns a reason for each enrolment whose key is not in the agent. If the agent fails,
+    /// nothing is queued, and that failure is the only reason.
     pub(super) fn add_from_agent(&mut self, search: &Search) -> Vec<Skipped> {
         let agent_keys = match search.agent.as_ref().map(Agent::keys) {
             Some(Ok(keys)) => keys,
@@ -44,7 +49,8 @@ impl Candidates {
             }
         }
 
-        // ssh-add gives a key that has no comment the path of its file as one.
+        // If a key has no comment, ssh-add uses the path of its file as the comment. That file is
+        // worth trying, because the agent can only sign, and cannot decrypt.
         for key in &agent_keys {
             let path = Path::new(OsStr::from_bytes(key.comment().as_bytes()));
             if path.is_absolute() {
@@ -60,7 +66,7 @@ impl Candidates {
 pub(super) enum Candidate {
     /// The agent's list of keys, which leads to more candidates.
     Agent,
-    /// An enrolment, which costs a signature to load.
+    /// An enrolment. Loading it asks the agent for a signature.
     Enrolled(Box<EnrolledKey>),
     /// An SSH key or an age identity file, which need not exist.
     File(PathBuf),

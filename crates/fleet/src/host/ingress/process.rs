@@ -64,6 +64,8 @@ impl ServerProcess {
         let _ = self.watchdog.wait().await;
     }
 
+    /// The id of the server's process group, which is the watchdog's own id.
+    ///
     /// The watchdog is reaped only at the end of [`Self::stop`], so until then the system cannot
     /// give its id to another process.
     fn group(&self) -> Option<Pid> {

@@ -29,7 +29,7 @@ pub(super) struct Rotation {
 /// The states, in the order in which a rotation passes through them.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(super) enum State {
-    /// Publishing the present keys, so that a host that no hub will serve changes nothing.
+    /// Publishing the present keys. If no hub accepts them, the rotation ends before any change.
     CheckingHub,
     /// Generating and storing the next key.
     Generating,
@@ -222,5 +222,6 @@ impl Rotation {
     }
 }
 
-/// Longer than an ingress that has exited once must stay up before its key counts as installed.
+/// How long to wait for the new key to be in use. It must exceed the 10 seconds for which a
+/// restarted ingress has to stay up before its key counts as installed.
 const INSTALL_TIMEOUT: Duration = Duration::from_secs(15);

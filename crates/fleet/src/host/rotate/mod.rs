@@ -44,7 +44,7 @@ pub async fn rotate(
     Ok(keys.of(purpose).current.public_key().clone())
 }
 
-/// Waits for as long as it takes, so the lock that it returns is always `Some`.
+/// Takes the lock for [`Job::Publish`]. There is no timeout, so the result is always `Some`.
 async fn wait_for_publish_lock(folder: &Folder, log: Logger) -> Result<Option<Lock>, Error> {
     if let Some(lock) = folder.try_lock(Job::Publish)? {
         return Ok(Some(lock));
@@ -204,6 +204,7 @@ impl Rotator {
         let keys = self.state.keys()?;
         let folder = self.state.folder();
 
+        // A running host holds this lock, so getting it means that there is none.
         if let Some(_lock) = folder.try_lock(Job::Run)? {
             // A host that has never run has no files yet.
             if let Some(settings) = self.state.settings()? {

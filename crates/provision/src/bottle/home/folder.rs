@@ -9,6 +9,8 @@ use safefs::PRIVATE;
 use super::{Home, ancestors_below, unsafe_path};
 use crate::{Error, files};
 
+/// A folder on the host that stands for the home.
+///
 /// Its files stay the caller's, since the agent's account need not exist on the host.
 pub(super) struct FolderHome {
     root: PathBuf,

@@ -123,6 +123,7 @@ impl GuestHome {
 impl Home for GuestHome {
     fn read(&self, path: &str) -> Result<Vec<u8>, Error> {
         let file = self.root.join(path);
+        // The second `sh` becomes `$0`, so that the script's arguments start at `$1`.
         let mut command = self.exec_command(&["sh", "-c", READ_SCRIPT, "sh"]);
         command.args(ancestors_below(&file, &self.root));
 

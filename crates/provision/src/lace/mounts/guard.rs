@@ -57,6 +57,7 @@ pub(super) fn objection(
     // A public key is the one thing in a guarded place that may be mounted.
     let is_public_key = if_missing == IfMissing::Fail && is_public_key_path(&source);
     for place in guarded_places(context) {
+        // The source may neither hold a guarded place nor lie inside one.
         if place.is_under(&source) || (place.contains(&source) && !is_public_key) {
             return Some(Objection::Exposes(place.description));
         }
@@ -214,6 +215,7 @@ pub(super) fn is_private_key(path: &Path) -> bool {
             error: FormatError::NotPrivateKey | FormatError::PublicKey | FormatError::Text(_),
             ..
         }) => false,
+        // Any other error is about a private key that is damaged or unsupported.
         Ok(_) | Err(_) => true,
     }
 }

@@ -122,7 +122,8 @@ impl<'a> MountPlan<'a> {
         })
     }
 
-    /// The mount that a template cites. An error is a message for the user.
+    /// The mount that a `${lace.…}` template names by its label. An error is a message for the
+    /// user.
     pub(super) fn by_label(&self, label: &Label) -> Result<&Mount, String> {
         if let Some(declared) = self.declared.iter().find(|other| other.label == *label) {
             return Ok(&declared.mount);
@@ -226,6 +227,7 @@ pub(super) fn declare_managed_key(namespace: &str) -> Result<(Label, Declaration
 /// written one.
 fn find_key_mount<'a>(declared: &'a [DeclaredMount], written: &'a [Mount]) -> Option<&'a Mount> {
     let overridden = declared.iter().filter(|declared| declared.is_overridden);
+    // The overridden mounts come up twice, which is harmless because the first match wins.
     let declared = overridden.chain(declared).map(|declared| &declared.mount);
 
     // A source with a template in it is not a path yet.

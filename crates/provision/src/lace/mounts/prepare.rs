@@ -16,7 +16,7 @@ impl MountPlan<'_> {
     ///
     /// With `skip_validation`, whatever is missing is only a warning.
     pub(in crate::lace) fn prepare_sources(&self, options: Options) -> Result<(), Error> {
-        let severity = if options.skip_validation {
+        let max_severity = if options.skip_validation {
             Severity::Warn
         } else {
             Severity::Error
@@ -25,18 +25,18 @@ impl MountPlan<'_> {
         for check in &self.workspace.project.checks {
             let severity = match check.severity {
                 Severity::Warn => Severity::Warn,
-                Severity::Error => severity,
+                Severity::Error => max_severity,
             };
             self.report(self.check_required_file(check), severity)?;
         }
 
         for declared in &self.declared {
-            self.report(prepare_source(declared), severity)?;
+            self.report(prepare_source(declared), max_severity)?;
         }
 
         // No option turns this into a warning: the container could read the key.
         self.refuse_private_key()?;
-        self.report(self.check_written_key_source(), severity)
+        self.report(self.check_written_key_source(), max_severity)
     }
 
     /// Passes a failure on as an error, or logs it as a warning.

@@ -200,7 +200,8 @@ impl Resolver<'_> {
 
     /// Checks a feature's namespace, and the mounts that the devcontainer CLI would make for it.
     pub(super) fn check_feature(&self, feature: &UsedFeature) -> Result<(), Error> {
-        // With such a name, it would be given the overrides that the user meant for another.
+        // A feature whose id is a reserved namespace would get the overrides that the user meant
+        // for the mounts of the project, of `user.json` or of lace-ssh.
         let id = feature.id();
         if RESERVED_NAMESPACES.contains(&id) && !feature.metadata.mounts.is_empty() {
             let reference = &feature.usage.reference;
