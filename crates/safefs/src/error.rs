@@ -48,6 +48,9 @@ pub enum ErrorKind {
     ForeignLink(u32),
     /// The system has no Unix owners and modes, so it is not known who can change the file.
     NotChecked,
+    /// The account that a file is for cannot read it, or pass through a folder on the way to it.
+    /// Holds that account's id.
+    Inaccessible(u32),
 }
 
 impl Error {
@@ -142,6 +145,10 @@ impl fmt::Display for Error {
                 f,
                 "{path} leads through a link that another user (uid {uid}) controls, to something \
                  that is not theirs; if you mean to change that, give its real path"
+            ),
+            ErrorKind::Inaccessible(uid) => write!(
+                f,
+                "the account (uid {uid}) cannot read {path}; check its owner and mode"
             ),
             ErrorKind::NotChecked => write!(
                 f,

@@ -20,11 +20,13 @@
 //!
 //! [`ErrorKind::ForeignLink`]: crate::ErrorKind::ForeignLink
 
+mod accounts;
 mod edit;
 mod lock;
 mod owner;
 mod path;
 mod read;
+mod readable;
 mod remedy;
 #[cfg(unix)]
 mod unix;

@@ -3,6 +3,7 @@
 use std::fs::{self, Metadata};
 use std::path::{Path, PathBuf};
 
+use super::accounts::Accounts;
 use super::sys::{self, effective_uid};
 use super::{Input, ROOT_UID};
 use crate::{Error, ErrorKind};
@@ -12,6 +13,7 @@ use crate::{Error, ErrorKind};
 pub struct Owner {
     uid: u32,
     home: PathBuf,
+    allows_private_group: bool,
 }
 
 impl Owner {
@@ -20,12 +22,49 @@ impl Owner {
         Self {
             uid,
             home: home.into(),
+            allows_private_group: false,
         }
     }
 
     /// The user that runs this process, with this home folder.
     pub fn current(home: impl Into<PathBuf>) -> Self {
         Self::new(effective_uid(), home)
+    }
+
+    /// The user whose home folder this is, as far as the system shows.
+    ///
+    /// That is the one whom `/etc/passwd` gives the folder, or else the folder's owner. Root may
+    /// own anyone's home folder, so for one of root's it is the user that runs this process.
+    pub fn of_home(home: impl Into<PathBuf>) -> Self {
+        let home = home.into();
+        let current = effective_uid();
+
+        // A folder that cannot be examined is reported by the check of a file in it.
+        let folder_owner = fs::metadata(&home)
+            .ok()
+            .and_then(|metadata| sys::status(&metadata))
+            .map(|status| status.uid)
+            .filter(|&uid| uid != ROOT_UID);
+
+        // A container often runs a user in a home folder that is listed for another.
+        if folder_owner == Some(current) {
+            return Self::new(current, home);
+        }
+
+        let resident = Accounts::load().resident_of(&home);
+        Self::new(resident.or(folder_owner).unwrap_or(current), home)
+    }
+
+    /// Lets the user's own files be writable by a group that has no other member.
+    ///
+    /// The sshd of Debian and its derivatives allows that, and OpenSSH itself does not. Only the
+    /// users and groups in `/etc/passwd` and `/etc/group` are considered.
+    #[must_use]
+    pub fn allowing_private_group(self) -> Self {
+        Self {
+            allows_private_group: true,
+            ..self
+        }
     }
 
     /// The user's id. On Windows it means nothing.
@@ -109,22 +148,37 @@ impl Owner {
         metadata: &Metadata,
         checked: &Path,
     ) -> Result<(), Error> {
-        let Some(Status { uid, mode, .. }) = sys::status(metadata) else {
+        let Some(status) = sys::status(metadata) else {
             return Err(Error::new(path, ErrorKind::NotChecked));
         };
+        let Status { uid, mode, .. } = status;
 
         let kind = if uid != self.uid && uid != ROOT_UID {
             ErrorKind::ForeignOwner {
                 found: uid,
                 expected: self.uid,
             }
-        } else if mode & GROUP_OR_OTHERS_WRITE != 0 {
+        } else if self.is_writable_by_others(status) {
             ErrorKind::Writable(mode)
         } else {
             return Ok(());
         };
 
         Err(Error::in_check(path, kind, checked, Some(&self.home)))
+    }
+
+    fn is_writable_by_others(&self, status: Status) -> bool {
+        if status.mode & OTHERS_WRITE != 0 {
+            return true;
+        }
+        if status.mode & GROUP_WRITE == 0 {
+            return false;
+        }
+
+        let is_private = self.allows_private_group
+            && status.uid == self.uid
+            && Accounts::load().is_private_group(self.uid, status.gid);
+        !is_private
     }
 }
 
@@ -142,6 +196,7 @@ pub enum Checked {
 #[derive(Clone, Copy)]
 pub(super) struct Status {
     pub(super) uid: u32,
+    pub(super) gid: u32,
     pub(super) mode: u32,
     pub(super) links: u64,
 }
@@ -177,4 +232,5 @@ pub fn verify_private(input: &Input) -> Result<Checked, Error> {
 
 const GROUP_ACCESS: u32 = 0o070;
 const OTHERS_ACCESS: u32 = 0o007;
-const GROUP_OR_OTHERS_WRITE: u32 = 0o022;
+const GROUP_WRITE: u32 = 0o020;
+const OTHERS_WRITE: u32 = 0o002;

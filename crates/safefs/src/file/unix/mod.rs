@@ -57,6 +57,7 @@ pub(super) fn can_be_replaced(metadata: &Metadata) -> bool {
 pub(super) fn status(metadata: &Metadata) -> Option<Status> {
     Some(Status {
         uid: metadata.uid(),
+        gid: metadata.gid(),
         mode: metadata.mode() & PERMISSION_BITS,
         links: metadata.nlink(),
     })
