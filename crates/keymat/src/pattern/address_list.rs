@@ -75,6 +75,15 @@ impl AddressList {
             _ => AddressMatch::Uncertain,
         }
     }
+
+    /// Whether some item that is not negated could match an address.
+    ///
+    /// It is `false` if all are host names, or mistyped addresses such as `10.0.0.256`.
+    pub fn has_address(&self) -> bool {
+        self.items
+            .iter()
+            .any(|item| !item.is_negated && item.pattern.is_for_addresses())
+    }
 }
 
 impl FromStr for AddressList {
@@ -169,6 +178,16 @@ impl Pattern {
         }
     }
 
+    fn is_for_addresses(&self) -> bool {
+        match self {
+            // sshd turns an IPv4-mapped client into IPv4, so no client has such an address.
+            Self::Network(network) => network.address().to_canonical() == network.address(),
+            Self::Scoped(_) => true,
+            Self::Glob(glob) => is_address_glob(glob),
+            Self::Disputed => false,
+        }
+    }
+
     fn matches(&self, address: IpAddr, text: &[u8]) -> Match {
         match self {
             // sshd compares the interface too, where the system reports one. So on Linux not even
@@ -191,6 +210,17 @@ enum Match {
     No,
     Maybe,
     Yes,
+}
+
+/// Whether a pattern has a wildcard, and otherwise only what an address can hold.
+fn is_address_glob(glob: &[u8]) -> bool {
+    let interface_start = memchr::memchr(b'%', glob).unwrap_or(glob.len());
+    let radix = if glob.contains(&b':') { 16 } else { 10 };
+
+    memchr::memchr2(b'*', b'?', glob).is_some()
+        && glob[..interface_start]
+            .iter()
+            .all(|&byte| char::from(byte).is_digit(radix) || b".:*?".contains(&byte))
 }
 
 /// An IPv6 item without its `%interface`, or `None` if it has none.
