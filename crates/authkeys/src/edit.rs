@@ -7,7 +7,6 @@ use keymat::{KeyLine, PublicKey};
 use safefs::{Backup, ErrorKind, Limit, Line, LineEdit, Location};
 
 use crate::listing::Listing;
-use crate::sources::has_no_address;
 use crate::{AuthorizedKeys, Entry, Kind, Obstacle, Options, Policy, Reason, Selection};
 
 /// Applies `change` to a file under a lock, and keeps the previous contents in `FILE.old`.
@@ -68,9 +67,11 @@ impl NewLine {
         &self.options
     }
 
-    /// Whether the line's `from=` can match only host names, which sshd ignores without `UseDNS`.
+    /// Whether the line's `from=` can match no address, and so nobody unless sshd has `UseDNS`.
     pub fn needs_dns(&self) -> bool {
-        self.options.sources().is_some_and(has_no_address)
+        self.options
+            .sources()
+            .is_some_and(|list| !list.has_address())
     }
 }
 

@@ -36,6 +36,9 @@ pub enum Obstacle {
     /// The new line's `from=` or `principals=` matches nobody.
     #[error("the line would admit nobody: its from= or principals= can never match")]
     NeverMatches,
+    /// The new line's `from=` has a space, which sshd takes for a part of an address.
+    #[error("sshd never matches an item of from= that has a space in it; leave the spaces out")]
+    SpaceInSources,
     /// No line has the key with this fingerprint on the terms that were asked for.
     #[error("no line admits the key {0} on those terms")]
     Missing(Fingerprint),
@@ -189,6 +192,12 @@ impl AdditionWalk<'_> {
         let options = match entry.options() {
             Ok(options) if entry.usable_options(Policy::OpenSsh).is_ok() => options,
             Err(error) if error.may_be_obeyed() && listing.is_seen => {
+                let is_after_all = variants
+                    .iter()
+                    .all(|&new| self.reached.contains(&(key, new)) && !new.is_conditional());
+                if is_after_all {
+                    return Ok(());
+                }
                 return Err(Obstacle::OtherTerms(location));
             }
             // sshd passes over the line.
@@ -196,21 +205,23 @@ impl AdditionWalk<'_> {
         };
 
         for &new in variants {
-            let is_in_the_way = if !listing.is_seen {
-                if options == *new {
+            if options == *new {
+                if listing.is_seen {
+                    self.reached.insert((key, new));
+                } else {
                     self.hidden.insert((key, new), location.clone());
                 }
-                false
-            } else if options == *new {
-                self.reached.insert((key, new));
-                false
-            } else if self.reached.contains(&(key, new)) {
-                self.is_past_file && voids_conditions(&options, new)
+                continue;
+            }
+
+            let is_in_the_way = if self.reached.contains(&(key, new)) {
+                // In one file, it is usual to follow a conditional line with a tighter fallback.
+                let is_fallback = !self.is_past_file && !new.is_within(&options);
+                voids_conditions(&options, new) && !is_fallback && !variants.contains(&options)
             } else {
                 overrides(&options, new, &self.clock)
             };
-
-            if is_in_the_way {
+            if is_in_the_way && listing.is_seen {
                 return Err(Obstacle::OtherTerms(location));
             }
         }
@@ -238,6 +249,12 @@ fn check_can_match(options: &Options, clock: &Clock<'_>) -> Result<(), Obstacle>
     let has_no_principal = options.principals().is_some_and(|names| names.count() == 0);
     if has_no_principal || options.sources().is_some_and(excludes_everyone) {
         return Err(Obstacle::NeverMatches);
+    }
+
+    if let Some(list) = options.sources()
+        && list.as_bytes().iter().any(u8::is_ascii_whitespace)
+    {
+        return Err(Obstacle::SpaceInSources);
     }
     Ok(())
 }

@@ -10,6 +10,7 @@ use safefs::{Encoding, ErrorKind, Input, Limit, Location, Owner, Text, Warning, 
 
 use crate::listing::Listing;
 use crate::sieve::Sieve;
+use crate::trust::open_if_present;
 use crate::{Entry, LineError, Policy, Reason};
 
 /// The text of one authorized_keys file.
@@ -36,6 +37,18 @@ impl AuthorizedKeys {
     pub fn load(path: &Path) -> Result<Self, safefs::Error> {
         let input = Input::open(path, Limit::TRUST_FILE)?;
         Ok(Self::new(path, input.read_text()?))
+    }
+
+    /// Like [`Self::load`], but gives `None` where there can be no line to read.
+    ///
+    /// That is so of a missing file, a link to nothing, whatever is not a regular file, and an
+    /// empty file that may not be opened. sshd passes over all of these.
+    pub fn load_if_present(path: impl AsRef<Path>) -> Result<Option<Self>, safefs::Error> {
+        let path = path.as_ref();
+        match open_if_present(path)? {
+            Some(input) => Ok(Some(Self::new(path, input.read_text()?))),
+            None => Ok(None),
+        }
     }
 
     /// Like [`Self::load`], for anything that names a path.

@@ -5,7 +5,7 @@
 
 use std::net::IpAddr;
 
-use keymat::pattern::{AddressList, AddressMatch, is_loose_address};
+use keymat::pattern::{AddressList, AddressMatch};
 
 /// Whether `list` admits every address that `other` does.
 pub(crate) fn covers(list: &AddressList, other: &AddressList) -> bool {
@@ -29,25 +29,6 @@ pub(crate) fn excludes_everyone(list: &AddressList) -> bool {
         item.parse()
             .is_ok_and(|address| !may_include(list, address))
     })
-}
-
-/// Whether no item could match an address, as when all are host names.
-pub(crate) fn has_no_address(list: &AddressList) -> bool {
-    !positive_items(list).any(is_address_pattern)
-}
-
-fn is_address_pattern(item: &str) -> bool {
-    if let Some((address, prefix)) = item.split_once('/') {
-        let is_address = is_address_pattern(address) && !address.contains(['*', '?']);
-        return is_address && prefix.parse::<u8>().is_ok();
-    }
-
-    let without_interface = item.split('%').next().unwrap_or(item);
-    let radix = if item.contains(':') { 16 } else { 10 };
-    is_loose_address(item.as_bytes())
-        || without_interface
-            .chars()
-            .all(|character| character.is_digit(radix) || ".:*?".contains(character))
 }
 
 fn positive_items(list: &AddressList) -> impl Iterator<Item = &str> {

@@ -1,5 +1,6 @@
 //! All the files by which one account admits users, consulted in sshd's order.
 
+use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -46,7 +47,7 @@ pub(crate) enum Role {
     Admitting,
     /// The file admits, but this system cannot apply `StrictModes` to it.
     Unchecked,
-    /// The file fails `StrictModes` for this reason.
+    /// The file fails `StrictModes`, or its account cannot read it.
     Distrusted(Reason),
     /// sshd admits by the file, and this server does not.
     DenyingOnly,
@@ -86,9 +87,10 @@ impl TrustFiles {
 
     /// Reads an authorized_keys file if it exists, and adds it after those that are there.
     ///
-    /// A file that fails sshd's `StrictModes` admits nobody, and nor do later files admit a key
-    /// that it lists. A file that cannot be read is an error, since it may hold a revocation.
-    /// For Windows, see [`Self::has_unchecked_files`].
+    /// A file that fails sshd's `StrictModes`, or that `owner` could not read, admits nobody. Nor do
+    /// later files admit a key that it lists. A file that this process cannot read is an error,
+    /// since it may hold a revocation. [`AuthorizedKeys::load_if_present`] says what counts as
+    /// missing. For Windows, see [`Self::has_unchecked_files`].
     pub fn load_keys(
         &mut self,
         path: impl AsRef<Path>,
@@ -98,7 +100,10 @@ impl TrustFiles {
             return Ok(());
         };
 
-        let role = match owner.verify(&input) {
+        let checked = owner
+            .check_readable(input.path())
+            .and_then(|()| owner.verify(&input));
+        let role = match checked {
             Ok(Checked::Passed) => Role::Admitting,
             Ok(Checked::NotMade) => Role::Unchecked,
             Err(error) => Role::Distrusted(Reason::UntrustedFile(error.to_string())),
@@ -223,8 +228,7 @@ impl TrustFiles {
     }
 
     fn load_as(&mut self, path: &Path, role: Role) -> Result<(), safefs::Error> {
-        if let Some(input) = open_if_present(path)? {
-            let keys = AuthorizedKeys::new(input.path(), input.read_text()?);
+        if let Some(keys) = AuthorizedKeys::load_if_present(path)? {
             self.files.push(KeyFile { keys, role });
         }
         Ok(())
@@ -336,13 +340,21 @@ pub(crate) fn open_regular(path: &Path) -> Result<Input, safefs::Error> {
     Ok(input)
 }
 
-fn open_if_present(path: &Path) -> Result<Option<Input>, safefs::Error> {
-    // Some administrators link a file to /dev/null to keep it empty.
-    let is_null = path
-        .canonicalize()
-        .is_ok_and(|target| target == Path::new("/dev/null"));
-    if is_null || !safefs::exists(path) {
+/// Opens a file, unless it is certain that nothing at `path` holds a line.
+pub(crate) fn open_if_present(path: &Path) -> Result<Option<Input>, safefs::Error> {
+    let metadata = match fs::metadata(path).map_err(safefs::Error::reading(path)) {
+        Ok(metadata) => metadata,
+        Err(error) if error.is_not_found() => return Ok(None),
+        Err(error) => return Err(error),
+    };
+
+    // To keep a file from being used, administrators link it to /dev/null, put a folder in its
+    // place, or leave it empty and closed to everyone.
+    if !metadata.is_file() {
         return Ok(None);
     }
-    open_regular(path).map(Some)
+    match open_regular(path) {
+        Err(_) if metadata.len() == 0 => Ok(None),
+        opened => opened.map(Some),
+    }
 }

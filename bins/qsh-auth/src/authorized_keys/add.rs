@@ -103,8 +103,8 @@ impl Add {
         for path in &together {
             if path == edited.path() {
                 trust.add_keys(AuthorizedKeys::parse(edited.to_bytes(), path)?);
-            } else if path.is_file() {
-                trust.add_keys(AuthorizedKeys::load(path)?);
+            } else if let Some(keys) = AuthorizedKeys::load_if_present(path)? {
+                trust.add_keys(keys);
             }
         }
 
@@ -164,10 +164,7 @@ fn explain(error: EditError) -> Failure {
 fn check_effect(path: &Path, lines: &[NewLine]) -> Result<(), Failure> {
     let name = Printable::path(path);
     if let Err(cause) = files::check_usable(path) {
-        let failure = Failure::new(format_args!(
-            "{name} fails sshd's checks: {}",
-            cause.message
-        ));
+        let failure = Failure::new(format_args!("{name} fails sshd's checks: {cause}"));
         return Err(failure.status(Status::NO));
     }
 
@@ -175,7 +172,7 @@ fn check_effect(path: &Path, lines: &[NewLine]) -> Result<(), Failure> {
         let failure = Failure::new(format_args!(
             "{name}: the new from= matches no address, so by default its line admits nobody"
         ));
-        let hint = "sshd matches host names only with UseDNS yes; write addresses instead";
+        let hint = "write valid addresses; sshd matches host names only with UseDNS yes";
         return Err(failure.hint(hint).status(Status::NO));
     }
     Ok(())

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use authkeys::{
     AuthorizedKeys, AuthorizedPrincipals, Certificate, Credential, Decision, DefaultFiles, Grant,
-    Request, RevocationList, Timestamp, TrustFiles, UserCaKeys, Warnings, Zone,
+    Owner, Request, RevocationList, Timestamp, TrustFiles, UserCaKeys, Warnings, Zone,
 };
 use clap::Args;
 use console::{Failure, Output, Status};
@@ -122,38 +122,39 @@ impl Check {
     }
 
     fn load_defaults(&self, home: &Path) -> Result<Sources, Failure> {
-        let owner = files::owner_of(home);
+        let owner = Owner::of_home(home);
         let own_file = files::own_file(home);
+        let ca_path = self.certificates.trusted_user_ca_keys.as_ref();
 
-        let mut paths = files::default_files(home).into_iter();
-        let first_path = match paths.find(|path| safefs::exists(path)) {
-            Some(path) => path,
-            // A server can do with CAs alone.
-            None => self
-                .certificates
-                .trusted_user_ca_keys
-                .clone()
-                .ok_or_else(|| {
-                    let path = home.join(".ssh/authorized_keys");
-                    let path = Printable::path(&path);
-                    Failure::new(format_args!("cannot read {path}: no such file"))
-                })?,
+        // A server can do with CAs alone.
+        let paths = files::default_files(home);
+        let Some(first_path) = paths.iter().find(|path| safefs::exists(path)).or(ca_path) else {
+            let path = home.join(".ssh/authorized_keys");
+            let path = Printable::path(&path);
+            return Err(Failure::new(format_args!(
+                "cannot read {path}: no such file"
+            )));
         };
 
-        let mut for_sshd = TrustFiles::load_default(&owner)?;
+        let mut for_sshd = TrustFiles::load_default(&files::for_sshd(owner.clone()))?;
         for_sshd.load_revocations(&own_file)?;
 
         let mut for_serve = None;
-        if first_path == own_file {
+        if *first_path == own_file {
             let files = for_serve.insert(TrustFiles::new());
             files.load_keys(&own_file, &owner)?;
             for path in DefaultFiles::new(home) {
-                files.load_revocations(path)?;
+                match ca_path {
+                    Some(_) => files.load_denials(path)?,
+                    None => files.load_revocations(path)?,
+                }
             }
+        } else if Some(first_path) != ca_path {
+            files::warn_if_only_sshd_trusts(first_path, &owner);
         }
 
         Ok(Sources {
-            first_path,
+            first_path: first_path.clone(),
             for_sshd,
             for_serve,
             revocations: None,
@@ -167,7 +168,7 @@ impl Check {
         let mut violation = None;
         if let Some(path) = &self.certificates.authorized_principals {
             principals = Some(AuthorizedPrincipals::load(path)?);
-            violation = files::strict_modes_violation(path);
+            violation = files::check_usable(path).err();
         }
 
         for files in sources.for_serve.iter_mut().chain([&mut sources.for_sshd]) {
@@ -206,7 +207,11 @@ impl Check {
 fn load_named(path: &Path) -> Result<Sources, Failure> {
     let mut for_sshd = TrustFiles::new();
     match files::home_of(path) {
-        Some(home) if path.is_file() => for_sshd.load_keys(path, &files::owner_of(&home))?,
+        Some(home) if path.is_file() => {
+            let owner = Owner::of_home(home);
+            files::warn_if_only_sshd_trusts(path, &owner);
+            for_sshd.load_keys(path, &files::for_sshd(owner))?;
+        }
         // A file in any other place may belong to another account, or be only a draft.
         _ => for_sshd.add_keys(AuthorizedKeys::load(path)?),
     }

@@ -1,11 +1,10 @@
 //! Works out which account a file is for, and what sshd reads along with it.
 
-use std::fs::{self, Metadata};
+use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{self, Path, PathBuf};
 
 use authkeys::{DefaultFiles, Owner};
-use console::Failure;
 use qsh::server::Config;
 use safefs::Printable;
 
@@ -24,14 +23,43 @@ pub(super) fn default_files(home: &Path) -> Vec<PathBuf> {
 
 /// The files that sshd reads together with `path`, in its order and including `path` itself.
 pub(super) fn read_together(path: &Path) -> Vec<PathBuf> {
-    let Some(home) = home_of(path) else {
+    let Some(home) = home_of(path).or_else(|| home_through_links(path)) else {
         return vec![path.to_owned()];
     };
 
-    DefaultFiles::new(home)
+    let mut together = Vec::new();
+    for default in DefaultFiles::new(home) {
+        if is_same_file(&default, path) {
+            together.push(path.to_owned());
+        } else {
+            together.push(default);
+        }
+    }
+
+    // One default file may be a link to the other.
+    together.dedup();
+    together
+}
+
+/// Like [`home_of`], where `path` leads to a default file, or one of this user's leads to `path`.
+fn home_through_links(path: &Path) -> Option<PathBuf> {
+    // No link leads to a file that is not there.
+    let target = fs::canonicalize(path).ok()?;
+    if let Some(home) = home_of(&target) {
+        return Some(home);
+    }
+
+    let home = console::path_variable("HOME")?;
+    let is_linked = DefaultFiles::new(&home)
         .iter()
-        .filter_map(|default| Some(path.with_file_name(default.file_name()?)))
-        .collect()
+        .any(|default| is_same_file(default, path));
+    is_linked.then_some(home)
+}
+
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    // A file that is still to be made can only be compared by its name.
+    let resolve = |path| fs::canonicalize(path).or_else(|_| path::absolute(path));
+    matches!((resolve(one), resolve(other)), (Ok(one), Ok(other)) if one == other)
 }
 
 /// The home folder of which `path` is one of sshd's default files, if it is one.
@@ -46,43 +74,56 @@ pub(super) fn home_of(path: &Path) -> Option<PathBuf> {
     is_default.then(|| home.to_owned())
 }
 
-/// The account whose home folder this is.
-pub(super) fn owner_of(home: &Path) -> Owner {
-    match fs::metadata(home) {
-        Ok(metadata) if metadata.uid() != ROOT => Owner::new(metadata.uid(), home),
-        // Root may own anyone's home folder, so that tells nothing.
-        _ => Owner::current(home),
+/// Holds `owner`'s files to the rules of this machine's sshd, which on Debian are a little laxer.
+pub(super) fn for_sshd(owner: Owner) -> Owner {
+    if Path::new("/etc/debian_version").exists() {
+        owner.allowing_private_group()
+    } else {
+        owner
     }
 }
 
 /// Fails if sshd would refuse the file, or could not open it as the account that it is for.
-pub(super) fn check_usable(path: &Path) -> Result<(), Failure> {
-    if let Some(violation) = strict_modes_violation(path) {
-        return Err(violation.into());
+pub(super) fn check_usable(path: &Path) -> Result<(), safefs::Error> {
+    let Some(home) = known_home(path) else {
+        return check_draft(path);
+    };
+
+    let mut owner = Owner::of_home(&home);
+    if path != own_file(&home) {
+        warn_if_only_sshd_trusts(path, &owner);
+        owner = for_sshd(owner);
     }
 
-    match known_home(path) {
-        Some(home) => check_readable(path, &home),
-        None => Ok(()),
+    match owner.violations(path).into_iter().next() {
+        Some(violation) => Err(violation),
+        None => owner.check_readable(path),
     }
 }
 
-/// Why sshd's `StrictModes` would refuse the file, if it would.
-///
-/// A file outside any known home folder may be a draft, so its folders get only a warning.
-pub(super) fn strict_modes_violation(path: &Path) -> Option<safefs::Error> {
-    if let Some(home) = known_home(path) {
-        return owner_of(&home).violations(path).into_iter().next();
+/// Warns of a file that passes Debian's rules, but not those of OpenSSH that `serve` follows.
+pub(super) fn warn_if_only_sshd_trusts(path: &Path, owner: &Owner) {
+    if let Some(violation) = owner.violations(path).first()
+        && for_sshd(owner.clone()).violations(path).is_empty()
+    {
+        console::warn(format_args!(
+            "Debian's sshd accepts {}, but serve does not: {violation}",
+            Printable::path(path)
+        ));
     }
+}
 
-    let metadata = match fs::metadata(path) {
-        Ok(metadata) => metadata,
-        Err(error) => return Some(safefs::Error::reading(path)(error)),
+/// A file outside any known home folder may be a draft, so its folders get only a warning.
+fn check_draft(path: &Path) -> Result<(), safefs::Error> {
+    let metadata = fs::metadata(path).map_err(safefs::Error::reading(path))?;
+    let owner = Owner::new(metadata.uid(), "/");
+    warn_if_only_sshd_trusts(path, &owner);
+
+    let Some(first) = for_sshd(owner).violations(path).into_iter().next() else {
+        return Ok(());
     };
-    let violations = Owner::new(metadata.uid(), "/").violations(path);
-    let first = violations.into_iter().next()?;
     if !first.path().is_dir() {
-        return Some(first);
+        return Err(first);
     }
 
     console::warn(format_args!(
@@ -90,7 +131,7 @@ pub(super) fn strict_modes_violation(path: &Path) -> Option<safefs::Error> {
         Printable::path(path),
         Printable::path(first.path())
     ));
-    None
+    Ok(())
 }
 
 fn known_home(path: &Path) -> Option<PathBuf> {
@@ -103,46 +144,3 @@ fn is_inside(path: &Path, folder: &Path) -> bool {
         _ => false,
     }
 }
-
-/// sshd opens the file as the account, which must be able to reach it and to read it.
-fn check_readable(path: &Path, home: &Path) -> Result<(), Failure> {
-    let home = fs::canonicalize(home).map_err(safefs::Error::reading(home))?;
-    let account = fs::metadata(&home).map_err(safefs::Error::reading(&home))?;
-    if account.uid() == ROOT {
-        return Ok(());
-    }
-
-    let target = fs::canonicalize(path).map_err(safefs::Error::reading(path))?;
-    for part in target.ancestors().take_while(|part| *part != home) {
-        let metadata = fs::metadata(part).map_err(safefs::Error::reading(part))?;
-        if !may_use(&account, part, &metadata) {
-            return Err(Failure::new(format_args!(
-                "the account (uid {}) cannot read {}; check its owner and mode",
-                account.uid(),
-                Printable::path(part)
-            )));
-        }
-    }
-    Ok(())
-}
-
-/// Whether the owner of the folder `home` may read a file, or pass through a folder.
-fn may_use(home: &Metadata, path: &Path, metadata: &Metadata) -> bool {
-    let needed = if metadata.is_dir() { SEARCH } else { READ };
-    let mode = metadata.mode();
-    if metadata.uid() == home.uid() {
-        return mode & (needed << 6) != 0;
-    }
-
-    // Accounts are not in root's group, but an ACL shows what it grants in the group's bits.
-    let may_be_in_group = metadata.gid() != ROOT || home.gid() == ROOT || has_acl(path);
-    mode & needed != 0 || (may_be_in_group && mode & (needed << 3) != 0)
-}
-
-fn has_acl(path: &Path) -> bool {
-    rustix::fs::getxattr(path, "system.posix_acl_access", &mut [0_u8; 0]).is_ok()
-}
-
-const ROOT: u32 = 0;
-const READ: u32 = 0o4;
-const SEARCH: u32 = 0o1;

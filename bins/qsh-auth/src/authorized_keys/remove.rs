@@ -73,6 +73,11 @@ impl Revoke {
             paths.push(one_file(None, Config::default_authorized_keys)?);
         }
 
+        // The first file records the revocation. sshd's second is often not the user's to write.
+        if self.file.is_empty() && paths.len() > 1 {
+            paths.retain(|path| !path.ends_with("authorized_keys2") || may_list(path, &selection));
+        }
+
         let revoked_any = edit_each(&paths, |path| revoke_in_file(path, &selection))?;
 
         // To revoke a key in our own file alone would leave it to sshd.
@@ -104,7 +109,9 @@ impl Revoke {
 fn files_to_edit(named: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
     if named.is_empty() {
         let mut paths = files::default_files(&console::home()?);
-        paths.retain(|path| safefs::exists(path) && !is_null_device(path));
+
+        // The edit reports a file that cannot be read, after it has dealt with the others.
+        paths.retain(|path| !matches!(AuthorizedKeys::load_if_present(path), Ok(None)));
         return Ok(paths);
     }
 
@@ -117,9 +124,12 @@ fn files_to_edit(named: &[PathBuf]) -> Result<Vec<PathBuf>, Failure> {
     Ok(named.to_vec())
 }
 
-fn is_null_device(path: &Path) -> bool {
-    path.canonicalize()
-        .is_ok_and(|target| target == Path::new("/dev/null"))
+/// It is `false` only if the file can be read, and has no line to remove.
+fn may_list(path: &Path, selection: &Selection) -> bool {
+    match AuthorizedKeys::load_if_present(path) {
+        Ok(Some(mut copy)) => !copy.remove_all(selection).is_empty(),
+        Ok(None) | Err(_) => true,
+    }
 }
 
 /// The keys that `--key` means: those in that file, or the listed key with that fingerprint.
@@ -185,6 +195,11 @@ fn remove_lines(paths: &[PathBuf], numbers: &[usize]) -> Result<Status, Failure>
 }
 
 fn remove_in_file(path: &Path, selection: &Selection) -> Result<bool, Failure> {
+    // An edit needs the right to write, even if it then changes nothing.
+    if !may_list(path, selection) {
+        return Ok(false);
+    }
+
     let removed = authkeys::edit(path, |keys| Ok(keys.remove_all(selection)))?;
     if removed.is_empty() {
         return Ok(false);
@@ -227,8 +242,8 @@ fn read_as_sshd(paths: &[PathBuf]) -> Result<TrustFiles, Failure> {
 
     let mut trust = TrustFiles::new();
     for path in all {
-        if safefs::exists(&path) && !is_null_device(&path) {
-            trust.add_keys(AuthorizedKeys::load(&path)?);
+        if let Some(keys) = AuthorizedKeys::load_if_present(path)? {
+            trust.add_keys(keys);
         }
     }
     Ok(trust)

@@ -34,6 +34,7 @@ fn a_new_line_that_sshd_reaches_passes() {
         ("from=\"10.*\" K1", "from=\"192.0.2.*\",no-pty", ""),
         ("from=\"10.*\",no-pty K1", "", ""),
         ("cert-authority K1", "no-pty", ""),
+        ("", "", "permitopen=\"a:no-such-service\" K1"),
     ] {
         assert_eq!(check_added(before, options, later), Ok(()), "{before}");
     }
@@ -50,17 +51,45 @@ fn what_defeats_a_new_line_is_named() {
         ("", "from=\"10.*\"", "K1", "later:1 already admits"),
         ("", "expiry-time=\"20010101\"", "", "expired"),
         ("", "from=\"!10.*\"", "", "can never match"),
+        ("", "from=\"10.*, !10.0.0.1\"", "", "space"),
     ] {
         assert_has(check_added(before, options, later).unwrap_err(), expected);
     }
 }
 
 #[test]
+fn a_later_line_of_the_same_file_may_not_void_the_conditions() {
+    let check = |later: &str| {
+        let mut files = TrustFiles::new();
+        files.add_keys(parse(&format!("from=\"10.*\" K1\n{later}")));
+        files.check_added(&[new_line("from=\"10.*\"")], "keys", at(NOW), &Zone::UTC)
+    };
+
+    assert_has(check("K1").unwrap_err(), "keys:2 already admits");
+    assert_eq!(check("restrict K1"), Ok(()));
+}
+
+#[test]
 fn a_from_without_an_address_needs_dns() {
-    for list in ["*.example.org", "cafe", "10.0.0.0/255.0.0.0"] {
+    for list in [
+        "*.example.org",
+        "cafe",
+        "10.0.0.0/255.0.0.0",
+        "10.0.0.256",
+        "10.0.0.1:22",
+        "10.0.0.0/200",
+        "::ffff:10.0.0.1",
+    ] {
         assert!(new_line(&format!("from=\"{list}\"")).needs_dns(), "{list}");
     }
-    for list in ["*", "a.example,10.*", "fe80::/10", "10.0.0.0/8"] {
+    for list in [
+        "*",
+        "a.example,10.*",
+        "fe80::/10",
+        "10.0.0.0/8",
+        "10.1",
+        "fe80::*%eth0",
+    ] {
         assert!(!new_line(&format!("from=\"{list}\"")).needs_dns(), "{list}");
     }
 }

@@ -103,25 +103,32 @@ impl Server {
         }
 
         let [own, ssh] = Config::default_authorized_keys(owner.home());
-        for path in [own.clone()]
-            .into_iter()
-            .chain(DefaultFiles::new(owner.home()))
-        {
-            // A service that is given its file may be shut out of the home folders altogether.
-            let is_out_of_reach =
-                self.config.authorized_keys.is_some() && path.symlink_metadata().is_err();
-            if path == admitting || is_out_of_reach {
+        if own != admitting && self.is_in_reach(&own) {
+            files.load_revocations(&own)?;
+        }
+
+        // sshd reads its own files before it turns to the trusted CAs, and a line in them may
+        // confine what a CA would admit.
+        let has_authorities = self.config.trusted_user_ca_keys.is_some();
+        let follows_sshd = admitting == ssh || (admitting == own && has_authorities);
+
+        for path in DefaultFiles::new(owner.home()) {
+            if path == admitting || !self.is_in_reach(&path) {
                 continue;
             }
 
-            // sshd goes on to its second file, where a line may confine what a CA would admit.
-            if admitting == ssh && path != own {
+            if follows_sshd {
                 files.load_denials(path)?;
             } else {
                 files.load_revocations(path)?;
             }
         }
         Ok(files)
+    }
+
+    /// A service that is given its file may be shut out of the home folders altogether.
+    fn is_in_reach(&self, default_file: &Path) -> bool {
+        self.config.authorized_keys.is_none() || default_file.symlink_metadata().is_ok()
     }
 
     fn load_authorities(

@@ -2,6 +2,7 @@
 
 mod check;
 mod edit;
+mod homes;
 mod openssh;
 mod serve;
 
@@ -45,3 +46,6 @@ fn utf16(text: &str) -> Vec<u8> {
 const FIRST: &str = ".ssh/authorized_keys";
 const SECOND: &str = ".ssh/authorized_keys2";
 const OWN: &str = ".config/qsh/authorized_keys";
+
+/// Commands that put something at a path which sshd passes over.
+const NO_FILES: [&str; 4] = ["ln -s gone", "ln -s /dev/null", "mkdir", "mkfifo"];

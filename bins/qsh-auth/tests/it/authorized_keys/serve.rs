@@ -2,7 +2,7 @@
 
 use testkit::{Cert, Home, Key, assert_has};
 
-use super::{FIRST, OWN, SECOND, certificate, expand};
+use super::{FIRST, NO_FILES, OWN, SECOND, certificate, expand};
 use crate::Pair;
 
 #[test]
@@ -57,6 +57,29 @@ fn a_trusted_ca_admits_the_login_name() {
     pair.server
         .write(SECOND, expand("cert-authority,command=\"true\" K9"));
     pair.is_refused(OPENSSH, "authorized_keys2:1: sshd would use this line");
+}
+
+#[test]
+fn our_own_file_does_not_free_a_certificate_that_sshd_confines() {
+    let pair = serve_with_ca("");
+    pair.server.write(OWN, "");
+    pair.client
+        .write(CERTIFICATE, certificate(2, &testkit::user()));
+    pair.gets_in(OPENSSH);
+
+    pair.server
+        .write(FIRST, expand("cert-authority,command=\"true\" K9"));
+    pair.is_refused(OPENSSH, "authorized_keys:1: sshd would use this line");
+}
+
+#[test]
+fn a_second_file_that_can_hold_no_line_locks_nobody_out() {
+    let pair = Pair::start();
+
+    for make in NO_FILES {
+        pair.server.sh(&format!("rm -rf {SECOND}; {make} {SECOND}"));
+        pair.gets_in("");
+    }
 }
 
 #[test]
