@@ -17,21 +17,33 @@ pub trait Signer: Send + Sync {
     fn sign(&self, message: &[u8]) -> Result<Signature, SignError>;
 }
 
+impl<S: Signer + ?Sized> Signer for Arc<S> {
+    fn public_key(&self) -> &PublicKey {
+        S::public_key(self)
+    }
+
+    fn sign(&self, message: &[u8]) -> Result<Signature, SignError> {
+        S::sign(self, message)
+    }
+}
+
+// A dependent may implement `Signer` for a reference or a box of its own type. Covering every `&S`
+// and `Box<S>` would overlap with that, so only trait objects are covered.
 macro_rules! forward_signer {
     ($($pointer:ty),*) => {$(
-        impl<S: Signer + ?Sized> Signer for $pointer {
+        impl Signer for $pointer {
             fn public_key(&self) -> &PublicKey {
-                S::public_key(self)
+                (**self).public_key()
             }
 
             fn sign(&self, message: &[u8]) -> Result<Signature, SignError> {
-                S::sign(self, message)
+                (**self).sign(message)
             }
         }
     )*};
 }
 
-forward_signer!(&S, Box<S>, Arc<S>);
+forward_signer!(&(dyn Signer + '_), Box<dyn Signer + '_>);
 
 /// A signer that can await something, such as a key service. It works with any runtime.
 ///

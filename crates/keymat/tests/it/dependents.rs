@@ -140,10 +140,36 @@ fn a_signature_is_made_from_its_parts() {
 fn a_pointer_to_a_signer_is_a_signer() {
     let expected = public(Key::new(1));
     let shared: Arc<dyn Signer> = Arc::new(private_key());
+    let boxed: Box<dyn Signer> = Box::new(private_key());
+    let borrowed: &dyn Signer = &private_key();
 
     assert_signs(&shared, &expected);
-    assert_signs(&Box::new(private_key()), &expected);
-    assert_signs(&&private_key(), &expected);
+    assert_signs(&boxed, &expected);
+    assert_signs(&borrowed, &expected);
+}
+
+#[test]
+fn a_dependent_may_make_pointers_to_its_own_type_signers() {
+    struct Own(PrivateKey);
+
+    macro_rules! impl_signer {
+        ($($target:ty),*) => {$(
+            impl Signer for $target {
+                fn public_key(&self) -> &PublicKey {
+                    self.0.public_key()
+                }
+
+                fn sign(&self, message: &[u8]) -> Result<Signature, SignError> {
+                    self.0.sign(message)
+                }
+            }
+        )*};
+    }
+    impl_signer!(Own, &Own, Box<Own>);
+
+    let expected = public(Key::new(1));
+    assert_signs(&&Own(private_key()), &expected);
+    assert_signs(&Box::new(Own(private_key())), &expected);
 }
 
 /// A signer that is not ready when it is first polled.
