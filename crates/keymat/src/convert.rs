@@ -17,12 +17,11 @@
 use std::fmt;
 use std::path::Path;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use safefs::Location;
 use zeroize::Zeroizing;
 
 use crate::private::{SaveError, pem};
+use crate::public_file::is_private_key;
 use crate::{Algorithm, Comment, KeyError, KeyLine, KeyType, Passphrase, PrivateKey};
 use crate::{PublicFileError, rfc4716};
 
@@ -117,7 +116,7 @@ impl KeyLine {
 
         let text = match format {
             KeyFormat::OpenSsh => Some(safefs::with_line(b"", &self.to_bytes())),
-            KeyFormat::Rfc4716 => Some(encode_rfc4716(self)?),
+            KeyFormat::Rfc4716 => Some(rfc4716::encode(self)?),
             KeyFormat::Pkcs8 if is_plain => pem::public::encode_spki(key),
             KeyFormat::Pem if is_plain => pem::public::encode_traditional(key),
             KeyFormat::Pkcs8 | KeyFormat::Pem => None,
@@ -135,14 +134,17 @@ impl KeyLine {
 /// Errors call the text `name`.
 pub fn parse_public(text: &[u8], name: impl AsRef<Path>) -> Result<KeyLine, PublicFileError> {
     let path = name.as_ref();
-    let mut keys = Vec::new();
+    if is_private_key(text) {
+        return Err(PublicFileError::Private(path.to_owned()));
+    }
 
+    let mut keys = Vec::new();
     let mut lines = safefs::lines(text);
     while let Some(line) = lines.next() {
         let content = line.content.trim_ascii();
 
         let key = if content == rfc4716::BEGIN {
-            rfc4716::parse(lines.by_ref().map(|line| line.content.trim_ascii()))
+            rfc4716::parse(line.content, lines.by_ref().map(|line| line.content))
         } else if content.starts_with(b"-----BEGIN ") {
             parse_pem(content, lines.by_ref().map(|line| line.content))
         } else if safefs::is_blank_or_comment(content) {
@@ -168,7 +170,6 @@ pub fn parse_public(text: &[u8], name: impl AsRef<Path>) -> Result<KeyLine, Publ
 
 /// Reads the block that starts with the line `begin`, through its `END` line.
 fn parse_pem<'a>(begin: &[u8], rest: impl Iterator<Item = &'a [u8]>) -> Result<KeyLine, KeyError> {
-    // The block may turn out to be a private key.
     let mut lines = vec![begin];
     for line in rest {
         lines.push(line);
@@ -176,89 +177,7 @@ fn parse_pem<'a>(begin: &[u8], rest: impl Iterator<Item = &'a [u8]>) -> Result<K
             break;
         }
     }
-    let block = Zeroizing::new(lines.join(&b'\n'));
 
-    let key = pem::public::decode(&block)?;
+    let key = pem::public::decode(&lines.join(&b'\n'))?;
     Ok(KeyLine::new(key, Comment::default()))
 }
-
-fn encode_rfc4716(line: &KeyLine) -> Result<Vec<u8>, ExportError> {
-    let mut text = format!("{RFC4716_BEGIN}\n");
-
-    if !line.comment.is_empty() {
-        // A header is one line of UTF-8 (section 3.3).
-        let comment = String::from_utf8_lossy(line.comment.as_bytes());
-        let value = format!("\"{}\"", comment.replace(['\r', '\n', '\0'], " "));
-        if value.len() > MAX_HEADER_VALUE_LEN {
-            return Err(ExportError::LongComment);
-        }
-        push_header(&mut text, &format!("Comment: {value}"));
-    }
-
-    let mut encoded = &*STANDARD.encode(line.credential.as_bytes());
-    while !encoded.is_empty() {
-        let (row, rest) = encoded.split_at(encoded.len().min(LINE_WIDTH));
-        text.push_str(row);
-        text.push('\n');
-        encoded = rest;
-    }
-
-    text.push_str(RFC4716_END);
-    text.push('\n');
-    Ok(text.into_bytes())
-}
-
-/// Adds a header, continuing it with a backslash wherever a line must end.
-fn push_header(text: &mut String, header: &str) {
-    let mut rest = header;
-
-    loop {
-        let is_continuation = rest.len() < header.len();
-        let longest = longest_line(rest, is_continuation);
-        if longest == rest.len() {
-            break;
-        }
-
-        let (line, after) = rest.split_at(continuation_point(rest, longest));
-        text.push_str(line);
-        text.push_str("\\\n");
-        rest = after;
-    }
-
-    text.push_str(rest);
-    text.push('\n');
-}
-
-/// How many bytes of `rest` can go on one line of a header.
-///
-/// `ssh-keygen -i` takes a line with ` END ` for the last one. It takes a continuation with `: `
-/// or leading dashes for a new header, and then loses a line of the key. So these are cut apart.
-fn longest_line(rest: &str, is_continuation: bool) -> usize {
-    let mut longest = rest.floor_char_boundary(LINE_WIDTH);
-
-    if let Some(start) = rest.find(" END ") {
-        longest = longest.min(start + " E".len());
-    }
-    if is_continuation && let Some(start) = rest.find(": ") {
-        longest = longest.min(start + ":".len());
-    }
-    if is_continuation && rest.starts_with("----") {
-        longest = longest.min("---".len());
-    }
-    longest
-}
-
-/// Where to cut a header. Readers trim lines, so it is not before a space if that can be helped.
-fn continuation_point(rest: &str, longest: usize) -> usize {
-    (1..=longest)
-        .rev()
-        .filter(|&cut| rest.is_char_boundary(cut))
-        .find(|&cut| !rest[cut..].starts_with([' ', '\t']))
-        .unwrap_or(longest)
-}
-
-const RFC4716_BEGIN: &str = "---- BEGIN SSH2 PUBLIC KEY ----";
-const RFC4716_END: &str = "---- END SSH2 PUBLIC KEY ----";
-/// The RFC allows 72 bytes in a line, and ssh-keygen writes 70.
-const LINE_WIDTH: usize = 70;
-const MAX_HEADER_VALUE_LEN: usize = 1024;

@@ -102,8 +102,9 @@ pub(crate) fn records(text: &[u8]) -> impl Iterator<Item = (usize, Record<'_>)> 
             return Some((line.number, Record::Line(content)));
         }
 
-        let block = remaining.by_ref().map(|line| line.content.trim_ascii());
-        Some((line.number, Record::Block(rfc4716::parse(block))))
+        let block = remaining.by_ref().map(|line| line.content);
+        let key = rfc4716::parse(line.content, block);
+        Some((line.number, Record::Block(key)))
     })
 }
 

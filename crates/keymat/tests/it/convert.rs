@@ -2,7 +2,7 @@
 
 use keymat::convert::{KeyFormat, parse_public};
 use keymat::{KeyFile, KeyLine, Passphrase};
-use testkit::{Cert, Key, assert_has, data_text};
+use testkit::{Cert, Home, Key, assert_has, data_text};
 
 use crate::load;
 
@@ -60,8 +60,29 @@ fn a_bad_public_key_is_reported_with_its_line() {
     for (text, cause) in [
         (format!("\n{}", good.replace("MCow", "M!ow")), "key:2: "),
         (good.repeat(2), "holds 2 keys"),
+        (Key::new(1).private_file(), "is a private key"),
         (good.replace("PUBLIC KEY", "CERTIFICATE"), "CERTIFICATE"),
     ] {
         assert_has(parse_public(text.as_bytes(), "key").unwrap_err(), cause);
     }
+}
+
+#[test]
+fn a_continued_comment_keeps_the_space_that_starts_a_line() {
+    let mut line: KeyLine = Key::new(1).to_string().parse().unwrap();
+    line.comment = "one two".into();
+    let text = String::from_utf8(line.export(KeyFormat::Rfc4716).unwrap()).unwrap();
+
+    let continued = text.replace("one two", "one\\\n two");
+    let indented = format!("  {}", continued.replace('\n', "\n  "));
+    for text in [continued, indented] {
+        assert_eq!(parse_public(text.as_bytes(), "key").unwrap(), line);
+
+        let home = Home::new();
+        assert_eq!(KeyLine::from_file(home.write("key", text)).unwrap(), line);
+    }
+
+    line.comment = format!("a{}b", " ".repeat(200)).as_str().into();
+    let text = line.export(KeyFormat::Rfc4716).unwrap();
+    assert_eq!(parse_public(&text, "key").unwrap(), line);
 }

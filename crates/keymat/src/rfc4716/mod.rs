@@ -1,17 +1,33 @@
 //! The public key format of RFC 4716, which `ssh-keygen -e` and PuTTYgen write.
 
+#[cfg(feature = "import")]
+mod write;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
+#[cfg(feature = "import")]
+pub(crate) use self::write::encode;
 use crate::{Comment, Credential, KeyError, KeyLine};
 
-/// Reads one key from trimmed lines, starting after its `BEGIN` line and through its `END` line.
-pub(crate) fn parse<'a>(mut lines: impl Iterator<Item = &'a [u8]>) -> Result<KeyLine, KeyError> {
+/// Reads one key from the lines that follow the line `begin`, through its `END` line.
+pub(crate) fn parse<'a>(
+    begin: &[u8],
+    rest: impl Iterator<Item = &'a [u8]>,
+) -> Result<KeyLine, KeyError> {
+    // A space that starts a continued header belongs to its value, unless the whole block has it.
+    let indentation = &begin[..begin.len() - begin.trim_ascii_start().len()];
+    let mut lines = rest.map(|line| {
+        line.strip_prefix(indentation)
+            .unwrap_or(line)
+            .trim_ascii_end()
+    });
+
     let mut comment = Comment::default();
     let mut encoded = Vec::new();
 
     loop {
-        let line = lines.next().ok_or(KeyError::Malformed)?;
+        let line = lines.next().ok_or(KeyError::Malformed)?.trim_ascii_start();
         if line == END {
             break;
         }
