@@ -14,6 +14,20 @@ fn add(home: &Home, name: &str, line: &str) -> Result<(), Error> {
 }
 
 #[test]
+fn a_path_that_names_a_folder_is_not_written_as_a_file() {
+    let home = Home::new();
+    home.write("key", "kept");
+
+    for name in ["key/", "key/.", "new/"] {
+        let error = safefs::replace(&home.join(name), b"lost", PRIVATE).unwrap_err();
+        assert!(matches!(error.kind(), ErrorKind::NotRegular), "{error}");
+    }
+
+    assert_eq!(home.read("key"), "kept");
+    assert!(!home.join("new").exists());
+}
+
+#[test]
 fn creating_never_overwrites_or_follows_a_link() {
     let home = Home::new();
     create(&home.join("key"), b"first", PRIVATE).unwrap();

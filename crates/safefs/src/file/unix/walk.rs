@@ -51,6 +51,12 @@ pub(super) struct Walk {
 impl Walk {
     /// Walks to the folder that holds `path`, and returns the name that the file has in it.
     pub(super) fn to_parent(path: &Path) -> Result<(Self, OsString), Error> {
+        // `Path` overlooks these endings, by which a path can only name a folder.
+        let bytes = path.as_os_str().as_encoded_bytes();
+        if bytes.ends_with(b"/") || bytes.ends_with(b"/.") {
+            return Err(Error::new(path, ErrorKind::NotRegular));
+        }
+
         let mut walk = Self::start(path)?;
         let name = walk.advance_to_last()?;
         Ok((walk, name))
