@@ -237,3 +237,21 @@ fn an_ordinary_user_changes_a_key_and_nothing_else_about_its_file() {
         assert_eq!(home.sh(DESCRIBE), before);
     }
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs root and setpriv"]
+fn a_read_only_public_file_stops_a_new_comment_before_the_key_changes() {
+    let home = home_with("ed25519.openssh");
+    home.copy("keys/id.pub", data("keys/ed25519.pub"));
+    home.chmod("keys/id.pub", 0o444);
+
+    // Without this capability, root obeys a file's mode as any owner does.
+    home.command("setpriv")
+        .args(["--bounding-set=-dac_override", PROGRAM])
+        .args(COMMENT.split(' '))
+        .run()
+        .fails(2, "cannot write keys/id.pub");
+
+    assert_eq!(home.read("keys/id"), data_text("keys/ed25519.openssh"));
+}

@@ -140,13 +140,13 @@ impl KeyEditor {
 
         // Find out now whether the public file can take the comment, while nothing has changed.
         let public_path = safefs::with_suffix(self.file.path(), ".pub");
-        public_file::check(&public_path, &line)?;
+        let public_change = public_file::Change::prepare(public_path, &line)?;
 
         if self.format == KeyFormat::OpenSsh {
             let passphrase = passphrase.filter(|_| self.file.is_encrypted());
             self.write(&key, self.format, passphrase)?;
         }
-        public_file::write(&public_path, &line)
+        Ok(public_change.write()?)
     }
 
     fn write(

@@ -1,33 +1,39 @@
 //! Keeps the comment in a key's `.pub` file in step with the key.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use safefs::{Backup, Input, Limit};
+use safefs::{Backup, Editor, Limit, Missing, Text};
 
 use super::EditError;
 use crate::convert::{KeyFormat, parse_public};
 use crate::{KeyLine, rfc4716};
 
-/// Checks that [`write()`] would not refuse the file, and changes nothing.
-pub(super) fn check(path: &Path, line: &KeyLine) -> Result<(), EditError> {
-    if safefs::exists(path) {
-        let text = Input::open(path, Limit::KEY_FILE)?.read_secret_text()?;
-        with_comment(&text, line, path)?;
-    }
-    Ok(())
+/// A change to a `.pub` file that is known to be possible, and has not been written yet.
+pub(super) enum Change {
+    Create { path: PathBuf, text: Vec<u8> },
+    Edit { editor: Box<Editor>, text: Text },
 }
 
-/// Gives the key in the file at `path` the comment of `line`. A missing file is created.
-pub(super) fn write(path: &Path, line: &KeyLine) -> Result<(), EditError> {
-    if !safefs::exists(path) {
-        let text = safefs::with_line(b"", &line.to_bytes());
-        return Ok(safefs::create(path, &text, safefs::PUBLIC)?);
+impl Change {
+    /// Prepares to give the key in the file at `path` the comment of `line`.
+    pub(super) fn prepare(path: PathBuf, line: &KeyLine) -> Result<Self, EditError> {
+        if !safefs::exists(&path) {
+            let text = safefs::with_line(b"", &line.to_bytes());
+            return Ok(Self::Create { path, text });
+        }
+
+        let editor = Box::new(Editor::open(&path, Limit::KEY_FILE, Missing::Fail)?);
+        let mut text = editor.to_text();
+        text.set(with_comment(editor.text(), line, &path)?);
+        Ok(Self::Edit { editor, text })
     }
 
-    safefs::edit(path, Limit::KEY_FILE, Backup::None, |text| {
-        text.set(with_comment(text.as_bytes(), line, path)?);
-        Ok(())
-    })
+    pub(super) fn write(self) -> Result<(), safefs::Error> {
+        match self {
+            Self::Create { path, text } => safefs::create(&path, &text, safefs::PUBLIC),
+            Self::Edit { editor, text } => editor.replace(&text, Backup::None),
+        }
+    }
 }
 
 /// The text of the public key file at `path`, with `new` in place of the line that has its key.
