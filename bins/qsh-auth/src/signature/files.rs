@@ -10,6 +10,8 @@ use keymat::sshsig::{self, Digest, MessageHash, SshSig};
 use keymat::{Input, Limit, RevocationList, SigningKey};
 use safefs::Printable;
 
+use crate::common::load_revocations;
+
 /// A message that has been opened, and not yet read.
 pub(super) struct Message<'a> {
     name: &'a Path,
@@ -65,15 +67,24 @@ pub(super) struct Destination {
 
 impl Destination {
     /// Asks before a file that exists is given up, unless `force` is set.
-    pub(super) fn claim(path: PathBuf, force: bool) -> Result<Self, Failure> {
+    ///
+    /// `hint` tells a user who did not agree how to sign all the same.
+    pub(super) fn claim(path: PathBuf, force: bool, hint: &str) -> Result<Self, Failure> {
+        let name = Printable::path(&path);
         let exists = safefs::exists(&path);
 
+        // Such a link may have come with an archive, and lead to any file of the user's.
+        if path.is_symlink() && !holds_signature(&path) {
+            let message = format!("{name} is a link to something other than a signature");
+            return Err(Failure::new(message).hint("remove the link to sign"));
+        }
+
         if exists && !force {
-            let name = Printable::path(&path);
             // With nobody to ask, the answer is no.
             let is_confirmed = console::confirm(&format!("{name} exists. Overwrite it?"));
             if !is_confirmed.unwrap_or(false) {
-                return Err(Failure::new(format_args!("{name} exists, and was kept")));
+                let message = format!("{name} exists, and was kept");
+                return Err(Failure::new(message).hint(hint));
             }
         }
 
@@ -95,22 +106,39 @@ impl Destination {
     }
 }
 
+/// Whatever cannot be read as a signature is taken for something else.
+fn holds_signature(path: &Path) -> bool {
+    // Reading a pipe or a terminal could wait forever.
+    path.is_file()
+        && Input::open(path, SIGNATURE_LIMIT).is_ok_and(|input| SignatureFile::read(&input).is_ok())
+}
+
 /// Where the signature of `message` is kept by default.
 pub(super) fn signature_path(message: &Path) -> PathBuf {
     safefs::with_suffix(message, ".sig")
 }
 
-/// Reads a signature, and warns if ssh-keygen could not.
-pub(super) fn read_signature(input: &Input) -> Result<SshSig, Failure> {
-    let name = Printable::path(input.path());
-    let text = input.read()?;
+/// A signature that has been read from a file.
+pub(super) struct SignatureFile {
+    pub(super) signature: SshSig,
+    /// Why ssh-keygen could not read the file, if it could not.
+    pub(super) incompatibility: Option<String>,
+}
 
-    let signature =
-        SshSig::parse(&text).map_err(|error| Failure::new(format_args!("{name}: {error}")))?;
-    if let Some(warning) = sshsig::openssh_incompatibility(&text) {
-        console::warn(format_args!("{name}: {warning}"));
+impl SignatureFile {
+    pub(super) fn read(input: &Input) -> Result<Self, Failure> {
+        let name = Printable::path(input.path());
+        let text = input.read()?;
+
+        let signature =
+            SshSig::parse(&text).map_err(|error| Failure::new(format_args!("{name}: {error}")))?;
+        let incompatibility = sshsig::openssh_incompatibility(&text);
+
+        Ok(Self {
+            signature,
+            incompatibility: incompatibility.map(|reason| format!("{name}: {reason}")),
+        })
     }
-    Ok(signature)
 }
 
 pub(super) fn read_revocations(path: &Path) -> Result<RevocationList, Failure> {
@@ -119,11 +147,7 @@ pub(super) fn read_revocations(path: &Path) -> Result<RevocationList, Failure> {
         return Ok(RevocationList::default());
     }
 
-    let list = RevocationList::load(path)?;
-    if let Some(warning) = list.warning(path) {
-        console::warn(warning);
-    }
-    Ok(list)
+    load_revocations(path)
 }
 
 pub(super) const STDIN: &str = "-";

@@ -68,8 +68,8 @@ impl Sign {
             return Ok(None);
         }
 
-        let destination = Destination::claim(signature_path(&self.file), self.force)
-            .map_err(|failure| failure.hint("pass --force to overwrite it"))?;
+        let path = signature_path(&self.file);
+        let destination = Destination::claim(path, self.force, "pass --force to overwrite it")?;
         Ok(Some(destination))
     }
 }

@@ -11,8 +11,8 @@ use keymat::sshsig::{CheckError, SshSig};
 use keymat::{Credential, Location};
 use safefs::Printable;
 
-use super::files::{self, Message, SIGNATURE_LIMIT, STDIN};
-use crate::common::{Answer, describe, open_input};
+use super::files::{self, Message, SIGNATURE_LIMIT, STDIN, SignatureFile};
+use crate::common::{Answer, describe, open_input, warn_of};
 
 /// Say who signed a file, or why the signature does not count
 #[derive(Args)]
@@ -91,7 +91,9 @@ impl Verify {
             );
         }
 
-        files::read_signature(&open_input(&path, SIGNATURE_LIMIT)?)
+        let file = SignatureFile::read(&open_input(&path, SIGNATURE_LIMIT)?)?;
+        warn_of(file.incompatibility);
+        Ok(file.signature)
     }
 
     fn read_signers(&self) -> Result<AllowedSigners, Failure> {
@@ -110,13 +112,13 @@ impl Verify {
     fn report(&self, outcome: &Outcome, credential: &Credential, output: &mut Output) {
         let answer = word(outcome, credential, &self.file, &self.signers);
 
-        let names: Vec<_> = match outcome {
-            Ok(Decision::Allowed(grant)) => grant.principals.iter().collect(),
-            _ => Vec::new(),
+        let names = match outcome {
+            Ok(Decision::Allowed(grant)) => grant.principals.as_slice(),
+            _ => &[],
         };
         let mut json = answer.to_json(credential.key());
         json["principals"] = names
-            .into_iter()
+            .iter()
             .map(|name| String::from_utf8_lossy(name))
             .collect();
 

@@ -14,7 +14,7 @@ use super::FormatError;
 /// [`SshSig::parse`]: super::SshSig::parse
 pub fn openssh_incompatibility(text: &[u8]) -> Option<&'static str> {
     match text.strip_prefix(BEGIN.as_bytes()) {
-        Some([b'\n', body @ ..]) if has_line_starting(body, END) => None,
+        Some([b'\n', body @ ..]) if is_end_unindented(body) => None,
         Some([b'\r', b'\n', ..]) => {
             Some("ssh-keygen 9.2 cannot read this signature, because its lines end in CRLF")
         }
@@ -83,8 +83,11 @@ fn without_white_space(text: &[u8]) -> Vec<u8> {
     kept
 }
 
-fn has_line_starting(text: &[u8], start: &str) -> bool {
-    safefs::lines(text).any(|line| line.content.starts_with(start.as_bytes()))
+/// Whether the `END` line at which [`decode`] stops starts in the first column.
+fn is_end_unindented(body: &[u8]) -> bool {
+    safefs::lines(body)
+        .find(|line| line.content.trim_ascii().starts_with(END.as_bytes()))
+        .is_some_and(|line| line.content.starts_with(END.as_bytes()))
 }
 
 const BEGIN: &str = "-----BEGIN SSH SIGNATURE-----";

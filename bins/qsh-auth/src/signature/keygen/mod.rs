@@ -17,7 +17,7 @@ use keymat::{Credential, Input};
 use safefs::Printable;
 
 use self::flags::{Flags, Operation, Settings};
-use super::files::{self, Destination, Message, SIGNATURE_LIMIT, STDIN};
+use super::files::{self, Destination, Message, SIGNATURE_LIMIT, STDIN, SignatureFile};
 use crate::signing_key;
 
 /// Whether the command line is for this module: it starts with a flag, and has `-Y`.
@@ -104,8 +104,11 @@ impl Flags {
             }
 
             self.say(format_args!("Signing file {}", Printable::path(path)));
-            let destination = Destination::claim(files::signature_path(path), false)
-                .map_err(|failure| failure.hint("remove it to sign again"))?;
+            let destination = Destination::claim(
+                files::signature_path(path),
+                false,
+                "remove it to sign again",
+            )?;
             destination.write(&message.sign(&key, namespace, hash)?)?;
 
             let written = Printable::path(&destination.path);
@@ -262,8 +265,14 @@ fn is_short_flags(word: &OsStr) -> bool {
     matches!(word.as_bytes(), [b'-', first, ..] if *first != b'-')
 }
 
+/// Refuses a text that ssh-keygen cannot read, so that git's verdict is the same with either program.
 fn read_signature(path: &Path) -> Result<SshSig, Failure> {
-    files::read_signature(&Input::open(path, SIGNATURE_LIMIT)?)
+    let file = SignatureFile::read(&Input::open(path, SIGNATURE_LIMIT)?)?;
+
+    if let Some(reason) = file.incompatibility {
+        return Err(Failure::new(reason).hint("`qsh-auth signature verify` can read it"));
+    }
+    Ok(file.signature)
 }
 
 const NO_MATCH: &str = "No principal matched.";

@@ -82,6 +82,43 @@ fn bad_input_is_named() {
 }
 
 #[test]
+fn dash_y_refuses_a_text_that_ssh_keygen_cannot_read() {
+    let home = signed_home();
+    let text = home.read("message.sig");
+    let indented_end = text.replace("-----END", " -----END");
+
+    for altered in [
+        text.replace('\n', "\r\n"),
+        format!("\n{text}"),
+        format!("{indented_end}-----END SSH SIGNATURE-----\n"),
+        indented_end,
+    ] {
+        home.write("message.sig", altered);
+
+        qsh(
+            &home,
+            "-Y verify -n file -f signers -I alice -s message.sig",
+        )
+        .feed(MESSAGE)
+        .fails(255, "cannot read this signature");
+        verify(&home, "").fails(0, "cannot read this signature");
+    }
+}
+
+#[test]
+fn a_link_is_signed_through_only_if_it_leads_to_a_signature() {
+    let home = signed_home();
+    let sign = || qsh(&home, &format!("{SIGN} --force")).run();
+
+    home.sh("mv message.sig older.sig; ln -s older.sig message.sig");
+    sign().ok();
+
+    home.sh("ln -sf id message.sig");
+    sign().fails(2, "is a link to something other than a signature");
+    assert_eq!(home.read("id"), Key::new(1).private_file());
+}
+
+#[test]
 fn stdin_is_signed_to_stdout_with_either_hash() {
     let home = signer_home();
 
