@@ -8,7 +8,7 @@ use std::task::Poll;
 
 use clap::ValueEnum;
 use console::Failure;
-use keymat::{Fingerprint, Input, Limit, ListedKey, PublicKey, RevocationList};
+use keymat::{Fingerprint, Input, KeyLine, Limit, ListedKey, PublicKey, RevocationList};
 use safefs::{Printable, Warnings};
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -123,6 +123,13 @@ pub(crate) fn read_keys(path: &Path) -> Result<Vec<ListedKey>, Failure> {
     Ok(keymat::read_keys(&open_input(path, Limit::KEY_FILE)?)?)
 }
 
+/// Reads a file that holds one public key or certificate, in any format that `key convert` writes.
+pub(crate) fn read_one_key(path: &Path) -> Result<KeyLine, Failure> {
+    // The file is read as a secret, because people often name the private key by mistake.
+    let text = open_input(path, Limit::KEY_FILE)?.read_secret_text()?;
+    Ok(keymat::convert::parse_public(&text, path)?)
+}
+
 /// Loads a revocation list, and warns if OpenSSH could not.
 pub(crate) fn load_revocations(path: &Path) -> Result<RevocationList, Failure> {
     let list = RevocationList::load(path)?;
@@ -133,12 +140,24 @@ pub(crate) fn load_revocations(path: &Path) -> Result<RevocationList, Failure> {
 /// Opens a file, or stdin if it is named `-`.
 pub(crate) fn open_input(path: &Path, limit: Limit) -> Result<Input, Failure> {
     if path != "-" {
-        return Ok(Input::open(path, limit)?);
+        return Input::open(path, limit).map_err(explain_unopened);
     }
 
     // Opening /dev/stdin would fail for a socket, and for a pipe that another user made.
     let stdin = io::stdin().as_fd().try_clone_to_owned()?;
     Ok(Input::new(stdin.into(), Path::new("/dev/stdin"), limit)?)
+}
+
+fn explain_unopened(error: safefs::Error) -> Failure {
+    let name = error.path().as_os_str().as_encoded_bytes();
+    if error.is_not_found()
+        && name.starts_with(b"SHA256:")
+        && as_fingerprint(error.path()).is_none()
+    {
+        return Failure::new(error)
+            .hint("a fingerprint has 43 letters, digits, + or / after SHA256:");
+    }
+    error.into()
 }
 
 /// Reads an argument that is either a fingerprint or a file's name. Returns `None` for the latter.

@@ -14,6 +14,7 @@ use safefs::Printable;
 use super::options::Options;
 use super::show::{describe_validity, principal_list};
 use super::validity::Validity;
+use crate::common::read_one_key;
 use crate::{serial, signing_key};
 
 /// Sign a public key with a CA's key, and write KEY-cert.pub, as ssh-keygen -s does
@@ -113,7 +114,7 @@ impl Issue {
         serial: u64,
         validity: Range<Timestamp>,
     ) -> Result<Request, Failure> {
-        let line = read_public_key(path)?;
+        let line = read_one_key(path)?;
         let Credential::Key(key) = line.credential else {
             let message = format!("{} is a certificate, not a key", Printable::path(path));
             return Err(Failure::new(message).hint("to renew it, give the key's own .pub file"));
@@ -228,14 +229,21 @@ fn report(
     ));
 
     if let Some(earlier) = earlier
-        && (earlier.authority() != certificate.authority() || earlier.role() != certificate.role())
+        && !is_renewal(certificate, earlier)
     {
         console::warn(format_args!(
-            "{path} held a {} certificate from the CA {} before",
+            "{path} held a {} certificate for the key {} from the CA {} before",
             earlier.role(),
+            earlier.key().fingerprint(),
             earlier.authority().fingerprint()
         ));
     }
+}
+
+fn is_renewal(new: &Certificate, earlier: &Certificate) -> bool {
+    new.key() == earlier.key()
+        && new.authority() == earlier.authority()
+        && new.role() == earlier.role()
 }
 
 /// The value of `--serial`.

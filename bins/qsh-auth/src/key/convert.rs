@@ -7,9 +7,10 @@ use console::{Failure, Output, Status};
 use keymat::convert::{ExportError, KeyFormat, parse_public};
 use keymat::private::{FormatError, LoadError};
 use keymat::{Algorithm, KeyFile, KeyLine, PrivateKey};
-use safefs::{Input, Limit, Printable};
+use safefs::{Limit, Printable};
 
 use super::unlock::{Unlocked, unlock};
+use crate::common::open_input;
 
 /// Write a private or public key in another format, keeping its passphrase
 #[derive(Args)]
@@ -19,9 +20,9 @@ Examples:
   qsh-auth key convert ~/.ssh/id_ecdsa key.pem --format pkcs8
   qsh-auth key convert ~/.ssh/id_ed25519.pub --format rfc4716")]
 pub(crate) struct Convert {
-    /// The key to read, in any of the formats below or in PuTTY's
+    /// The key to read, in any of the formats below or in PuTTY's; - is stdin
     file: PathBuf,
-    /// The new file, which is never overwritten. Without it, a public key is printed
+    /// The new file, which is never overwritten. Without it, or with -, a public key is printed
     out: Option<PathBuf>,
     /// The format to write
     #[arg(long, default_value = "openssh", ignore_case = true)]
@@ -64,14 +65,14 @@ impl From<Format> for KeyFormat {
 impl Convert {
     pub(super) fn run(self, output: &mut Output) -> Result<Status, Failure> {
         // Writing would refuse too, but only after the user had typed a passphrase.
-        if let Some(out) = &self.out
+        if let Some(out) = self.out_file()
             && safefs::exists(out)
         {
             return Err(safefs::Error::new(out, safefs::ErrorKind::Exists).into());
         }
 
         // The input may be a pipe, so it is read only once.
-        let input = Input::open(&self.file, Limit::KEY_FILE)?;
+        let input = open_input(&self.file, Limit::KEY_FILE)?;
         let text = input.read_secret_text()?;
 
         match KeyFile::parse(&text, &self.file) {
@@ -92,13 +93,18 @@ impl Convert {
         Ok(Status::YES)
     }
 
+    /// The file to write, or `None` for stdout.
+    fn out_file(&self) -> Option<&Path> {
+        self.out.as_deref().filter(|&path| path != "-")
+    }
+
     fn write_private(&self, file: &KeyFile) -> Result<(), Failure> {
         let format = self.format.into();
         if format == KeyFormat::Rfc4716 {
             let failure = Failure::new(ExportError::PublicOnly(format));
             return Err(failure.hint("for the public half of this key, give --public"));
         }
-        let Some(out) = &self.out else {
+        let Some(out) = self.out_file() else {
             let failure = Failure::new("a private key is never printed");
             return Err(failure.hint("name the new file, or give --public for the public half"));
         };
@@ -135,7 +141,7 @@ impl Convert {
 
     fn write_public(&self, line: &KeyLine, output: &mut Output) -> Result<(), Failure> {
         let text = line.export(self.format.into())?;
-        if let Some(out) = &self.out {
+        if let Some(out) = self.out_file() {
             return create(out, &text, safefs::PUBLIC);
         }
 

@@ -7,11 +7,11 @@ use std::time::SystemTime;
 
 use clap::{ArgGroup, Args};
 use console::{Failure, Output, Status};
+use keymat::Credential;
 use keymat::revocation::{Authority, EditError, Entry, Krl, ListError, LoadError};
-use keymat::{Credential, read_public_key};
 use safefs::Printable;
 
-use crate::common::{as_fingerprint, read_keys};
+use crate::common::{as_fingerprint, read_keys, read_one_key};
 use crate::serial;
 
 /// Revoke keys or certificates in a KRL, which is made if it does not exist
@@ -118,7 +118,7 @@ fn key_entries(argument: &Path) -> Result<Vec<Entry>, Failure> {
 }
 
 fn read_authority(path: &Path) -> Result<Authority, Failure> {
-    match read_public_key(path)?.credential {
+    match read_one_key(path)?.credential {
         Credential::Key(key) => Ok(Authority::Key(key)),
         Credential::Certificate(_) => Err(Failure::new(format_args!(
             "{} is a certificate, and a certificate cannot be a CA",

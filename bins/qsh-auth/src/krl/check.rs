@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use console::{Failure, Output, Status};
+use keymat::ListedKey;
 use keymat::revocation::Revocation;
-use keymat::{ListedKey, RevocationList};
 use safefs::Printable;
 use serde_json::{Value, json};
 
-use crate::common::{describe, read_keys, warn_of};
+use crate::common::{describe, load_revocations, read_keys};
 
 /// Say whether a KRL revokes keys or certificates, as ssh-keygen -Q does
 #[derive(Args)]
@@ -31,14 +31,13 @@ pub(crate) struct Check {
 
 impl Check {
     pub(super) fn run(self, output: &mut Output) -> Result<Status, Failure> {
-        let list = RevocationList::load(&self.file)?;
+        let list = load_revocations(&self.file)?;
         if !list.is_krl() {
             console::warn(format_args!(
                 "{} is not a KRL, so it is read as sshd would read it: as a plain list of keys",
                 Printable::path(&self.file)
             ));
         }
-        warn_of(list.warning(&self.file));
 
         let mut verdicts = Vec::new();
         for path in &self.keys {

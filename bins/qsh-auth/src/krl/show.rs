@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use console::{Failure, Output, Status};
+use keymat::cert::Timestamp;
 use keymat::revocation::{Authority, Entry, Krl};
 use safefs::Printable;
 use serde_json::{Value, json};
@@ -33,11 +34,12 @@ impl Show {
 }
 
 fn print(output: &mut Output, krl: &Krl) {
-    output.line(format_args!(
-        "# version {}, made {}",
-        krl.version(),
-        krl.generated()
-    ));
+    // An empty file has no date.
+    let date = match krl.generated() {
+        Timestamp(0) => String::new(),
+        time => format!(", made {time}"),
+    };
+    output.line(format_args!("# version {}{date}", krl.version()));
     if !krl.comment().is_empty() {
         output.line(format_args!("# comment: {}", Printable(krl.comment())));
     }

@@ -206,6 +206,19 @@ fn convert_keeps_the_passphrase_in_every_format() {
 }
 
 #[test]
+fn convert_takes_a_dash_for_stdin_or_stdout_and_never_for_a_file() {
+    let home = Home::new();
+    let public = data_text("keys/ed25519.pub");
+    home.copy("id", data("keys/ed25519.openssh"));
+
+    qsh(&home, "key convert id -")
+        .run()
+        .fails(2, "never printed");
+    assert_eq!(qsh(&home, "key convert - -").feed(&public).ok(), public);
+    assert!(!home.join("-").exists());
+}
+
+#[test]
 fn convert_gives_the_public_half_only_when_asked() {
     let home = Home::new();
     home.copy("id", data("keys/ed25519.aes256-ctr-locked"));

@@ -9,11 +9,11 @@ use safefs::{ErrorKind, Input, Limit, Lock, Printable};
 use super::{Entry, EntryError, Krl, ListError, LoadError, read_regular};
 
 impl Krl {
-    /// Reads a KRL from a regular file.
+    /// Reads a KRL from a regular file. An empty file is a list that revokes nothing.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = path.as_ref();
         let bytes = read_regular(&Input::open(path, Limit::TRUST_FILE)?)?;
-        Self::parse(&bytes).map_err(LoadError::at(path))
+        parse_file(&bytes, path)
     }
 
     /// Adds `entries` to the KRL at `path`, under a lock, and whole or not at all.
@@ -85,12 +85,15 @@ impl Krl {
 fn read_locked(file: &File, path: &Path) -> Result<Krl, EditError> {
     let file = file.try_clone().map_err(safefs::Error::reading(path))?;
     let bytes = Input::new(file, path, Limit::TRUST_FILE)?.read()?;
+    Ok(parse_file(&bytes, path)?)
+}
 
+fn parse_file(bytes: &[u8], path: &Path) -> Result<Krl, LoadError> {
     // People make an empty file, because sshd admits nobody while its `RevokedKeys` is missing.
     if bytes.is_empty() {
         return Ok(Krl::new());
     }
-    Ok(Krl::parse(&bytes).map_err(LoadError::at(path))?)
+    Krl::parse(bytes).map_err(LoadError::at(path))
 }
 
 /// Encodes the list, unless it could not be read again. That would lock every user out.

@@ -261,3 +261,27 @@ fn a_full_disk_leaves_the_earlier_certificate() {
     .fails(2, "cannot write me-cert.pub");
     assert_eq!(home.read("me-cert.pub"), earlier);
 }
+
+#[test]
+fn replacing_the_certificate_of_another_key_is_warned_of() {
+    let home = home();
+    issue(&home, "--principal me --valid 1h").ok();
+
+    let other = "cert issue host.pub --ca ca --id x --principal x --valid 1h --output me-cert.pub";
+    let warning = format!("held a user certificate for the key {}", fingerprint(1));
+    qsh(&home, other).run().fails(0, &warning);
+}
+
+#[test]
+fn a_key_is_certified_in_any_format_that_convert_writes() {
+    let home = home();
+
+    for format in ["openssh", "pkcs8", "rfc4716"] {
+        let convert = format!("key convert me.pub --format {format}");
+        let key = qsh(&home, &convert).run().ok();
+
+        let issue = "cert issue - --ca ca --id x --principal x --valid 1h --output me-cert.pub";
+        qsh(&home, issue).feed(key).ok();
+        assert_eq!(shown(&home)["fingerprint"], fingerprint(1));
+    }
+}

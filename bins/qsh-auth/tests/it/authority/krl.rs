@@ -40,6 +40,15 @@ fn a_list_is_made_extended_and_shown() {
 }
 
 #[test]
+fn an_empty_file_is_shown_as_a_list_that_revokes_nothing() {
+    let home = home();
+    home.write("krl", "");
+
+    let shown = qsh(&home, "krl show krl").run().ok();
+    assert_eq!(shown, "# version 0\n# nothing is revoked\n");
+}
+
+#[test]
 fn check_judges_every_key_in_every_file() {
     let home = home();
     home.write(
@@ -106,6 +115,7 @@ fn bad_requests_name_their_cause_and_write_nothing() {
         ("--ca me-cert.pub --serial 5", "cannot be a CA"),
         ("--ca ca --serial 5", "is a private key"),
         ("--key mistyped", "mistyped:2"),
+        ("--key SHA256:VeQvC2R5", "a fingerprint has 43"),
     ] {
         qsh(&home, &format!("krl add krl {words}"))
             .run()
