@@ -14,6 +14,8 @@ pub struct Entry {
     pub(crate) form: NameForm,
     pub(crate) marker: Option<Marker>,
     pub(crate) key: Option<KeyLine>,
+    /// Whether `key` is `None` although the line has a whole key, which OpenSSH may read.
+    pub(crate) has_obsolete_key: bool,
     pub(crate) is_seen_by_openssh: bool,
     pub(crate) may_vouch: bool,
 }

@@ -16,7 +16,7 @@ use crate::{Entry, Host, LineError, Marker, Record, Refusal, Verdict};
 pub struct Matches {
     host: Host,
     entries: Vec<Entry>,
-    /// How many of the entries have no usable key.
+    /// How many of the entries have a damaged key.
     keyless_count: usize,
     pub(crate) notes: Notes,
 }
@@ -176,8 +176,15 @@ impl Matches {
             self.notes.about_line(&location, problem);
         }
 
+        let mut has_obsolete_key = false;
         let key = match record.effective_key() {
             Ok(key) => Some(key),
+            Err(error) if record.is_unmarked() && record.has_obsolete_key() => {
+                self.notes
+                    .about_line(&location, format_args!("key ignored: {error}"));
+                has_obsolete_key = true;
+                None
+            }
             Err(error) => {
                 self.notes
                     .about_line(&location, format_args!("line ignored: {error}"));
@@ -202,6 +209,7 @@ impl Matches {
             form: matched.form,
             marker,
             key,
+            has_obsolete_key,
             is_seen_by_openssh: problem.is_none() && matched.visibility.is_seen(),
             may_vouch: is_trusted_form && !matched.is_deny_only,
         });
@@ -265,11 +273,19 @@ impl Matches {
         });
 
         // A key of the same algorithm is blamed first, since the user must fix that line.
-        let blamed = others
+        let other_key = others
             .iter()
             .filter(|listed| listed.entry.may_vouch || !is_listed)
-            .min_by_key(|listed| listed.key().algorithm() != key.algorithm())?;
-        Some(Verdict::Changed(blamed.location().clone()))
+            .min_by_key(|listed| listed.key().algorithm() != key.algorithm())
+            .map(|listed| listed.entry);
+
+        // A key that we cannot use still shows that the host is on file, as it does to ssh.
+        let obsolete_key = self.entries.iter().find(|entry| {
+            entry.has_obsolete_key && forms.contains(&entry.form) && (entry.may_vouch || !is_listed)
+        });
+
+        let blamed = other_key.or(obsolete_key)?;
+        Some(Verdict::Changed(blamed.location.clone()))
     }
 
     fn host_keys(&self) -> impl Iterator<Item = KeyEntry<'_>> {
@@ -303,7 +319,7 @@ pub(crate) struct MatchedLine<'a> {
     pub(crate) is_deny_only: bool,
 }
 
-/// An entry whose key could be decoded. Only these count towards a verdict.
+/// An entry whose key could be decoded.
 #[derive(Clone, Copy)]
 struct KeyEntry<'a> {
     entry: &'a Entry,
@@ -341,7 +357,7 @@ fn is_listed_by_ssh_keygen(error: &LineError) -> bool {
     )
 }
 
-/// Entries without a key decide nothing, so a flood of them can be cut short.
+/// Entries with a damaged key decide nothing, so a flood of them can be cut short.
 const MAX_KEYLESS_ENTRIES: usize = 1000;
 
 const EXPLICIT_PORT_WARNING: &str =

@@ -96,14 +96,7 @@ impl<'a> Record<'a> {
             return Some(key.fingerprint_with(hash));
         }
 
-        // Every key's blob starts with the length of its type name, a small 32-bit number.
-        let (_label, rest) = split_field(skip_blanks(self.key_text()));
-        let (encoded, _comment) = split_field(skip_blanks(rest));
-        let blob = match STANDARD.decode(encoded.trim_ascii_end()) {
-            Ok(blob) if blob.starts_with(&[0, 0, 0]) => blob,
-            _ => return None,
-        };
-
+        let blob = self.blob()?;
         match hash {
             HashAlgorithm::Sha256 => Some(Fingerprint::Sha256(Sha256::digest(blob).into())),
             HashAlgorithm::Md5 => Some(Fingerprint::Md5(Md5::digest(blob).into())),
@@ -158,6 +151,32 @@ impl<'a> Record<'a> {
                 Ok(KeyLine::new(key, ""))
             }
             result => result,
+        }
+    }
+
+    /// Whether the line has a whole key that we refuse, but that releases of OpenSSH read.
+    ///
+    /// That is a DSA key, or a certificate such as one from a DSA CA.
+    pub(crate) fn has_obsolete_key(&self) -> bool {
+        match self.key() {
+            Ok(_) | Err(LineError::Marker(_) | LineError::Hash) => false,
+            Err(_) if KeyLine::certified_key(self.key_text()).is_some() => true,
+            Err(LineError::Key(KeyError::Dsa)) => self
+                .blob()
+                .is_some_and(|blob| skip_strings(&blob, DSA_KEY_STRINGS).is_some()),
+            Err(LineError::Key(_)) => false,
+        }
+    }
+
+    /// The bytes of the key, if they look like those of a key of any type.
+    fn blob(&self) -> Option<Vec<u8>> {
+        let (_label, rest) = split_field(skip_blanks(self.key_text()));
+        let (encoded, _comment) = split_field(skip_blanks(rest));
+
+        // Every key's blob starts with the length of its type name, a small 32-bit number.
+        match STANDARD.decode(encoded.trim_ascii_end()) {
+            Ok(blob) if blob.starts_with(&[0, 0, 0]) => Some(blob),
+            _ => None,
         }
     }
 
@@ -243,9 +262,21 @@ fn split_field(text: &[u8]) -> (&[u8], &[u8]) {
     text.split_at(end)
 }
 
+/// What follows the first `count` strings of an SSH message, or `None` if it is cut short.
+fn skip_strings(mut bytes: &[u8], count: usize) -> Option<&[u8]> {
+    for _ in 0..count {
+        let (length, rest) = bytes.split_first_chunk()?;
+        bytes = rest.get(u32::from_be_bytes(*length) as usize..)?;
+    }
+    Some(bytes)
+}
+
 fn is_overlong(pattern: &[u8]) -> bool {
     pattern.strip_prefix(b"!").unwrap_or(pattern).len() >= OVERLONG_PATTERN
 }
+
+/// The type's name, and the numbers p, q, g and y (RFC 4253, section 6.6).
+const DSA_KEY_STRINGS: usize = 5;
 
 /// The length from which a pattern does not fit OpenSSH's buffer.
 const OVERLONG_PATTERN: usize = 1023;

@@ -116,18 +116,21 @@ fn remove_name(line: &[u8], query: &Query) -> LineEdit {
     if !record.patterns().any(|name| query.is_exact_name(name)) {
         return LineEdit::Keep;
     }
-    let others: Vec<_> = record
-        .patterns()
-        .filter(|name| !query.is_exact_name(name))
-        .collect();
+    let others = || record.patterns().filter(|name| !query.is_exact_name(name));
 
     // Empty and negated patterns alone match no host.
-    if others.iter().all(|name| matches!(name, [] | [b'!', ..])) {
+    if others().all(|name| matches!(name, [] | [b'!', ..])) {
         return LineEdit::Remove;
     }
 
+    let mut hosts = Vec::with_capacity(record.hosts.len());
+    for name in others() {
+        hosts.extend_from_slice(name);
+        hosts.push(b',');
+    }
+    hosts.pop();
+
     // A name that moves to the front must not turn the line into a comment, a marker or a hash.
-    let mut hosts = others.join(&b',');
     if matches!(hosts.first(), Some(b'#' | b'@' | b'|')) {
         hosts.insert(0, b',');
     }

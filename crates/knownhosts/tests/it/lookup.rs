@@ -88,14 +88,31 @@ fn another_port_falls_back_to_the_bare_name_only_when_unknown() {
 #[test]
 fn bad_lines_warn_and_never_mean_changed() {
     let text = expand(&format!(
-        "h ssh-ed25519 AAAA\nh ssh-future AAAA\n@Revoked h K1\nh {}",
-        data_text("keys/refused.dsa.pub")
+        "h ssh-ed25519 AAAA\nh ssh-future AAAA\n@Revoked h K1\nh {}\n",
+        &data_text("keys/refused.dsa.pub")[..100]
     ));
     let matched = matches(&text, "h");
     assert_eq!(judge(&matched, Key::new(1)), "Unknown");
     assert_eq!(matched.warnings().len(), 4);
 
     check(&format!("{text}h K1"), "h", "Known 5");
+}
+
+#[test]
+fn a_host_with_only_a_dsa_key_is_no_stranger() {
+    let dsa = data_text("keys/refused.dsa.pub");
+    let dsa = dsa.trim();
+
+    check(&format!("h {dsa}"), "h", "Changed 1");
+    check(&format!("h {dsa}\nh K2"), "h", "Changed 2");
+    check(&format!("h {dsa}\nh K1"), "h", "Known 2");
+    check(&format!("[h]:2222 {dsa}\nh K1"), "h:2222", "Changed 1");
+    check(&format!("h {dsa}"), "h:2222", "Unknown");
+    check(&format!("@revoked h {dsa}"), "h", "Unknown");
+    check(&format!("@cert-authority h {dsa}"), "h", "Unknown");
+
+    let flood = "h ssh-ed25519 A\n".repeat(1000);
+    check(&format!("{flood}h {dsa}"), "h", "Changed 1001");
 }
 
 #[test]
