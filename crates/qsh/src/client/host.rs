@@ -5,14 +5,19 @@ use std::time::SystemTime;
 
 use authkeys::Policy;
 use keymat::{Algorithm, Credential, KeyType, PublicKey, RevocationList};
-use knownhosts::{DefaultFiles, Location, Matches, Subject, Verdict};
+use knownhosts::{DefaultFiles, Location, Matches, Obstacle, Subject, Verdict};
 use safefs::Printable;
 
 use super::{Config, ConnectError, HostRefusal};
 
 /// What the user's files say about the host.
+///
+/// A login reads them only once. A file may be a pipe, which would be empty the second time, and
+/// a server could then shed its revocation by making us dial again.
 pub(super) struct Trust {
     pub(super) known: Matches,
+    /// The key that this login has saved for the host, and the line that has it.
+    learned: Option<(PublicKey, Location)>,
     revocation_lists: Vec<(PathBuf, RevocationList)>,
 }
 
@@ -29,6 +34,7 @@ impl Trust {
 
         Ok(Self {
             known: config.sources().lookup(&config.host)?,
+            learned: None,
             revocation_lists,
         })
     }
@@ -40,7 +46,7 @@ impl Trust {
 /// revoked key is always refused.
 pub(super) fn check_host(
     config: &Config,
-    trust: &Trust,
+    trust: &mut Trust,
     proven: &Credential,
     may_learn: bool,
 ) -> Result<(), ConnectError> {
@@ -70,6 +76,12 @@ pub(super) fn check_host(
         Some(location) => Verdict::Revoked(location.clone()),
         None => known.verdict(presented, now),
     };
+    let verdict = match (verdict, &trust.learned) {
+        (Verdict::Unknown, Some((saved, line))) if saved == key => Verdict::Known(line.clone()),
+        (Verdict::Unknown, Some((_, line))) => Verdict::Changed(line.clone()),
+        (verdict, _) => verdict,
+    };
+
     if let Verdict::Known(location) = &verdict {
         config.detail(format_args!(
             "the {} is known from {location}",
@@ -85,7 +97,9 @@ pub(super) fn check_host(
         && may_learn
         && let Some(path) = file_for_new_hosts(config)
     {
-        return save_host(config, path, key);
+        let line = save_host(config, path, key)?;
+        trust.learned = Some((key.clone(), line));
+        return Ok(());
     }
 
     Err(ConnectError::Host(Box::new(HostRefusal {
@@ -96,13 +110,21 @@ pub(super) fn check_host(
 }
 
 /// Saves the key of a new host, and reads the files again to see that the new line is obeyed.
-fn save_host(config: &Config, path: &Path, key: &PublicKey) -> Result<(), ConnectError> {
+///
+/// Returns that line.
+fn save_host(config: &Config, path: &Path, key: &PublicKey) -> Result<Location, ConnectError> {
     knownhosts::append(path, &config.host, key)?;
 
-    let subject = Subject::Hashed(&config.host);
-    if let Some(obstacle) = config.sources().obstacle(subject, key)? {
-        return Err(ConnectError::SavedInVain(path.to_owned(), obstacle));
+    let sources = config.sources();
+    let in_vain = |obstacle| ConnectError::SavedInVain(path.to_owned(), obstacle);
+    if let Some(obstacle) = sources.obstacle(Subject::Hashed(&config.host), key)? {
+        return Err(in_vain(obstacle));
     }
+
+    let matches = sources.lookup(&config.host)?;
+    let Verdict::Known(line) = matches.verdict(&key.clone().into(), SystemTime::now()) else {
+        return Err(in_vain(Obstacle::Missing));
+    };
 
     config.warn(format_args!(
         "added the {} of {} to {}",
@@ -110,7 +132,7 @@ fn save_host(config: &Config, path: &Path, key: &PublicKey) -> Result<(), Connec
         config.host,
         Printable::path(path)
     ));
-    Ok(())
+    Ok(line)
 }
 
 /// The types of host key to ask the server for, the most preferred first.

@@ -25,11 +25,14 @@ pub async fn connect(config: Config) -> Result<Client, ConnectError> {
         .await
         .map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
 
+    let trust = Trust::load(&config)?;
+    warn_of_skipped_lines(&config, &trust.known);
+
     let mut login = Login {
         config,
         addresses,
+        trust,
         idle: None,
-        has_dialled: false,
         has_trusted_host: false,
     };
     let result = login.try_keys(keys).await;
@@ -44,9 +47,9 @@ pub async fn connect(config: Config) -> Result<Client, ConnectError> {
 struct Login {
     config: Arc<Config>,
     addresses: Vec<SocketAddr>,
+    trust: Trust,
     /// The connection on which the next key can be offered, if one is open.
     idle: Option<TrustedConnection>,
-    has_dialled: bool,
     has_trusted_host: bool,
 }
 
@@ -175,20 +178,12 @@ impl Login {
 
     async fn dial(&mut self) -> Result<TrustedConnection, ConnectError> {
         let config = &self.config;
-
-        // The files are read for each connection, because the first may have added the host.
-        let trust = Trust::load(config)?;
-        if !self.has_dialled {
-            self.has_dialled = true;
-            warn_of_skipped_lines(config, &trust.known);
-        }
-
         let mut channel = transport::dial(&self.addresses, PROTOCOL)
             .await
             .map_err(|error| ConnectError::Dial(config.host.clone(), error))?;
         config.detail(format_args!("connected to {}", channel.peer()));
 
-        let proven = match self.verify_host(&mut channel, &trust).await {
+        let proven = match self.verify_host(&mut channel).await {
             Ok(proven) => proven,
             Err(error) => {
                 channel.close(Close::Done).await;
@@ -205,18 +200,14 @@ impl Login {
     }
 
     /// Has the server prove a host key, and checks that key against known_hosts.
-    async fn verify_host(
-        &self,
-        channel: &mut Channel,
-        trust: &Trust,
-    ) -> Result<ProvenHost, ConnectError> {
+    async fn verify_host(&mut self, channel: &mut Channel) -> Result<ProvenHost, ConnectError> {
         let config = &self.config;
-        let key_types = preferred_key_types(&trust.known, config.policy);
+        let key_types = preferred_key_types(&self.trust.known, config.policy);
         let proven = channel.prove_host(&key_types).await?;
 
         // One login learns at most one key. Otherwise a later connection could bring in another.
         let may_learn = config.accept_unknown_host && !self.has_trusted_host;
-        check_host(config, trust, proven.credential(), may_learn)?;
+        check_host(config, &mut self.trust, proven.credential(), may_learn)?;
         Ok(proven)
     }
 }

@@ -1,6 +1,6 @@
 //! The files by which `connect` judges a host. The server has key 1.
 
-use testkit::Run;
+use testkit::{Key, Run, data_text};
 
 use super::{SYSTEM_FILES, USER_FILES, expand, utf16, with_system_files};
 use crate::Pair;
@@ -126,4 +126,41 @@ fn a_host_that_ssh_calls_changed_gets_its_warning_even_when_quiet() {
         pair.run(options, "true")
             .fails(0, "ssh would report a changed host key");
     }
+}
+
+#[test]
+fn a_host_with_only_a_dsa_key_on_file_is_not_learned() {
+    let pair = Pair::start();
+    let text = format!("* {}", data_text("keys/refused.dsa.pub"));
+    pair.client.write(USER_FILES[0], &text);
+
+    pair.run("--accept-unknown-host", "true")
+        .fails(255, "has changed");
+    assert_eq!(pair.client.read(USER_FILES[0]), text);
+}
+
+#[test]
+fn a_login_that_dials_twice_reads_a_pipe_only_once() {
+    let pair = Pair::start();
+
+    // The server allows six attempts, so the seventh key takes a second connection.
+    let mut keys = String::new();
+    for number in [3, 4, 5, 6, 7, 8, 2] {
+        let name = format!("key{number}");
+        pair.client.write(&name, Key::new(number).private_file());
+        keys += &format!(" -i {name}");
+    }
+
+    let script = r#"cat .ssh/known_hosts | "$@""#;
+    let words = format!(
+        "connect -n --known-hosts /dev/stdin {keys} {} true",
+        pair.address
+    );
+    let mut connect = pair.client.command("sh");
+    connect.args(["-c", script, "sh", crate::PROGRAM]);
+    connect.args(words.split_whitespace()).run().ok();
+
+    // The key that the first connection saves is known to the second.
+    pair.gets_in(&format!("--known-hosts new --accept-unknown-host {keys}"));
+    assert_eq!(pair.client.read("new").lines().count(), 1);
 }
