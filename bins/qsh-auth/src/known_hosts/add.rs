@@ -11,7 +11,7 @@ use qsh::client::Config;
 use safefs::Printable;
 
 use super::Target;
-use super::files::{FileSet, warn_of_encoding};
+use super::files::{FileSet, edit_each, edit_if_needed, is_same_file, warn_of_encoding};
 use crate::common::{describe, one_file, read_keys};
 
 /// Add a host's keys under a hashed name, keeping FILE.old
@@ -66,13 +66,11 @@ impl Add {
             warn_of_other_keys(&all_files, host, &keys)?;
         }
 
-        for path in &paths {
+        edit_each(&paths, |path| {
             add_lines(path, subject, &keys)?;
             warn_of_encoding(path, &Document::load(path)?);
-        }
-        for path in &paths {
-            confirm(path, subject, &keys)?;
-        }
+            confirm(path, subject, &keys)
+        })?;
 
         if !self.revoked {
             warn_of_weak_keys(&keys);
@@ -162,7 +160,7 @@ impl Add {
         }
 
         let [own_file, ssh_file] = Config::default_known_hosts(&console::home()?);
-        if paths.contains(&own_file) {
+        if paths.contains(&own_file) && !is_same_file(&own_file, &ssh_file) {
             console::warn(format_args!(
                 "ssh does not read {}; to add the line for ssh too, repeat this with --file {}",
                 Printable::path(&own_file),
@@ -234,7 +232,7 @@ fn warn_of_other_keys(files: &Sources, host: &Host, keys: &[KeyLine]) -> Result<
 
 /// Adds all the keys in one edit, so that `FILE.old` is the file as it was before any of them.
 fn add_lines(path: &Path, subject: Subject<'_>, keys: &[KeyLine]) -> Result<(), Failure> {
-    let added: Vec<bool> = knownhosts::edit(path, |document| {
+    let added: Vec<bool> = edit_if_needed(path, |document| {
         keys.iter().map(|key| document.add(subject, key)).collect()
     })?;
 

@@ -9,6 +9,8 @@ use knownhosts::{DefaultFiles, Document, EditError, Host, Matches, Sources, Warn
 use qsh::client::Config;
 use safefs::Printable;
 
+use crate::common::{line_list, warn_of_omitted};
+
 #[derive(Args)]
 pub(super) struct FileArgs {
     /// A known_hosts file [default: ~/.config/qsh/known_hosts and those that ssh reads]
@@ -29,9 +31,7 @@ impl FileArgs {
         for warning in matches.warnings() {
             console::warn(warning);
         }
-        if matches.omitted_warnings() > 0 {
-            console::warn(format_args!("and {} more", matches.omitted_warnings()));
-        }
+        warn_of_omitted(matches.omitted_warnings());
         Ok(matches)
     }
 
@@ -68,36 +68,32 @@ pub(super) struct FileSet {
 impl FileSet {
     /// What `connect` reads: our own file, and those of ssh.
     pub(super) fn defaults() -> Result<Self, Failure> {
-        let home = console::home()?;
-        let [own_file, _] = Config::default_known_hosts(&home);
-        let ssh_files = DefaultFiles::new(&home);
-
-        Ok(Self {
-            user: [&[own_file], ssh_files.user()].concat(),
-            system: ssh_files.system().to_vec(),
-        })
+        Ok(Self::of_home(&console::home()?))
     }
 
     /// The files by which an edit of the `named` ones, or else of the defaults, is judged.
     ///
-    /// A default file is never read alone, so naming one of them brings in the others.
+    /// A default file is never read alone, so naming one of them brings in the others. That holds
+    /// for another account's too, as when root edits it.
     pub(super) fn around(named: &[PathBuf]) -> Result<Self, Failure> {
-        let mut defaults = match Self::defaults() {
-            Ok(defaults) => defaults,
-            // Without a home folder there are no default files for the named ones to be among.
-            Err(_) if !named.is_empty() => return Ok(Self::only(named)),
-            Err(failure) => return Err(failure),
-        };
-
-        let (among_defaults, others): (Vec<_>, Vec<_>) = named
-            .iter()
-            .partition(|path| defaults.paths().any(|default| is_same_file(path, default)));
-        if among_defaults.is_empty() && !others.is_empty() {
-            return Ok(Self::only(named));
+        if named.is_empty() {
+            return Self::defaults();
         }
 
-        defaults.user.extend(others.into_iter().cloned());
-        Ok(defaults)
+        // Without a home folder of our own, the paths can still show whose files these are.
+        let mut homes = Vec::from_iter(console::home().ok());
+        homes.extend(named.iter().filter_map(|path| home_above(path)));
+
+        let mut files = Self::only(&[]);
+        for home in homes {
+            let defaults = Self::of_home(&home);
+            if named.iter().any(|path| defaults.contains(path)) {
+                files.add_user_files(&defaults.user);
+                files.system = defaults.system;
+            }
+        }
+        files.add_user_files(named);
+        Ok(files)
     }
 
     pub(super) fn sources(&self) -> Sources {
@@ -123,6 +119,28 @@ impl FileSet {
         }
     }
 
+    fn of_home(home: &Path) -> Self {
+        let [own_file, _] = Config::default_known_hosts(home);
+        let ssh_files = DefaultFiles::new(home);
+
+        Self {
+            user: [&[own_file], ssh_files.user()].concat(),
+            system: ssh_files.system().to_vec(),
+        }
+    }
+
+    fn add_user_files(&mut self, paths: &[PathBuf]) {
+        for path in paths {
+            if !self.contains(path) {
+                self.user.push(path.clone());
+            }
+        }
+    }
+
+    fn contains(&self, path: &Path) -> bool {
+        self.paths().any(|listed| is_same_file(path, listed))
+    }
+
     fn only(paths: &[PathBuf]) -> Self {
         Self {
             user: paths.to_vec(),
@@ -131,7 +149,7 @@ impl FileSet {
     }
 }
 
-/// Applies `change` to a file that exists.
+/// Applies `change` to a file.
 ///
 /// A file that `change` leaves as it is need not be writable.
 pub(super) fn edit_if_needed<T>(
@@ -154,6 +172,24 @@ pub(super) fn edit_if_needed<T>(
     Err(error.into())
 }
 
+/// Calls `edit` for every path, and then fails if it failed for any.
+///
+/// Trouble with one file must not leave the others trusting a host or a key.
+pub(super) fn edit_each(
+    paths: &[PathBuf],
+    mut edit: impl FnMut(&Path) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let mut outcome = Ok(());
+    for path in paths {
+        match edit(path) {
+            Ok(()) => {}
+            Err(failure) if outcome.is_ok() => outcome = Err(failure),
+            Err(failure) => console::warn(failure.message),
+        }
+    }
+    outcome
+}
+
 /// Warns if OpenSSH cannot read all of a file.
 pub(super) fn warn_of_encoding(path: &Path, document: &Document) {
     if let Some(warning) = Warning::about_encoding(path, document.encoding()) {
@@ -161,8 +197,16 @@ pub(super) fn warn_of_encoding(path: &Path, document: &Document) {
     }
 }
 
+/// The folder that holds `.ssh`, if `path` is in a folder of that name.
+fn home_above(path: &Path) -> Option<PathBuf> {
+    // A path that cannot be made absolute cannot be opened either, which is reported then.
+    let path = std::path::absolute(path).ok()?;
+    let folder = path.parent().filter(|folder| folder.ends_with(".ssh"))?;
+    folder.parent().map(Path::to_owned)
+}
+
 /// Whether two paths name one file, which need not exist yet.
-fn is_same_file(one: &Path, other: &Path) -> bool {
+pub(super) fn is_same_file(one: &Path, other: &Path) -> bool {
     resolve(one) == resolve(other)
 }
 
@@ -182,7 +226,7 @@ fn resolve(path: &Path) -> PathBuf {
 /// Names the first few of some lines, and counts the rest, as in `lines 3, 8 and 200 more`.
 pub(super) fn short_line_list(numbers: &[usize]) -> String {
     let (shown, rest) = numbers.split_at(numbers.len().min(MAX_SHOWN));
-    let list = crate::common::line_list(shown);
+    let list = line_list(shown);
     match rest.len() {
         0 => list,
         count => format!("{list} and {count} more"),

@@ -10,7 +10,7 @@ use knownhosts::{Document, Entry, Host, Location, Record, Selection};
 use safefs::Printable;
 
 use super::HOST_HELP;
-use super::files::{FileArgs, FileSet, MAX_SHOWN, edit_if_needed, short_line_list};
+use super::files::{FileArgs, FileSet, MAX_SHOWN, edit_each, edit_if_needed, short_line_list};
 use crate::common::{as_fingerprint, open_input};
 
 /// Forget a host, a key or a line, keeping FILE.old
@@ -80,43 +80,68 @@ impl Remove {
     /// Removes `selection`, which messages call `name`.
     fn remove(&self, selection: Selection<'_>, name: &str) -> Result<Status, Failure> {
         let mut removed_any = false;
-        let mut first_failure = None;
-
-        // Trouble with one file must not leave the others trusting the host.
-        for path in self.files.to_edit()? {
-            match edit_if_needed(&path, |document| Ok(document.remove_selected(selection))) {
-                Ok(removal) if removal.removed.is_empty() => {}
-                Ok(removal) => {
-                    removed_any = true;
-                    let lines = short_line_list(&removal.removed);
-                    let file = Printable::path(&path);
-                    console::say(format_args!("{file}: removed {name} from {lines}"));
-                }
-                Err(failure) if first_failure.is_none() => first_failure = Some(failure),
-                Err(failure) => console::warn(failure.message),
+        edit_each(&self.files.to_edit()?, |path| {
+            let removal = edit_if_needed(path, |document| Ok(document.remove_selected(selection)))?;
+            if !removal.removed.is_empty() {
+                removed_any = true;
+                let lines = short_line_list(&removal.removed);
+                let file = Printable::path(path);
+                console::say(format_args!("{file}: removed {name} from {lines}"));
             }
-        }
-        if let Some(failure) = first_failure {
-            return Err(failure);
-        }
+            Ok(())
+        })?;
 
         let files = FileSet::around(&self.files.file)?;
         let in_the_way = match selection {
             Selection::Host(host) => still_vouching(&files, host, None)?,
             Selection::HostKeys(host, keys) => still_vouching(&files, host, Some(keys))?,
-            _ => still_listed(&files, selection)?,
+            Selection::Keys(keys) | Selection::Revocations(keys) => {
+                self.still_listed(&files, keys)?
+            }
+            // A line that was named by its number has no counterpart in other files.
+            _ => Vec::new(),
         };
         if let Some(first) = in_the_way.first() {
             return Err(unmet(first, name));
         }
 
-        if let Selection::Keys(keys) = selection {
-            mention_revocations(&files, keys)?;
-        }
         if !removed_any {
             console::say(format_args!("no line names {name}"));
         }
         Ok(Status::of(removed_any))
+    }
+
+    /// Names the first few lines of each file that still have one of `keys`.
+    ///
+    /// Returns those of the kind that was to be removed.
+    fn still_listed(
+        &self,
+        files: &FileSet,
+        keys: &[Fingerprint],
+    ) -> Result<Vec<Location>, Failure> {
+        let mut in_the_way = Vec::new();
+
+        for path in files.paths() {
+            let Some(document) = files.load(path)? else {
+                continue;
+            };
+
+            for location in lines_with_key(&document, path, keys, self.revoked) {
+                console::warn(format_args!("{location} still has the key"));
+                in_the_way.push(location);
+            }
+            if self.revoked {
+                continue;
+            }
+
+            // Deleting a revocation would trust the key more, so that takes a flag of its own.
+            for location in lines_with_key(&document, path, keys, true) {
+                console::say(format_args!(
+                    "{location} revokes the key, and stays; --revoked deletes such lines"
+                ));
+            }
+        }
+        Ok(in_the_way)
     }
 
     fn remove_lines(&self) -> Result<Status, Failure> {
@@ -227,39 +252,19 @@ fn explain(entry: &Entry, files: &FileSet) -> &'static str {
     }
 }
 
-/// Names the lines that `selection` covers in files that were not edited, and returns them.
-fn still_listed(files: &FileSet, selection: Selection<'_>) -> Result<Vec<Location>, Failure> {
-    let locations = selected_lines(files, selection)?;
-    for location in &locations {
-        console::warn(format_args!("{location} still has the key"));
-    }
-    Ok(locations)
-}
-
-/// Deleting a revocation would trust the key more, and not less, so that takes a flag of its own.
-fn mention_revocations(files: &FileSet, keys: &[Fingerprint]) -> Result<(), Failure> {
-    for location in selected_lines(files, Selection::Revocations(keys))? {
-        console::say(format_args!(
-            "{location} revokes the key, and stays; --revoked deletes such lines"
-        ));
-    }
-    Ok(())
-}
-
-/// The first few lines of each file that `selection` covers.
-fn selected_lines(files: &FileSet, selection: Selection<'_>) -> Result<Vec<Location>, Failure> {
-    let mut locations = Vec::new();
-    for path in files.paths() {
-        let Some(mut copy) = files.load(path)? else {
-            continue;
-        };
-
-        let numbers = copy.remove_selected(selection).removed;
-        for &number in numbers.iter().take(MAX_SHOWN) {
-            locations.push(Location::new(path.as_path(), number));
-        }
-    }
-    Ok(locations)
+/// The first few lines with one of `keys`, among either the revocations or the other lines.
+fn lines_with_key(
+    document: &Document,
+    path: &Path,
+    keys: &[Fingerprint],
+    is_revocation: bool,
+) -> Vec<Location> {
+    document
+        .records()
+        .filter(|(_, record)| record.is_revocation() == is_revocation && record.has_key(keys))
+        .map(|(number, _)| Location::new(path, number))
+        .take(MAX_SHOWN)
+        .collect()
 }
 
 fn unmet(location: &Location, name: &str) -> Failure {

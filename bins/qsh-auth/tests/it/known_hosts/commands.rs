@@ -207,6 +207,29 @@ fn a_revoked_certificate_of_a_dsa_ca_revokes_its_key() {
 }
 
 #[test]
+#[ignore = "needs ssh and sshd of a release that reads DSA keys"]
+fn a_key_that_only_ssh_reads_shows_a_change_to_both() {
+    let home = home();
+    home.keygen("host", "-t ed25519");
+    home.keygen("dsa", "-t dsa");
+    home.sh("ssh-keygen -q -s dsa -I old -h 2.pub; ssh-keygen -q -s host -I old -h dsa.pub");
+    let sshd = testkit::Sshd::start(&home, "host", "");
+
+    for name in ["dsa.pub", "dsa-cert.pub", "2-cert.pub"] {
+        home.write(FILE, format!("* {}", home.read(name)));
+        home.command("ssh")
+            .arg("-oStrictHostKeyChecking=accept-new")
+            .args(testkit::ssh_options(&home, "none"))
+            .args(["-p", &sshd.port.to_string(), "127.0.0.1", "true"])
+            .run()
+            .fails(255, "HAS CHANGED");
+
+        let checked = run(&home, "check h --key host.pub").exits(1);
+        assert!(checked.stdout.starts_with("changed "), "{}", checked.stdout);
+    }
+}
+
+#[test]
 fn add_writes_a_line_that_openssh_can_read() {
     for (saved, arguments, line) in [
         (expand("\u{feff}h K1\n").into_bytes(), "h --plain", "h K1"),
@@ -253,4 +276,54 @@ fn a_file_of_bad_lines_takes_little_memory() {
     limited("check h --key 1.pub -f bad").exits(1);
     limited("hash -f bad").fails(0, "left readable: 1000000");
     limited("remove x -f bad").fails(0, "and 999980 more");
+}
+
+#[test]
+fn an_edit_in_another_home_is_judged_by_that_home_s_files() {
+    let home = home();
+    home.write("alice/.ssh/known_hosts", expand("h K1\n"));
+    home.write("alice/.ssh/known_hosts2", expand("h K1\n@revoked * K2\n"));
+    let edit = |words: &str| run(&home, &format!("{words} -f alice/.ssh/known_hosts"));
+
+    edit("remove h").fails(1, "known_hosts2:1 still vouches");
+    edit("remove --key 1.pub").fails(1, "known_hosts2:1 still has");
+    edit("add g --key 2.pub").fails(1, "known_hosts2:2 has revoked");
+    edit("remove h -f alice/.ssh/known_hosts2").ok();
+}
+
+#[test]
+fn a_revocation_reaches_ssh_s_file_although_our_own_is_broken() {
+    let home = home();
+    home.sh("mkdir -p .config/qsh/known_hosts");
+
+    run(&home, "add * --revoked --key 1.pub").fails(2, ".config/qsh/known_hosts");
+    assert_has(home.read(FILE), expand("@revoked * K1"));
+}
+
+#[test]
+fn our_own_file_may_be_a_link_to_ssh_s() {
+    let home = home();
+    home.write(FILE, "");
+    home.sh("mkdir -p .config/qsh && ln -s ../../.ssh/known_hosts .config/qsh");
+
+    let ran = run(&home, "add h --plain --key 1.pub");
+    assert!(!ran.stderr.contains("ssh does not read"), "{}", ran.stderr);
+    assert_has(home.read(FILE), expand("h K1"));
+}
+
+#[test]
+#[ignore = "needs unshare and user namespaces"]
+fn a_read_only_file_that_has_the_key_needs_no_edit() {
+    let home = home();
+    home.write(FILE, expand("h K1\n"));
+    let script = r#"mount --bind -o ro .ssh .ssh && exec "$@""#;
+    let add = |host: &str| {
+        let mut command = home.command("unshare");
+        command.args(["-rm", "sh", "-c", script, "sh", PROGRAM]);
+        command.args(["known-hosts", "add", host, "--key", "1.pub"]);
+        command.run()
+    };
+
+    add("h").fails(0, "already has");
+    add("g").fails(2, "cannot write");
 }
