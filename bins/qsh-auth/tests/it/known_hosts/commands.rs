@@ -327,3 +327,16 @@ fn a_read_only_file_that_has_the_key_needs_no_edit() {
     add("h").fails(0, "already has");
     add("g").fails(2, "cannot write");
 }
+
+#[test]
+fn a_line_of_very_many_names_costs_little_memory() {
+    let home = home();
+    let commas = ",".repeat(4_000_000);
+    home.write(FILE, format!("h,{commas}g\n"));
+
+    // A list of the names would take more than this.
+    home.sh(&format!(
+        "ulimit -d 60000; '{PROGRAM}' known-hosts remove h -f {FILE}"
+    ));
+    assert!(home.read(FILE) == format!("{commas}g\n"));
+}
