@@ -74,7 +74,10 @@ impl LineChecker<'_> {
             self.check_key(line, &key.credential);
             self.check_not_revoked(line, &record, key.credential.key());
         }
-        if is_obeyed {
+
+        // A certificate vouches for nothing, so a later line with its plain key is no copy of it.
+        let has_effect = key.credential.certificate().is_none() || marker == Some(Marker::Revoked);
+        if is_obeyed && has_effect {
             self.check_not_repeated(line, &record, marker, key.credential.key());
         }
     }

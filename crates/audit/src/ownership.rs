@@ -137,7 +137,7 @@ fn resolve(path: &Path) -> PathBuf {
     fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
 }
 
-const ROOT: u32 = 0;
+pub(crate) const ROOT: u32 = 0;
 
 const PERMISSION_BITS: u32 = 0o7777;
 const GROUP_ACCESS: u32 = 0o070;

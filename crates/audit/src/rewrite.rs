@@ -9,6 +9,8 @@ use std::path::{Path, PathBuf};
 
 use safefs::{Printable, Remedy, with_suffix};
 
+use crate::ownership::ROOT;
+
 /// Replaces a key file with the same key in OpenSSH's format.
 pub(crate) fn in_place(path: &Path) -> Remedy {
     let Some(path) = own_file(path) else {
@@ -16,10 +18,9 @@ pub(crate) fn in_place(path: &Path) -> Remedy {
     };
 
     let old = Printable::shell_path(&path);
-    let new = Printable::shell_path(with_suffix(&path, ".new"));
-    Remedy::Command(format!(
-        "qsh-auth key convert {old} {new} && mv {new} {old}"
-    ))
+    let copy = with_suffix(&path, ".new");
+    let new = Printable::shell_path(&copy);
+    Remedy::Command(format!("{} && mv {new} {old}", convert(&path, &copy)))
 }
 
 /// Adds a copy in OpenSSH's format, and leaves the file to the program that it is for.
@@ -32,11 +33,7 @@ pub(crate) fn beside(path: &Path) -> Remedy {
     if safefs::exists(&new) {
         new = with_suffix(path, ".openssh");
     }
-    Remedy::Command(format!(
-        "qsh-auth key convert {} {}",
-        Printable::shell_path(path),
-        Printable::shell_path(new)
-    ))
+    Remedy::Command(convert(path, &new))
 }
 
 /// Replaces a `.pub` file with the public half of a private key.
@@ -46,6 +43,27 @@ pub(crate) fn public_half(private_path: &Path, public_path: &Path) -> Remedy {
     Remedy::Command(format!(
         "rm {public} && qsh-auth key convert --public {private} {public}"
     ))
+}
+
+/// The command that writes the key at `old` to `new`, so that its owner can still read it.
+fn convert(old: &Path, new: &Path) -> String {
+    let new_word = Printable::shell_path(new);
+    let command = format!(
+        "qsh-auth key convert {} {new_word}",
+        Printable::shell_path(old)
+    );
+
+    // What root creates in a user's `.ssh` goes to that user. Anywhere else it would stay root's.
+    let is_handed_over = new
+        .parent()
+        .is_some_and(|folder| folder.ends_with(".ssh") && !folder.is_symlink());
+    match fs::metadata(old) {
+        Ok(file) if file.uid() != ROOT && !is_handed_over => {
+            format!("{command} && chown -h {} {new_word}", file.uid())
+        }
+        // If the file has gone, the conversion fails and creates nothing.
+        _ => command,
+    }
 }
 
 /// The file that `path` leads to, if it belongs to the owner of the folder that `path` is in.

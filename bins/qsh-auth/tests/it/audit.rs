@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::Value;
-use testkit::{Home, Key, Run, assert_has, data_text, savings};
+use testkit::{Cert, Home, Key, Run, assert_has, data_text, savings};
 
 use crate::{PROGRAM, qsh};
 
@@ -120,6 +120,38 @@ fn root_audits_a_users_folder_for_that_user() {
         home.sh("cd deploy; stat -c '%u %a' .ssh/*"),
         "54321 600\n54321 600\n"
     );
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_key_that_root_mends_outside_ssh_stays_its_owners() {
+    let home = Home::new();
+    let pasted = Key::new(1).private_file().replace('\n', "\r\n");
+    home.write("deploy/dotfiles/key", pasted);
+    home.write("deploy/keys/server.ppk", data_text("keys/ed25519.ppk3"));
+    home.sh("cd deploy; mkdir -m 700 .ssh; ln -s ../dotfiles/key .ssh/id_ed25519");
+    home.sh("chown -hR 54321:54321 deploy");
+
+    follow_remedies(&home, "deploy/.ssh");
+    assert_eq!(
+        home.sh("stat -c '%u %a' deploy/dotfiles/key"),
+        "54321 600\n"
+    );
+
+    home.sh("cd deploy; rm -r .ssh; ln -s keys .ssh");
+    follow_remedies(&home, "deploy/.ssh");
+    assert_eq!(home.sh("stat -c '%u %a' deploy/keys/server"), "54321 600\n");
+}
+
+#[test]
+fn a_host_key_is_not_deleted_as_a_copy_of_its_certificate() {
+    let [key, ca] = [1, 2].map(Key::new);
+    let certificate = Cert::host("h").sign(&key, &ca);
+    let home = Home::new();
+    home.write(".ssh/known_hosts", format!("h {certificate}\nh {key}\n"));
+
+    follow_remedies(&home, ".ssh");
+    assert_eq!(home.read(".ssh/known_hosts"), format!("h {key}\n"));
 }
 
 #[test]
