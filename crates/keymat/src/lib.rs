@@ -50,7 +50,8 @@ pub use public_file::{PublicFileError, read_public_key};
 pub use revocation::RevocationList;
 // The types of safefs that this crate's signatures name.
 pub use safefs::{
-    Error as FileError, ErrorKind as FileErrorKind, Input, Limit, Location, TextError, Warning,
+    Checked, Error as FileError, ErrorKind as FileErrorKind, Input, Limit, Location, TextError,
+    Warning,
 };
 pub use signature::{Presence, Signature};
 pub use signer::{AsyncSigner, SignError, SignFuture, Signer};

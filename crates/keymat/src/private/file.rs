@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use safefs::{Input, Limit, Text};
+use safefs::{Checked, Input, Limit, Text};
 
 use super::{FormatError, LoadError, Passphrase, PrivateKey, Prompt, Question, armor, openssh};
 #[cfg(feature = "import")]
@@ -15,17 +15,20 @@ use crate::{Comment, KeyError, KeyLine, PublicKey, rfc4716};
 pub struct KeyFile {
     path: PathBuf,
     contents: Contents,
+    access_check: Checked,
 }
 
 impl KeyFile {
     /// Reads a key file of at most 1 MiB, refusing a key that other users have access to.
+    ///
+    /// That check cannot be made on Windows, and [`Self::access_check`] then says so.
     pub fn open(path: &Path) -> Result<Self, LoadError> {
         let input = Input::open(path, Limit::KEY_FILE)?;
-        let file = Self::read(&input)?;
+        let mut file = Self::read(&input)?;
 
         // The mode is checked second, so that someone who names a `.pub` file by mistake is told
         // so, and is not told to change its mode.
-        safefs::check_private(&input)?;
+        file.access_check = safefs::verify_private(&input)?;
         Ok(file)
     }
 
@@ -51,9 +54,20 @@ impl KeyFile {
     pub fn parse(bytes: &[u8], name: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = name.as_ref().to_owned();
         match Contents::parse(bytes) {
-            Ok(contents) => Ok(Self { path, contents }),
+            Ok(contents) => Ok(Self {
+                path,
+                contents,
+                access_check: Checked::NotMade,
+            }),
             Err(error) => Err(LoadError::Format { path, error }),
         }
+    }
+
+    /// Whether the file was found to be closed to other users.
+    ///
+    /// Only [`Self::open`] and [`Self::from_path`] check that, and only on Unix.
+    pub fn access_check(&self) -> Checked {
+        self.access_check
     }
 
     /// Where the key came from.

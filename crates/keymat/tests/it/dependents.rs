@@ -217,3 +217,21 @@ fn block_on<T>(future: impl Future<Output = T>) -> T {
         }
     }
 }
+
+#[test]
+fn a_key_file_says_whether_its_access_was_checked() {
+    use keymat::{Checked, KeyFile};
+
+    let home = testkit::Home::new();
+    let text = testkit::Key::new(1).private_file();
+    let opened = KeyFile::from_path(home.write("id", &text)).unwrap();
+    let expected = if cfg!(unix) {
+        Checked::Passed
+    } else {
+        Checked::NotMade
+    };
+    assert_eq!(opened.access_check(), expected);
+
+    let parsed = KeyFile::parse(text.as_bytes(), "id").unwrap();
+    assert_eq!(parsed.access_check(), Checked::NotMade);
+}

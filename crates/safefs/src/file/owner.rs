@@ -188,7 +188,8 @@ impl Owner {
 pub enum Checked {
     /// The check was made.
     Passed,
-    /// The system has no Unix owners and modes, as on Windows. Anyone may have access to the file.
+    /// The check was not made, as on Windows, which has no Unix owners and modes. Anyone may have
+    /// access to the file.
     NotMade,
 }
 
