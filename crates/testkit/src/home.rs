@@ -63,6 +63,16 @@ impl Home {
     pub fn read(&self, name: &str) -> String {
         fs::read_to_string(self.join(name)).unwrap()
     }
+
+    /// The names of the entries at the top of the folder, sorted.
+    pub fn list(&self) -> Vec<String> {
+        let entries = fs::read_dir(self.path()).unwrap();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
+        names.sort();
+        names
+    }
 }
 
 #[cfg(unix)]

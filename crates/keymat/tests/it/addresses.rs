@@ -2,7 +2,9 @@
 
 use keymat::Certificate;
 use keymat::pattern::{AddressList, AddressMatch};
-use testkit::{Cert, Home, Key, Run, Sshd, at};
+use testkit::{Cert, Home, Key, at};
+#[cfg(unix)]
+use testkit::{Run, Sshd};
 
 use crate::public;
 
@@ -102,6 +104,7 @@ fn a_source_address_admits_no_link_local_client() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs ssh, sshd and ssh-keygen"]
 fn sshd_gives_the_same_answers() {
@@ -128,6 +131,7 @@ fn sshd_gives_the_same_answers() {
     }
 }
 
+#[cfg(unix)]
 pub(crate) fn logs_in(home: &Home, sshd: &Sshd) -> bool {
     let ran = home
         .command("ssh")

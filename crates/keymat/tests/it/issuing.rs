@@ -303,6 +303,7 @@ fn saving_replaces_only_an_earlier_certificate() {
     let first = user().sign(&authority()).unwrap();
     let second = user().sign(&authority()).unwrap();
     assert_eq!(first.save(&path, "me").unwrap(), None);
+    #[cfg(unix)]
     assert_eq!(home.mode("id.v2-cert.pub"), 0o644);
     assert_eq!(second.save(&path, "me").unwrap(), Some(first.clone()));
     assert_eq!(home.read("id.v2-cert.pub"), format!("{second} me\n"));

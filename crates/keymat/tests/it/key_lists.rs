@@ -3,7 +3,9 @@
 use keymat::{
     Input, KeyError, Keys, Limit, ListedKey, Marker, PublicFileError, list_keys_bounded, parse_keys,
 };
-use testkit::{Home, Key, Sshd, assert_has, data_text, savings};
+#[cfg(unix)]
+use testkit::Sshd;
+use testkit::{Home, Key, assert_has, data_text, savings};
 
 use crate::public;
 
@@ -115,6 +117,7 @@ fn a_bounded_listing_keeps_every_key_and_the_first_errors() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs sshd and ssh-keyscan"]
 fn the_output_of_ssh_keyscan_is_read() {

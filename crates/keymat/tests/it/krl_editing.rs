@@ -7,7 +7,9 @@ use std::ops::RangeInclusive;
 
 use keymat::revocation::{Authority, EditError, Entry, EntryError, Krl};
 use keymat::{HashAlgorithm, RevocationList};
-use testkit::{Cert, Home, Key, Run, assert_has, at, data_text, string};
+#[cfg(unix)]
+use testkit::Run;
+use testkit::{Cert, Home, Key, assert_has, at, data_text, string};
 
 use crate::public;
 
@@ -99,6 +101,7 @@ fn a_list_keeps_every_kind_of_section() {
     assert_eq!(after.version(), 42);
     assert_eq!(after.generated().0, 2000);
     assert_eq!(after.comment(), b"ask ops");
+    #[cfg(unix)]
     assert_eq!(home.mode("krl"), 0o600);
 }
 
@@ -144,6 +147,7 @@ fn only_a_change_makes_a_new_version() {
     let add = |entries: &[Entry]| Krl::add_to_file(&path, entries, at(1)).unwrap();
 
     assert_eq!(add(&[serials(1..=4), serials(5..=9)]).version, 1);
+    #[cfg(unix)]
     assert_eq!(home.mode("krl"), 0o644);
 
     let report = add(&[serials(3..=7)]);
@@ -195,6 +199,7 @@ fn only_a_sound_krl_or_an_empty_file_is_extended() {
     assert_eq!(Krl::load(path).unwrap().entries(), [key(2)]);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_link_is_followed_but_never_to_a_new_file() {
     let home = Home::new();
@@ -228,6 +233,7 @@ fn editors_at_the_same_moment_lose_nothing() {
     assert_eq!(krl.version(), 8);
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs ssh-keygen"]
 fn ssh_keygen_obeys_its_own_random_lists_after_we_extend_them() {
@@ -287,6 +293,7 @@ fn ssh_keygen_obeys_its_own_random_lists_after_we_extend_them() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs ssh-keygen"]
 fn ssh_keygen_still_lists_all_that_it_revoked() {

@@ -1,5 +1,9 @@
 //! Keys, certificates, revocation lists and the agent.
 #![cfg(test)]
+#![cfg_attr(
+    windows,
+    allow(unused, reason = "some helpers serve only the Unix tests")
+)]
 
 mod addresses;
 mod agent;
@@ -11,6 +15,7 @@ mod interop;
 mod issuing;
 mod key_lists;
 mod krl_editing;
+#[cfg(unix)]
 mod openssh;
 #[cfg(unix)]
 mod openssl;

@@ -178,14 +178,10 @@ fn generated_keys_survive_saving() {
             .unwrap();
         let file = KeyFile::open(&home.join(&name)).unwrap();
         let loaded = file.unlock(passphrase.as_ref()).unwrap();
-        assert_eq!(
-            (
-                file.is_encrypted(),
-                key.public_key().bits(),
-                home.mode(&name)
-            ),
-            (n == 0, bits, 0o600)
-        );
+        assert_eq!(file.is_encrypted(), n == 0);
+        assert_eq!(key.public_key().bits(), bits);
+        #[cfg(unix)]
+        assert_eq!(home.mode(&name), 0o600);
         assert_eq!(
             loaded.public_line(),
             keymat::read_public_key(&home.join(format!("{n}.pub"))).unwrap()
@@ -211,13 +207,12 @@ fn saving_overwrites_neither_half() {
             key.save_pair(&home.join("id"), None).unwrap_err(),
             "already exists",
         );
-        assert_eq!(
-            (home.read(taken), home.sh("ls")),
-            ("precious".into(), format!("{taken}\n"))
-        );
+        assert_eq!(home.read(taken), "precious");
+        assert_eq!(home.list(), [".ssh", taken]);
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_key_that_others_can_read_is_refused() {
     let home = Home::new();

@@ -3,8 +3,11 @@
 use keymat::revocation::{ListError, Subject};
 use keymat::{KeyLine, RevocationList};
 use sha2::Digest;
-use testkit::{Cert, Home, Key, Sshd, data_text, savings, string};
+#[cfg(unix)]
+use testkit::Sshd;
+use testkit::{Cert, Home, Key, data_text, savings, string};
 
+#[cfg(unix)]
 use crate::addresses::logs_in;
 
 fn krl(sections: &[(u8, Vec<u8>)]) -> Vec<u8> {
@@ -247,6 +250,7 @@ fn a_key_of_a_newer_openssh_leaves_the_list_readable() {
     assert_eq!(check(list.as_bytes(), Key::new(1)), Some(Subject::Key));
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs ssh, sshd and ssh-keygen"]
 fn sshd_reads_the_same_lists_but_for_those_with_a_warning() {

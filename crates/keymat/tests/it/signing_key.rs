@@ -61,20 +61,27 @@ fn in_agent_never_falls_back_to_the_file() {
     assert_has(error, "SSH_AUTH_SOCK is not set");
 }
 
+#[cfg(unix)]
+#[test]
+fn a_key_that_others_can_read_is_refused() {
+    let home = home_with_key();
+    home.write("open", Key::new(1).private_file());
+    home.chmod("open", 0o644);
+
+    assert_has(open(&home, "open", None).unwrap_err(), "chmod");
+}
+
 #[test]
 fn each_fault_is_named() {
     let home = home_with_key();
     home.write("id.pub", Key::new(2).to_string());
     home.write("two.pub", format!("{}\n{}\n", Key::new(1), Key::new(2)));
-    home.write("open", Key::new(1).private_file());
-    home.chmod("open", 0o644);
     home.copy("weak", testkit::data("keys/refused.rsa1024"));
     home.copy("locked", testkit::data("keys/ed25519.aes256-ctr-locked"));
 
     for (name, cause) in [
         ("id.pub", "is not the public half of"),
         ("two.pub", "holds 2 keys"),
-        ("open", "chmod"),
         ("weak", "1024 bits"),
         ("locked", "needs a passphrase"),
         ("missing", "missing"),

@@ -5,7 +5,9 @@ use std::collections::HashSet;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use keymat::{Credential, PublicKey, RevocationList};
-use testkit::{Home, Key, Run, data_text, string};
+#[cfg(unix)]
+use testkit::Run;
+use testkit::{Home, Key, data_text, string};
 
 use crate::public;
 
@@ -31,6 +33,7 @@ fn a_spelling_changes_neither_identity_nor_revocation() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs ssh-keygen"]
 fn ssh_keygen_reads_the_same_spellings() {

@@ -5,7 +5,9 @@ use std::io::{self, Read};
 use keymat::sshsig::openssh_incompatibility;
 use keymat::sshsig::{CheckError, Digest, FormatError, MessageHash, SigningError, SshSig};
 use keymat::{Presence, PrivateKey, VerifyError};
-use testkit::{Cert, Home, Key, Run, assert_has, string};
+#[cfg(unix)]
+use testkit::Run;
+use testkit::{Cert, Home, Key, assert_has, string};
 
 use crate::{load, public};
 
@@ -200,6 +202,7 @@ fn the_vectors_of_openssh_verify() {
     assert_has(error, "unknown key type");
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs OpenSSH"]
 fn ssh_keygen_and_we_accept_each_other_with_every_key_and_hash() {
@@ -233,6 +236,7 @@ fn ssh_keygen_and_we_accept_each_other_with_every_key_and_hash() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs OpenSSH"]
 fn a_weak_rsa_key_never_counts() {

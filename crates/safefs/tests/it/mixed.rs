@@ -189,6 +189,7 @@ fn a_scan_of_a_large_file_says_which_lines_are_seen() {
     );
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs ssh-keygen"]
 fn ssh_keygen_finds_an_appended_line_and_no_hidden_one() {

@@ -59,13 +59,18 @@ fn the_limit_holds_for_files_and_endless_devices() {
 }
 
 #[test]
-fn a_folder_is_refused_and_a_pipe_without_a_writer_does_not_hang() {
+fn a_folder_is_refused() {
     let home = Home::new();
     assert_has(
         Input::open(home.path(), Limit::KEY_FILE).unwrap_err(),
         "not a regular file",
     );
+}
 
+#[cfg(unix)]
+#[test]
+fn a_pipe_without_a_writer_does_not_hang() {
+    let home = Home::new();
     home.sh("mkfifo pipe");
     assert_eq!(open(&home, "pipe").read().unwrap(), b"");
     assert_has(
@@ -93,6 +98,7 @@ fn a_streamed_scan_agrees_with_a_plain_split() {
     );
 }
 
+#[cfg(unix)]
 #[test]
 fn strict_modes_look_at_the_file_and_each_folder_up_to_the_home() {
     let home = Home::new();
@@ -112,6 +118,7 @@ fn strict_modes_look_at_the_file_and_each_folder_up_to_the_home() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_file_of_another_user_is_not_trusted() {
     let home = Home::new();
@@ -125,6 +132,24 @@ fn a_file_of_another_user_is_not_trusted() {
     assert_has(error, "belongs to another user");
 }
 
+#[cfg(windows)]
+#[test]
+fn the_caller_is_told_that_windows_has_no_ownership_check() {
+    use safefs::{Checked, verify_private};
+
+    let home = Home::new();
+    home.write("keys", "");
+    let owner = Owner::current(home.path());
+    let file = open(&home, "keys");
+
+    assert_eq!(owner.verify(&file).unwrap(), Checked::NotMade);
+    assert_eq!(verify_private(&file).unwrap(), Checked::NotMade);
+    let error = owner.check(&file).unwrap_err();
+    assert!(matches!(error.kind(), ErrorKind::NotChecked));
+    check_private(&file).unwrap();
+}
+
+#[cfg(unix)]
 #[test]
 fn a_secret_may_have_no_group_or_other_bits() {
     let home = Home::new();

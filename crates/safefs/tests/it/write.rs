@@ -1,6 +1,7 @@
 //! Creating and editing files.
 
 use std::fs;
+#[cfg(unix)]
 use std::os::unix::fs::symlink;
 
 use safefs::{Backup, Editor, Error, ErrorKind, Limit, Missing, PRIVATE, create, edit, with_line};
@@ -28,6 +29,19 @@ fn a_path_that_names_a_folder_is_not_written_as_a_file() {
 }
 
 #[test]
+fn creating_never_overwrites() {
+    let home = Home::new();
+    create(&home.join("key"), b"first", PRIVATE).unwrap();
+
+    let error = create(&home.join("key"), b"second", PRIVATE).unwrap_err();
+
+    assert!(matches!(error.kind(), ErrorKind::Exists));
+    assert_eq!(home.read("key"), "first");
+    assert_eq!(home.list(), [".ssh", "key"]);
+}
+
+#[cfg(unix)]
+#[test]
 fn creating_never_overwrites_or_follows_a_link() {
     let home = Home::new();
     create(&home.join("key"), b"first", PRIVATE).unwrap();
@@ -44,6 +58,7 @@ fn creating_never_overwrites_or_follows_a_link() {
     assert_eq!(home.sh("LC_ALL=C ls -A"), ".ssh\nkey\nlink\n");
 }
 
+#[cfg(unix)]
 #[test]
 fn an_edit_keeps_the_link_the_mode_the_encoding_and_a_copy() {
     let home = Home::new();
@@ -72,14 +87,9 @@ fn a_missing_file_appears_only_when_something_is_added() {
     .unwrap();
     assert!(!home.join("new").exists());
     add(&home, "new/file", "a").unwrap();
-    assert_eq!(
-        (
-            home.read("new/file").as_str(),
-            home.mode("new"),
-            home.mode("new/file")
-        ),
-        ("a\n", 0o700, 0o600)
-    );
+    assert_eq!(home.read("new/file"), "a\n");
+    #[cfg(unix)]
+    assert_eq!((home.mode("new"), home.mode("new/file")), (0o700, 0o600));
 }
 
 #[test]
