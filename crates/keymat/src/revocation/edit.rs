@@ -1,6 +1,5 @@
 //! Reads and extends a KRL on disk.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -21,6 +20,8 @@ impl Krl {
     /// A missing file is created so that anyone can read it, as ssh must. An empty file becomes
     /// a KRL, and any other file that is not one is left alone. If the list changes, its version
     /// goes up by one and its date becomes `now`. The file is then read back and checked.
+    ///
+    /// On Windows the lock is an empty file beside the list, with `.lock` added to its name.
     pub fn add_to_file(
         path: impl AsRef<Path>,
         entries: &[Entry],
@@ -43,9 +44,8 @@ impl Krl {
 
         // Locking would also create the target of a dangling link, with a private mode.
         Input::open(path, Limit::TRUST_FILE)?;
-        let lock = Lock::acquire(path)?;
+        let (_lock, mut krl) = lock_and_read(path)?;
 
-        let mut krl = read_locked(lock.file(), path)?;
         let report = krl.add_all(entries, now)?;
         if report.added.is_empty() {
             return Ok(report);
@@ -82,10 +82,20 @@ impl Krl {
     }
 }
 
-fn read_locked(file: &File, path: &Path) -> Result<Krl, EditError> {
-    let file = file.try_clone().map_err(safefs::Error::reading(path))?;
+fn lock_and_read(path: &Path) -> Result<(Lock, Krl), EditError> {
+    // Windows may refuse to replace a file that is open, so the lock is on a file beside it.
+    if cfg!(windows) {
+        let lock = Lock::acquire(&path.with_added_extension("lock"))?;
+        return Ok((lock, Krl::load(path)?));
+    }
+
+    let lock = Lock::acquire(path)?;
+    let file = lock
+        .file()
+        .try_clone()
+        .map_err(safefs::Error::reading(path))?;
     let bytes = Input::new(file, path, Limit::TRUST_FILE)?.read()?;
-    Ok(parse_file(&bytes, path)?)
+    Ok((lock, parse_file(&bytes, path)?))
 }
 
 fn parse_file(bytes: &[u8], path: &Path) -> Result<Krl, LoadError> {

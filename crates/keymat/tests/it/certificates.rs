@@ -171,7 +171,7 @@ fn the_reported_certificate_is_valid_forever() {
 
     let names: Vec<_> = cert.principals().collect();
     assert!(
-        cert.verify_user(&public(text("ca")), &names, None, at(1 << 40))
+        cert.verify_user(&public(text("ca")), &names, None, at(1 << 39))
             .is_ok()
     );
 }

@@ -8,6 +8,8 @@ use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, Seek};
 use std::os::windows::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use super::owner::Status;
 use super::{Missing, NewFile, ROOT_UID};
@@ -18,6 +20,12 @@ pub(super) struct Place(PathBuf);
 
 impl Place {
     pub(super) fn at(path: &Path) -> Result<Self, Error> {
+        // `Path` overlooks these endings, by which a path can only name a folder.
+        let bytes = path.as_os_str().as_encoded_bytes();
+        if matches!(bytes, [.., b'/' | b'\\'] | [.., b'/' | b'\\', b'.']) {
+            return Err(Error::new(path, ErrorKind::NotRegular));
+        }
+
         Ok(Self(path.to_owned()))
     }
 
@@ -58,7 +66,19 @@ impl Place {
     }
 
     pub(super) fn move_over(&self, name: &OsStr) -> io::Result<()> {
-        fs::rename(self.0.with_file_name(name), &self.0)
+        // Windows may refuse for as long as a reader or a virus scanner has the old file open.
+        let deadline = Instant::now() + RENAME_TIMEOUT;
+        loop {
+            match fs::rename(self.0.with_file_name(name), &self.0) {
+                Err(error)
+                    if error.kind() == io::ErrorKind::PermissionDenied
+                        && Instant::now() < deadline =>
+                {
+                    thread::sleep(POLL_INTERVAL);
+                }
+                result => return result,
+            }
+        }
     }
 
     pub(super) fn move_if_vacant(&self, name: &OsStr) -> io::Result<()> {
@@ -146,3 +166,6 @@ pub(super) fn status(_metadata: &Metadata) -> Option<Status> {
 pub(super) fn effective_uid() -> u32 {
     ROOT_UID
 }
+
+const RENAME_TIMEOUT: Duration = Duration::from_secs(5);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);

@@ -33,7 +33,7 @@ fn what_is_not_text_is_named() {
 }
 
 #[test]
-fn the_limit_holds_for_files_and_endless_devices() {
+fn the_limit_holds_for_files() {
     let home = Home::new();
     let exact = home.write("exact", vec![b'a'; 1 << 20]);
     assert_eq!(
@@ -50,7 +50,11 @@ fn the_limit_holds_for_files_and_endless_devices() {
         Input::open(&over, Limit::KEY_FILE).unwrap_err(),
         "larger than the limit of 1 MiB",
     );
+}
 
+#[cfg(unix)]
+#[test]
+fn the_limit_holds_for_endless_devices() {
     let endless = Input::open("/dev/zero".as_ref(), Limit::KEY_FILE).unwrap();
     assert!(matches!(
         endless.read().unwrap_err().kind(),
