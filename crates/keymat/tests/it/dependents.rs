@@ -222,8 +222,8 @@ fn block_on<T>(future: impl Future<Output = T>) -> T {
 fn a_key_file_says_whether_its_access_was_checked() {
     use keymat::{Checked, KeyFile};
 
-    let home = testkit::Home::new();
-    let text = testkit::Key::new(1).private_file();
+    let home = Home::new();
+    let text = Key::new(1).private_file();
     let opened = KeyFile::from_path(home.write("id", &text)).unwrap();
     let expected = if cfg!(unix) {
         Checked::Passed
