@@ -155,7 +155,10 @@ fn explain(error: EditError) -> Failure {
         EditError::Obstacle(obstacle) => {
             Failure::new(format_args!("nothing was added: {obstacle}")).status(Status::NO)
         }
-        EditError::Revoked(_) | EditError::Shadowed(_) => Failure::new(error).status(Status::NO),
+        EditError::Revoked(_) => Failure::new(error)
+            .hint("to trust the key again, delete that line with `authorized-keys remove --line`")
+            .status(Status::NO),
+        EditError::Shadowed(_) => Failure::new(error).status(Status::NO),
         _ => error.into(),
     }
 }

@@ -236,11 +236,16 @@ fn add_lines(path: &Path, subject: Subject<'_>, keys: &[KeyLine]) -> Result<(), 
         keys.iter().map(|key| document.add(subject, key)).collect()
     })?;
 
+    let role = match subject {
+        Subject::Marked(Marker::Revoked, _) => " as revoked",
+        Subject::Marked(Marker::CertAuthority, _) => " as a certificate authority",
+        _ => "",
+    };
     for (key, is_new) in keys.iter().zip(added) {
         let verb = if is_new { "added" } else { "already has" };
         let description = describe(key.credential.key());
         console::say(format_args!(
-            "{}: {verb} the {description}",
+            "{}: {verb} the {description}{role}",
             Printable::path(path)
         ));
     }
