@@ -43,7 +43,7 @@ pub(crate) struct Issue {
     /// How long it is valid (1h, 52w), until when (2027-01-31), START:END, or forever
     ///
     /// A length is made of s, m (minutes), h, d and w, as in 1h30m. A date is 2027-01-31,
-    /// 2027-01-31T18:00 or YYYYMMDD[HHMM[SS]], in local time unless Z follows it. Without a time
+    /// 2027-01-31T18:00 or `YYYYMMDD[HHMM[SS]]`, in local time unless Z follows it. Without a time
     /// it means the start of that day. START and END are each a date, a length after + or -,
     /// now, always or forever, as in -5m:+1h.
     #[arg(long, value_name = "WHEN", allow_hyphen_values = true)]

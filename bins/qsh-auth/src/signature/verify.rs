@@ -41,7 +41,7 @@ pub(crate) struct Verify {
     /// Revoked keys: a KRL, or a list of public keys
     #[arg(long, value_name = "F")]
     revoked_keys: Option<PathBuf>,
-    /// Judge as of YYYYMMDD[HHMM[SS]], with Z after it for UTC [default: now]
+    /// Judge as of `YYYYMMDD[HHMM[SS]]`, with Z after it for UTC [default: now]
     #[arg(long, value_name = "T", value_parser = parse_time)]
     time: Option<WrittenTime>,
     /// Print the verdict as JSON

@@ -51,7 +51,7 @@ pub(super) struct Flags {
     /// Revoked keys: a KRL, or a list of public keys
     #[arg(short = 'r', allow_hyphen_values = true)]
     pub(super) revoked: Option<PathBuf>,
-    /// hashalg=sha256|sha512, verify-time=YYYYMMDD[HHMM[SS]][Z] or print-pubkey
+    /// `hashalg=sha256|sha512`, `verify-time=YYYYMMDD[HHMM[SS]][Z]` or `print-pubkey`
     #[arg(short = 'O', value_name = "OPTION")]
     options: Vec<String>,
     /// Sign only through ssh-agent
