@@ -6,15 +6,16 @@
 mod forwarding;
 mod number;
 mod render;
+mod zone;
 
 use std::str::FromStr;
 
 use keymat::cert::{Permissions, Terms, Timestamp};
 use keymat::options::WrittenTime;
-pub use keymat::options::Zone;
 use keymat::pattern::AddressList;
 
 pub use forwarding::{Endpoint, Tunnel};
+pub use zone::Zone;
 
 /// The options before a key, such as `restrict,command="backup"`.
 #[derive(Clone, Debug, Eq, Hash, PartialEq)]
@@ -94,7 +95,7 @@ impl Options {
     pub fn expiry(&self, zone: &Zone) -> Option<Timestamp> {
         self.expiries
             .iter()
-            .flat_map(|expiry| expiry.readings(zone))
+            .flat_map(|expiry| expiry.readings(&zone.0))
             .min()
     }
 
@@ -102,7 +103,7 @@ impl Options {
     pub(crate) fn latest_expiry(&self, zone: &Zone) -> Option<Timestamp> {
         self.expiries
             .iter()
-            .filter_map(|expiry| expiry.readings(zone).into_iter().max())
+            .filter_map(|expiry| expiry.readings(&zone.0).into_iter().max())
             .min()
     }
 
