@@ -89,10 +89,10 @@ fn get_filters_and_status_shows_no_value() {
     }
 
     let held = &ask(&mut table, now, "STATUS", Value::Null)["data"]["keys"][0];
-    assert_eq!(
-        held.as_object().unwrap().keys().collect::<Vec<_>>(),
-        ["slug", "env", "org", "expiresAt", "ttlLeftMs"]
-    );
+    // Their order depends on a feature of serde_json that only the programs turn on.
+    let mut fields: Vec<_> = held.as_object().unwrap().keys().collect();
+    fields.sort();
+    assert_eq!(fields, ["env", "expiresAt", "org", "slug", "ttlLeftMs"]);
 }
 
 #[test]
